@@ -1,0 +1,1 @@
+"""Metrics, comparison, design search and arrays."""

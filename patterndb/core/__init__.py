@@ -1,0 +1,1 @@
+"""Errors, units, and reading text and tables as people save them."""

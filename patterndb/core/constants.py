@@ -1,0 +1,4 @@
+"""Physical constants, in SI."""
+
+SPEED_OF_LIGHT = 299_792_458.0
+FREE_SPACE_IMPEDANCE = 376.730313668

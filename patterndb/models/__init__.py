@@ -1,0 +1,1 @@
+"""One file a model, with its parameters, validity and methods; and the registry."""

@@ -1,0 +1,1 @@
+"""The dataset layout, polarisation, folding and resampling in angle."""

@@ -1,0 +1,1 @@
+"""The Zarr layout, its completion record and the catalog index."""
