@@ -1,0 +1,1 @@
+"""Bodies of revolution fed by a circular guide."""
