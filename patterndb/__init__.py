@@ -1,0 +1,79 @@
+"""A database of antenna radiation patterns: sweep solvers once, then look up, compare and search.
+
+The names in `__all__` are the public interface. They load on first use, so that the command starts quickly.
+"""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+from patterndb.core.errors import (
+    DamagedStore,
+    InputError,
+    MissingExtra,
+    NotApplicable,
+    NotFound,
+    NotSolved,
+    PatternDBError,
+    StoreError,
+    ValidityWarning,
+)
+from patterndb.core.version import __version__
+
+if TYPE_CHECKING:
+    from patterndb.analysis.arrays import array_metrics, array_pattern, lattice, steer, taper
+    from patterndb.analysis.comparison import compare
+    from patterndb.analysis.feeding import probe_fed
+    from patterndb.analysis.metrics import metrics
+    from patterndb.database import Database
+    from patterndb.formats.reading import read
+    from patterndb.formats.writing import write
+    from patterndb.models.decorator import solver
+    from patterndb.pattern.layout import reasons
+    from patterndb.pattern.polarization import components, level_db, polarize
+    from patterndb.pattern.resampling import resample
+    from patterndb.pattern.status import Status
+    from patterndb.studies.solving import solve
+    from patterndb.studies.sweeping import sweep
+    from patterndb.views.plotting import plot
+
+_HOMES = {
+    "Database": "database",
+    "Status": "pattern.status",
+    "array_metrics": "analysis.arrays",
+    "array_pattern": "analysis.arrays",
+    "compare": "analysis.comparison",
+    "components": "pattern.polarization",
+    "lattice": "analysis.arrays",
+    "level_db": "pattern.polarization",
+    "metrics": "analysis.metrics",
+    "plot": "views.plotting",
+    "polarize": "pattern.polarization",
+    "probe_fed": "analysis.feeding",
+    "read": "formats.reading",
+    "reasons": "pattern.layout",
+    "resample": "pattern.resampling",
+    "solve": "studies.solving",
+    "solver": "models.decorator",
+    "steer": "analysis.arrays",
+    "sweep": "studies.sweeping",
+    "taper": "analysis.arrays",
+    "write": "formats.writing",
+}
+
+__all__ = [
+    "DamagedStore", "Database", "InputError", "MissingExtra", "NotApplicable", "NotFound", "NotSolved",
+    "PatternDBError", "Status", "StoreError", "ValidityWarning", "__version__", "array_metrics",
+    "array_pattern", "compare", "components", "lattice", "level_db", "metrics", "plot", "polarize",
+    "probe_fed", "read", "reasons", "resample", "solve", "solver", "steer", "sweep", "taper", "write",
+]  # fmt: skip
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'patterndb' has no attribute {name!r}")
+    value = globals()[name] = getattr(importlib.import_module(f"patterndb.{_HOMES[name]}"), name)
+    return value
+
+
+def __dir__() -> list[str]:
+    return list(__all__)

@@ -1,0 +1,106 @@
+"""The layout that every dataset shares: design dimensions first, then angles."""
+
+import json
+from collections.abc import Mapping
+
+import numpy as np
+import xarray as xr
+
+from patterndb.core.errors import InputError
+from patterndb.core.version import FORMAT_VERSION, __version__
+from patterndb.pattern.status import KNOWN_REASONS, Status, is_solved
+from patterndb.pattern.variables import (
+    ANGLE_DIMS,
+    COORDINATE_UNITS,
+    FIELD_NAMES,
+    QUANTITIES,
+    VARIABLES,
+    variable_attrs,
+)
+
+__all__ = [
+    "QUANTITIES",
+    "VARIABLES",
+    "Status",
+    "angle_dims",
+    "conform",
+    "design_dims",
+    "encode_reasons",
+    "field_names",
+    "is_solved",
+    "reason_texts",
+    "reasons",
+]
+
+
+def field_names(ds: xr.Dataset) -> tuple[str, ...]:
+    """The variables that hold the pattern: the two fields, `amplitude`, `power`, or none for a port."""
+    return tuple(name for name in FIELD_NAMES if name in ds.data_vars)
+
+
+def angle_dims(ds: xr.Dataset | xr.DataArray) -> tuple[str, ...]:
+    """Those of `theta`, `phi` and `direction` that are dimensions."""
+    return tuple(dim for dim in ANGLE_DIMS if dim in ds.dims)
+
+
+def design_dims(ds: xr.Dataset) -> tuple[str, ...]:
+    """The dimensions that span design points, in the order of the results."""
+    results = [name for name in ("status", *VARIABLES) if name in ds.data_vars] or list(ds.data_vars)
+    dims = dict.fromkeys(str(dim) for name in results for dim in ds[name].dims)
+    return tuple(dim for dim in dims if dim not in ANGLE_DIMS)
+
+
+def encode_reasons(texts: Mapping[int, str]) -> str:
+    """Reasons' texts as the `texts` attribute of `reason` holds them."""
+    return json.dumps({str(code): texts[code] for code in sorted(texts)})
+
+
+def reason_texts(ds: xr.Dataset) -> dict[int, str]:
+    """The texts that a dataset carries for its `reason` codes."""
+    stored = json.loads(ds["reason"].attrs.get("texts", "{}")) if "reason" in ds else {}
+    return {int(code): str(text) for code, text in stored.items()}
+
+
+def reasons(ds: xr.Dataset) -> xr.DataArray:
+    """Why each design point is not applicable, failed or out of range, as text; "" where it is not.
+
+    A lazy dataset's points are solved or read for this.
+    """
+    codes = ds["reason"].compute()
+    texts = {**KNOWN_REASONS, **reason_texts(ds), 0: ""}
+    found, places = np.unique(codes.values, return_inverse=True)
+    words = np.array([texts.get(int(code), f"reason {code}") for code in found], dtype=object)
+    return xr.DataArray(words[places.ravel()].reshape(codes.shape), codes.coords, codes.dims, name="reason")
+
+
+def conform(ds: xr.Dataset) -> xr.Dataset:
+    """A dataset in the common layout, with `status`, `reason`, `valid`, units and attributes filled in.
+
+    Without a `status`, a point counts as done unless all its results are NaN, when it is absent.
+    """
+    results = [name for name in VARIABLES if name in ds.data_vars] if isinstance(ds, xr.Dataset) else []
+    if not results and not (isinstance(ds, xr.Dataset) and "status" in ds):
+        raise InputError(f"Expected an xarray.Dataset holding some of: {', '.join(VARIABLES)}.")
+    if ("e_theta" in ds) != ("e_phi" in ds):
+        raise InputError("The dataset holds only one of e_theta and e_phi; give both.")
+    quantity = ds.attrs.get("quantity", "raw field")
+    if quantity not in QUANTITIES:
+        raise InputError(f"The quantity {quantity!r} is unknown. Choose from: {', '.join(QUANTITIES)}.")
+    ds = ds.copy()
+    dims, angles = design_dims(ds), angle_dims(ds)
+    if "status" not in ds:
+        present = [ds[name].notnull().any(angle_dims(ds[name])) for name in results]
+        ds["status"] = xr.where(sum(present) > 0, int(Status.DONE), int(Status.ABSENT), keep_attrs=False)
+    ds["status"] = ds["status"].astype("uint8")
+    if "reason" not in ds:
+        ds["reason"] = ds["status"].dims, np.zeros(ds["status"].shape, "uint32")
+    ds["reason"] = ds["reason"].astype("uint32")
+    if "valid" not in ds and angles:
+        ds["valid"] = angles, np.ones([ds.sizes[dim] for dim in angles], dtype=bool)
+    for name in {*results, "status", "reason", "valid"} & set(ds.data_vars):
+        ds[name].attrs = {**variable_attrs(name), **ds[name].attrs}
+    for key, coordinate in ds.coords.items():
+        coordinate.attrs.setdefault("units", COORDINATE_UNITS.get(str(key), "1"))
+    defaults = {"model": "imported", "method": "imported", "quantity": quantity, "polarization": "none"}
+    ds.attrs = {**defaults, "package_version": __version__, **ds.attrs, "format_version": FORMAT_VERSION}
+    return ds.transpose(*dims, ..., *angles)

@@ -1,0 +1,39 @@
+"""The state of a design point, and the codes of its reasons."""
+
+import enum
+import hashlib
+from typing import Any
+
+
+class Status(enum.IntEnum):
+    """What is known of a design point. The values are stored."""
+
+    PENDING = 0
+    DONE = 1
+    NOT_APPLICABLE = 2
+    FAILED = 3
+    OUT_OF_RANGE = 4
+    ABSENT = 5
+
+
+MAX_REASON_LENGTH = 400
+
+#: Every reason coded in this process. A lazy dataset's attributes are fixed before its points are solved.
+KNOWN_REASONS: dict[int, str] = {}
+
+
+def is_solved(status: Any) -> Any:
+    """Where a status (a number or any array) stands for a result: done, within the method's range or not."""
+    return (status == int(Status.DONE)) | (status == int(Status.OUT_OF_RANGE))
+
+
+def is_open(status: Any) -> Any:
+    """Where a build still has work: pending or failed."""
+    return (status == int(Status.PENDING)) | (status == int(Status.FAILED))
+
+
+def reason_code(text: str) -> int:
+    """The code of a reason: a hash of its text, never 0, so that writers need not agree on a numbering."""
+    code = int.from_bytes(hashlib.sha256(text.encode(errors="replace")).digest()[:4], "big") >> 1 or 1
+    KNOWN_REASONS[code] = text
+    return code
