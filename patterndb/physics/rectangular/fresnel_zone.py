@@ -1,0 +1,45 @@
+"""The field at a finite distance from an aperture that has the TE10 cosine across its width."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from patterndb.physics.rectangular.basics import Directions, FarField, Values, gauss, in_batches
+
+_WORK_ARRAY_SIZE = 500_000
+
+
+class ApertureLine(NamedTuple):
+    """Quadrature points on the aperture's section x = 0, each array of shape (n,).
+
+    `tilt` is the angle of the aperture's normal from z, in radians. `electric` is the tangential E and
+    `magnetic` is -H_x, each times the element of length.
+    """
+
+    y: np.ndarray
+    z: np.ndarray
+    tilt: np.ndarray
+    electric: np.ndarray
+    magnetic: np.ndarray
+
+
+def fresnel_field(line: ApertureLine, b: float, distance: float, theta: Values, phi: Values) -> FarField:
+    """r exp(jr) E at r = `distance` from the origin, keeping the quadratic term of each path.
+
+    It holds from a few aperture widths outward; an infinite distance gives the far field.
+    """
+    x, dx = gauss(-b, b, b * (1 + b / distance) + 16)
+    across = np.cos(np.pi * x / (2 * b)) * dx
+    squared = (line.y**2 + line.z**2)[:, None] + x**2
+    j_y, j_z = -line.magnetic * np.cos(line.tilt), line.magnetic * np.sin(line.tilt)
+    sources = -1j / (4 * np.pi) * np.column_stack([j_y, j_z, line.electric])
+
+    def field(to: Directions) -> FarField:
+        ahead = (np.outer(to.v, line.y) + np.outer(to.cos_theta, line.z))[..., None] + to.u[:, None, None] * x
+        n_y, n_z, l_x = (np.exp(1j * (ahead - (squared - ahead**2) / (2 * distance))) @ across @ sources).T
+        return (
+            (n_y * to.cos_theta - l_x) * to.sin_phi - n_z * to.sin_theta,
+            (n_y - l_x * to.cos_theta) * to.cos_phi,
+        )
+
+    return in_batches(field, theta, phi, max(1, _WORK_ARRAY_SIZE // squared.size))
