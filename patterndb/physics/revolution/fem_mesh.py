@@ -1,0 +1,188 @@
+"""Triangles in the (z, rho) half plane round a body of revolution, out to an absorbing layer.
+
+Lengths are multiplied by k. The mesh's x is z and its y is rho. The bore between the cap and the port is
+left out, and a thin wall is a line within the air.
+"""
+
+import math
+from dataclasses import dataclass
+from itertools import pairwise
+from typing import Any, NamedTuple
+
+from patterndb.core.errors import NotApplicable
+from patterndb.physics.finite_elements import load_ngsolve, silenced
+from patterndb.physics.revolution.profile import Piece, Profile
+
+CLEARANCE = 4.0  # of air between the body and the absorbing layer
+LAYER = 6.0  # thickness of that layer
+SMALLEST_PIECE = 1e-6
+_OUTSIDE, _AIR, _LAYER = 0, 1, 2
+
+
+@dataclass(frozen=True)
+class Discretisation:
+    """The order of the edge elements, and element sizes times k."""
+
+    order: int
+    size: float
+    edge_size: float  # at a free edge
+    corner_size: float  # at a right-angled corner that juts into the air
+    hollow_size: float  # at a corner that the air fills, where the field is smooth
+    grading: float = 0.7
+
+
+LEVELS = {
+    "draft": Discretisation(3, 1.4, 0.01, 0.06, 1.4),
+    "normal": Discretisation(4, 1.4, 0.002, 0.015, 1.4),
+    "fine": Discretisation(5, 1.4, 0.0004, 0.005, 1.4),
+    "finest": Discretisation(6, 1.3, 0.0001, 0.002, 1.3),
+}
+# The textbook mesh, graded towards every corner: the peer against which the other solvers are timed.
+ORDER_4_PEER = Discretisation(4, 1.4, 0.002, 0.02, 0.02)
+
+
+class Box(NamedTuple):
+    """The rectangle back <= z <= front, 0 <= rho <= top."""
+
+    back: float
+    front: float
+    top: float
+
+    def grown(self, margin: float) -> "Box":
+        return Box(self.back - margin, self.front + margin, self.top + margin)
+
+    @property
+    def path(self) -> list[tuple[float, float]]:
+        """Its corners from the axis behind to the axis in front."""
+        return [(self.back, 0.0), (self.back, self.top), (self.front, self.top), (self.front, 0.0)]
+
+
+def bounding_box(profile: Profile) -> Box:
+    z, rho = profile.polyline().T
+    return Box(float(z.min()), float(z.max()), float(rho.max()))
+
+
+def port_place(profile: Profile) -> tuple[float, float]:
+    """The port's z, and the length of empty straight bore in front of it."""
+    z, rho = profile.polyline().T
+    intruding = z[(rho < profile.radius) & (z > profile.back_z)]
+    bore = float(intruding.min(initial=profile.pieces[0].z1)) - profile.back_z
+    setback = min(1.0, bore / 4)
+    return profile.back_z + setback, bore - setback
+
+
+def estimate_elements(profile: Profile, level: Discretisation) -> float:
+    """About how many triangles `triangulate` would make; the factors are fitted to Netgen's counts."""
+    box = bounding_box(profile).grown(CLEARANCE + LAYER)
+    graded = sum(
+        1 + math.log(level.size / size) for size in _joint_sizes(profile.pieces, profile.solid, level)
+    )
+    return 2.4 * (box.front - box.back) * box.top / level.size**2 + 7 * graded / level.grading
+
+
+def triangulate(profile: Profile, level: Discretisation) -> Any:
+    """An NGSolve mesh with the regions `air` and `layer` and the boundaries `metal`, `port` and `axis`."""
+    ngsolve = load_ngsolve()
+    from netgen.geom2d import SplineGeometry
+
+    geometry = SplineGeometry()
+    port, cap = _add_body(geometry, profile, level)
+    _add_surroundings(geometry, bounding_box(profile).grown(CLEARANCE), port, cap)
+    with silenced():
+        mesh = ngsolve.Mesh(geometry.GenerateMesh(maxh=level.size, grading=level.grading))
+        if any(piece.turn for piece in profile.pieces):
+            mesh.Curve(level.order + 1)
+    return mesh
+
+
+def _add_body(geometry: Any, profile: Profile, level: Discretisation) -> tuple[int, int]:
+    """Add the wall, the cap and the port, with air on their right. Returns the last two's points on the axis."""
+    pieces = _resolvable(profile)
+    port_z, bore = port_place(profile)
+    sizes = _joint_sizes(pieces, profile.solid, level)
+    port_axis = geometry.AppendPoint(port_z, 0.0)
+    port_rim = start = geometry.AppendPoint(port_z, profile.radius)
+    _join(geometry, [port_axis, port_rim], "port", _OUTSIDE, _AIR, min(level.size, bore))
+    behind = _OUTSIDE if profile.solid else _AIR
+    for piece, size in zip(pieces, sizes, strict=True):
+        end = geometry.AppendPoint(piece.z1, piece.rho1, maxh=size)
+        if piece.turn:
+            step = min(level.size, 0.5 * piece.length / abs(piece.turn))
+            _join(geometry, [start, geometry.AppendPoint(*_apex(piece)), end], "metal", behind, _AIR, step)
+        else:
+            _join(geometry, [start, end], "metal", behind, _AIR)
+        start = end
+    if not profile.solid:
+        start = geometry.AppendPoint(profile.back_z, profile.radius, maxh=min(level.corner_size, bore))
+        _join(geometry, [port_rim, start], "metal", _OUTSIDE, _AIR)
+    cap_axis = geometry.AppendPoint(profile.back_z, 0.0)
+    _join(geometry, [start, cap_axis], "metal", _OUTSIDE, _AIR)
+    return port_axis, cap_axis
+
+
+def _add_surroundings(geometry: Any, air: Box, port: int, cap: int) -> None:
+    inner, outer = ([geometry.AppendPoint(*point) for point in box.path] for box in (air, air.grown(LAYER)))
+    for ends in ([cap, inner[0]], [inner[-1], port]):
+        _join(geometry, ends, "axis", _OUTSIDE, _AIR)
+    for ends in ([inner[0], outer[0]], [outer[-1], inner[-1]]):
+        _join(geometry, ends, "axis", _OUTSIDE, _LAYER)
+    for start, end in pairwise(inner):
+        _join(geometry, [start, end], "interface", _LAYER, _AIR)
+    for start, end in pairwise(outer):
+        _join(geometry, [start, end], "metal", _OUTSIDE, _LAYER)
+    geometry.SetMaterial(_AIR, "air")
+    geometry.SetMaterial(_LAYER, "layer")
+
+
+def _join(geometry: Any, points: list[int], name: str, left: int, right: int, size: float = 1e99) -> None:
+    kind = "line" if len(points) == 2 else "spline3"
+    geometry.Append([kind, *points], bc=name, leftdomain=left, rightdomain=right, maxh=size)
+
+
+def _apex(arc: Piece) -> tuple[float, float]:
+    """Where the tangents at an arc's ends meet: Netgen's spline through it is that arc exactly."""
+    reach = arc.length / arc.turn * math.tan(arc.turn / 2)
+    return arc.z0 + reach * math.cos(arc.heading), arc.rho0 + reach * math.sin(arc.heading)
+
+
+def _resolvable(profile: Profile) -> tuple[Piece, ...]:
+    """The pieces less those too short to mesh, which are far too short to matter."""
+    kept = [profile.pieces[0]]
+    for piece in profile.pieces[1:]:
+        piece = piece._replace(z0=kept[-1].z1, rho0=kept[-1].rho1)
+        if piece.length >= SMALLEST_PIECE:
+            kept.append(piece)
+    if any(abs(_bend(*pair)) > math.pi - SMALLEST_PIECE for pair in pairwise(kept)):
+        raise NotApplicable(
+            "a wall or slot is too thin to mesh",
+            f"it is under {SMALLEST_PIECE / (2 * math.pi):.1g} wavelengths across; give a thin wall no thickness",
+        )
+    return tuple(kept)
+
+
+def _bend(before: Piece, after: Piece) -> float:
+    """The turn at a joint in radians, positive towards the metal, so that the corner juts into the air."""
+    return math.remainder(after.heading - before.heading - before.turn, 2 * math.pi)
+
+
+def _joint_sizes(pieces: tuple[Piece, ...], solid: bool, level: Discretisation) -> list[float]:
+    """The element size at the end of each piece: the sharper the corner, the more singular its field."""
+    last = pieces[-1]
+    cap = Piece(last.z1, last.rho1, last.z1, 0.0)
+    sizes = []
+    for before, after in pairwise((*pieces, cap)):
+        if after is cap and not solid:
+            size = level.edge_size
+        else:
+            bend = _bend(before, after)
+            size = _corner_size(bend if solid else abs(bend), level)
+        sizes.append(min(size, before.length, after.length))
+    return sizes
+
+
+def _corner_size(bend: float, level: Discretisation) -> float:
+    right_angles = bend / (math.pi / 2)
+    if right_angles > 1:
+        return level.corner_size * (level.edge_size / level.corner_size) ** (right_angles - 1)
+    sharpest = level.corner_size if right_angles > 0 else level.hollow_size
+    return level.size * (sharpest / level.size) ** math.sqrt(min(1.0, abs(right_angles)))
