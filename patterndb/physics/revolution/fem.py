@@ -216,8 +216,10 @@ def _absorbing_medium(air: Box) -> _Vector:
         return ngsolve.IfPos(beyond, beyond / fem_mesh.LAYER, 0)
 
     axial, radial = depth(z - air.front) + depth(air.back - z), depth(rho - air.top)
-    s_z, s_rho = 1 - 1j * _ABSORPTION * axial * axial, 1 - 1j * _ABSORPTION * radial * radial
-    s_phi = 1 - 1j * _ABSORPTION * fem_mesh.LAYER / 3 * radial * radial * radial / rho
+    # A complex constant in a compiled form makes NGSolve print a warning for each term; a parameter does not.
+    loss = ngsolve.ParameterC(-1j * _ABSORPTION)
+    s_z, s_rho = 1 + loss * (axial * axial), 1 + loss * (radial * radial)
+    s_phi = 1 + loss * (fem_mesh.LAYER / 3 * radial * radial * radial / rho)
     return s_phi * s_z / s_rho, s_rho * s_z / s_phi, s_rho * s_phi / s_z
 
 

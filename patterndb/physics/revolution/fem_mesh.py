@@ -104,20 +104,38 @@ def _add_body(geometry: Any, profile: Profile, level: Discretisation) -> tuple[i
     port_rim = start = geometry.AppendPoint(port_z, profile.radius)
     _join(geometry, [port_axis, port_rim], "port", _OUTSIDE, _AIR, min(level.size, bore))
     behind = _OUTSIDE if profile.solid else _AIR
-    for piece, size in zip(pieces, sizes, strict=True):
-        end = geometry.AppendPoint(piece.z1, piece.rho1, maxh=size)
-        if piece.turn:
-            step = min(level.size, 0.5 * piece.length / abs(piece.turn))
-            _join(geometry, [start, geometry.AppendPoint(*_apex(piece)), end], "metal", behind, _AIR, step)
-        else:
-            _join(geometry, [start, end], "metal", behind, _AIR)
-        start = end
+    pieces = (pieces[0]._replace(z0=port_z), *pieces[1:])
+    for piece, (first, last) in zip(pieces, pairwise([level.size, *sizes]), strict=True):
+        for part in _graded(piece, first, last, level.size):
+            end = geometry.AppendPoint(part.z1, part.rho1, maxh=last if part[2:4] == piece[2:4] else 1e99)
+            bulge = [geometry.AppendPoint(*_apex(part))] if part.turn else []
+            step = 0.5 * part.length / abs(part.turn) if part.turn else level.size
+            _join(geometry, [start, *bulge, end], "metal", behind, _AIR, step)
+            start = end
     if not profile.solid:
         start = geometry.AppendPoint(profile.back_z, profile.radius, maxh=min(level.corner_size, bore))
         _join(geometry, [port_rim, start], "metal", _OUTSIDE, _AIR)
     cap_axis = geometry.AppendPoint(profile.back_z, 0.0)
     _join(geometry, [start, cap_axis], "metal", _OUTSIDE, _AIR)
     return port_axis, cap_axis
+
+
+def _graded(piece: Piece, first: float, last: float, size: float) -> list[Piece]:
+    """The piece cut into parts that shrink towards the sizes wanted at its ends.
+
+    Netgen now and then ignores the size asked for at a point, but it cannot ignore a short line.
+    """
+    reach = min(0.4 * piece.length, 0.5 * size)
+    near, far = (
+        [step / piece.length for n in range(20) if (step := smallest * 3**n) < reach]
+        for smallest in (first, last)
+    )
+    cuts = [0.0, *near, *(1 - fraction for fraction in reversed(far)), 1.0]
+    ends = [piece[:2], *zip(*piece.at(cuts[1:-1]), strict=True), piece[2:4]]
+    return [
+        Piece(*start, *end, piece.turn * (b - a))
+        for (start, end), (a, b) in zip(pairwise(ends), pairwise(cuts), strict=True)
+    ]
 
 
 def _add_surroundings(geometry: Any, air: Box, port: int, cap: int) -> None:
