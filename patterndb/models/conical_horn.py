@@ -16,7 +16,6 @@ from patterndb.physics.revolution.profile import Profile, from_points
 # The range in which the aperture method's error was measured.
 WIDEST_HALF_ANGLE = 25.0  # degrees
 SMALLEST_MOUTH = 1.5  # wavelengths across
-_VALID_THETA = 60.0
 
 
 @lru_cache(maxsize=64)
@@ -86,11 +85,11 @@ def _caveat(
     "aperture",
     quantity="realized gain",
     validity=(
-        f"For θ ≤ {_VALID_THETA:g}°, a half angle up to {WIDEST_HALF_ANGLE:g}°, a mouth at least "
+        f"For θ ≤ 90°, a half angle up to {WIDEST_HALF_ANGLE:g}°, a mouth at least "
         f"{SMALLEST_MOUTH:g} wavelengths across, and 1 % or more above cut-off."
     ),
     outputs=feeds.FIELDS,
-    valid=lambda theta: theta <= _VALID_THETA,
+    valid=feeds.forward,
     check=_check_mouth,
     caveat=_caveat,
     max_size=250,

@@ -16,7 +16,7 @@ VALIDITY = (
 
 
 def add_fem(model: Model, profile_of: Hook) -> None:
-    """Register axisymmetric finite elements; `profile_of` names the model's parameters and gives its wall in m."""
+    """Register the method. `profile_of` names the model's parameters and gives its wall in m."""
 
     def electrical(point: dict[str, Any]) -> Profile:
         return call(profile_of, point).scaled(feeds.wavenumber(point["frequency"]))

@@ -75,16 +75,18 @@ def cone_aperture(mode: Mode, radius: float, mouth: float, flare_length: float, 
     """The field of a conical horn's mouth, filled by the feed's mode with a spherical phase front.
 
     The front is centred on the cone's apex. The phase is that at the throat, z = 0, delayed by the local
-    mode's passage along the flare. The mode must propagate at both ends. Cuts have the shape of `theta`, (n,).
+    mode's passage along the flare. The mode must propagate at both ends. Cuts have shape (n,).
     """
     slope = (mouth - radius) / flare_length
     rho, weights = gauss_panels(np.linspace(0, mouth, 2 + int((mouth + mode.root) / 3)), 8)
     # The distance from the apex less that on the axis, written so that it holds for a tube too.
     tangent = slope * rho / mouth
     lag = rho * tangent / (1 + np.hypot(1, tangent))
-    phase = _flare_delay(mode.root, radius, mouth, flare_length) + lag
-    wave = unit_power_amplitude(mode, mouth) * np.exp(-1j * phase)
-    e_rho, e_phi = (part[0] * wave for part in transverse_fields([mode], mouth, rho))
+    shape = np.array(transverse_fields([mode], mouth, rho))[:, 0]
+    # At the throat the feed's flat front matches the spherical one in the mean, not on the axis.
+    throat_lag = radius / mouth * (np.sum(shape**2, axis=0) * rho * weights) @ lag
+    phase = _flare_delay(mode.root, radius, mouth, flare_length) + lag - throat_lag
+    e_rho, e_phi = shape * unit_power_amplitude(mode, mouth) * np.exp(-1j * phase)
     wave_admittance, zero = admittance(mode, mouth), np.zeros_like(rho)
     electric = np.array([-wave_admittance * e_rho, -wave_admittance * e_phi, zero])
     magnetic = np.array([e_phi, -e_rho, zero])

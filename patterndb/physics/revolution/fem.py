@@ -64,7 +64,8 @@ def solve(profile: Profile, modes: Sequence[Mode], theta: ArrayLike, level: Disc
 
 
 def check(profile: Profile, mode: Mode, level: Discretisation) -> None:
-    """Raise NotApplicable if the problem cannot be meshed, would not fit in memory, or overtaxes the port."""
+    """Raise NotApplicable if the wall is too fine to mesh, or the port or the memory would not do."""
+    fem_mesh.resolvable(profile)
     port_modes(profile, mode)
     require_memory(estimate_memory(profile, mode, level), "Use mom, or a lower accuracy.")
 
@@ -137,7 +138,7 @@ class _Problem:
         return self.projections @ self.unknowns.vec.FV().NumPy()[self.port_dofs]
 
     def _project_port(self) -> tuple[NDArray[np.intp], NDArray[np.float64]]:
-        """The port's unknowns, and the overlap of each one's basis function with each mode, (modes, unknowns)."""
+        """The port's unknowns, and their basis functions' overlaps with the modes, (modes, unknowns)."""
         port = self.mesh.Boundaries("port")
         dofs = np.flatnonzero(list(self.space.GetDofs(port) & self.space.FreeDofs()))
         edges = np.unique([self.mesh[v].point[1] for element in port.Elements() for v in element.vertices])
@@ -179,7 +180,7 @@ def _space(mesh: Any, mode: Mode, order: int) -> Any:
 
 
 def _field_and_curl(mode: Mode, unknowns: Sequence[Any]) -> tuple[_Vector, _Vector]:
-    """E and curl E without their factors sin(m phi) and cos(m phi). Index 0 of a vector is z, and 1 is rho."""
+    """E and curl E without sin(m phi) and cos(m phi). Index 0 of a mesh vector is z, and 1 is rho."""
     ngsolve = load_ngsolve()
     rho, m, v, w = ngsolve.y, mode.m, unknowns[0], unknowns[-1]
     if m == 0 and not mode.is_te:
@@ -216,7 +217,7 @@ def _absorbing_medium(air: Box) -> _Vector:
         return ngsolve.IfPos(beyond, beyond / fem_mesh.LAYER, 0)
 
     axial, radial = depth(z - air.front) + depth(air.back - z), depth(rho - air.top)
-    # A complex constant in a compiled form makes NGSolve print a warning for each term; a parameter does not.
+    # A complex constant in a compiled form makes NGSolve print warnings; a parameter does not.
     loss = ngsolve.ParameterC(-1j * _ABSORPTION)
     s_z, s_rho = 1 + loss * (axial * axial), 1 + loss * (radial * radial)
     s_phi = 1 + loss * (fem_mesh.LAYER / 3 * radial * radial * radial / rho)

@@ -5,6 +5,7 @@ left out, and a thin wall is a line within the air.
 """
 
 import math
+from contextlib import suppress
 from dataclasses import dataclass
 from itertools import pairwise
 from typing import Any, NamedTuple
@@ -77,39 +78,43 @@ def estimate_elements(profile: Profile, level: Discretisation) -> float:
     graded = sum(
         1 + math.log(level.size / size) for size in _joint_sizes(profile.pieces, profile.solid, level)
     )
-    return 2.4 * (box.front - box.back) * box.top / level.size**2 + 7 * graded / level.grading
+    return 2.4 * (box.front - box.back) * box.top / level.size**2 + 5 * graded / level.grading
 
 
 def triangulate(profile: Profile, level: Discretisation) -> Any:
     """An NGSolve mesh with the regions `air` and `layer` and the boundaries `metal`, `port` and `axis`."""
     ngsolve = load_ngsolve()
     from netgen.geom2d import SplineGeometry
+    from netgen.meshing import NgException
 
-    geometry = SplineGeometry()
-    port, cap = _add_body(geometry, profile, level)
-    _add_surroundings(geometry, bounding_box(profile).grown(CLEARANCE), port, cap)
-    with silenced():
-        mesh = ngsolve.Mesh(geometry.GenerateMesh(maxh=level.size, grading=level.grading))
-        if any(piece.turn for piece in profile.pieces):
-            mesh.Curve(level.order + 1)
-    return mesh
+    # Long sides that face each other across a narrow slot can defeat Netgen; shorter ones do not.
+    for wall_size in (level.size, level.size / 8, level.size / 64):
+        geometry = SplineGeometry()
+        port, cap = _add_body(geometry, profile, level, wall_size)
+        _add_surroundings(geometry, bounding_box(profile).grown(CLEARANCE), port, cap)
+        with silenced(), suppress(NgException):
+            mesh = ngsolve.Mesh(geometry.GenerateMesh(maxh=level.size, grading=level.grading))
+            if any(piece.turn for piece in profile.pieces):
+                mesh.Curve(level.order + 1)
+            return mesh
+    raise NotApplicable("the profile cannot be meshed", "a wall or slot is too thin; widen it, or use mom.")
 
 
-def _add_body(geometry: Any, profile: Profile, level: Discretisation) -> tuple[int, int]:
-    """Add the wall, the cap and the port, with air on their right. Returns the last two's points on the axis."""
-    pieces = _resolvable(profile)
+def _add_body(geometry: Any, profile: Profile, level: Discretisation, wall_size: float) -> tuple[int, int]:
+    """Add the wall, cap and port, with air on their right. Returns the last two's points on the axis."""
+    pieces = resolvable(profile)
     port_z, bore = port_place(profile)
     sizes = _joint_sizes(pieces, profile.solid, level)
     port_axis = geometry.AppendPoint(port_z, 0.0)
     port_rim = start = geometry.AppendPoint(port_z, profile.radius)
     _join(geometry, [port_axis, port_rim], "port", _OUTSIDE, _AIR, min(level.size, bore))
-    behind = _OUTSIDE if profile.solid else _AIR
+    behind, chord = _OUTSIDE if profile.solid else _AIR, _longest_chord(pieces)
     pieces = (pieces[0]._replace(z0=port_z), *pieces[1:])
     for piece, (first, last) in zip(pieces, pairwise([level.size, *sizes]), strict=True):
         for part in _graded(piece, first, last, level.size):
             end = geometry.AppendPoint(part.z1, part.rho1, maxh=last if part[2:4] == piece[2:4] else 1e99)
             bulge = [geometry.AppendPoint(*_apex(part))] if part.turn else []
-            step = 0.5 * part.length / abs(part.turn) if part.turn else level.size
+            step = min(wall_size, chord, 0.5 * part.length / abs(part.turn)) if part.turn else wall_size
             _join(geometry, [start, *bulge, end], "metal", behind, _AIR, step)
             start = end
     if not profile.solid:
@@ -118,6 +123,13 @@ def _add_body(geometry: Any, profile: Profile, level: Discretisation) -> tuple[i
     cap_axis = geometry.AppendPoint(profile.back_z, 0.0)
     _join(geometry, [start, cap_axis], "metal", _OUTSIDE, _AIR)
     return port_axis, cap_axis
+
+
+def _longest_chord(pieces: tuple[Piece, ...]) -> float:
+    """The longest side on an arc that stays clear of the other face of a thin lip."""
+    radii = sorted(piece.length / abs(piece.turn) for piece in pieces if piece.turn)
+    clear = [math.sqrt(2 * outer * (outer - inner)) for inner, outer in pairwise(radii) if outer > inner]
+    return min(clear, default=math.inf)
 
 
 def _graded(piece: Piece, first: float, last: float, size: float) -> list[Piece]:
@@ -163,7 +175,7 @@ def _apex(arc: Piece) -> tuple[float, float]:
     return arc.z0 + reach * math.cos(arc.heading), arc.rho0 + reach * math.sin(arc.heading)
 
 
-def _resolvable(profile: Profile) -> tuple[Piece, ...]:
+def resolvable(profile: Profile) -> tuple[Piece, ...]:
     """The pieces less those too short to mesh, which are far too short to matter."""
     kept = [profile.pieces[0]]
     for piece in profile.pieces[1:]:
@@ -173,7 +185,7 @@ def _resolvable(profile: Profile) -> tuple[Piece, ...]:
     if any(abs(_bend(*pair)) > math.pi - SMALLEST_PIECE for pair in pairwise(kept)):
         raise NotApplicable(
             "a wall or slot is too thin to mesh",
-            f"it is under {SMALLEST_PIECE / (2 * math.pi):.1g} wavelengths across; give a thin wall no thickness",
+            f"it is under {SMALLEST_PIECE / math.tau:.1g} wavelengths across; give a thin wall no thickness",
         )
     return tuple(kept)
 

@@ -22,7 +22,7 @@ _Complex = NDArray[np.complex128]
 class _Spectrum(NamedTuple):
     """The disc's currents cut into strips along y and transformed; each array has shape (2, n_w, n_x).
 
-    The first index is the meridian: 0 where the current along the arc peaks, 1 where that round the axis does.
+    The first index is the meridian: 0 where the current along the arc peaks, 1 where the other does.
     """
 
     j_r: _Complex
@@ -54,7 +54,7 @@ def lip_field(
 
 
 def _harmonics(mode: Mode, radius: float, lip: float, count: int) -> tuple[_Complex, _Complex]:
-    """Fourier coefficients in t, for orders -count..count, of the currents along the arc and round the axis."""
+    """Fourier coefficients in t, orders -count..count, of the currents along the arc and round the axis."""
     reach = 2 + 32 / radius + math.sqrt(32 * count / (lip * radius))
     w, dw = _wavenumbers(radius, reach)
     points = 8 + math.ceil(math.sqrt(radius * reach) + mode.root / 2)
