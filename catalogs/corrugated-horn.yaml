@@ -1,0 +1,19 @@
+# A 20 dBi horn. The slots are 0.42 wavelength deep at the throat and 0.26 beyond the converter.
+name: corrugated-horn
+title: Corrugated horn over its band
+model: corrugated_horn
+methods: [mode_matching]
+geometry:
+  radius: 14.5 mm
+  aperture_radius: 57 mm
+  slots: 60
+  pitch: 3.75 mm
+  slot_width: 2.8 mm
+  slot_depth: 7.9 mm
+  first_slot_depth: 12.6 mm
+  converter_slots: 5
+  length: 45 mm
+  wall_thickness: 15 mm
+mode: TE11
+frequency: {start: 9 GHz, stop: 11.5 GHz, step: 0.025 GHz}
+theta: {start: 0, stop: 180, step: 1}
