@@ -1,7 +1,7 @@
 """An E-plane sectoral horn, radiating from the cylinder that joins its rims.
 
 `slant` runs from the apex line to a rim, and the origin lies midway between the rims. The outgoing wave is
-A H2_1(βρ) with A real, which sets the phase of every method for this horn.
+A H2_1(βρ) with A real, which sets the phase.
 """
 
 import cmath
@@ -31,13 +31,9 @@ def matched_reflection(b: float, slant: float) -> complex:
     return complex(-outgoing / incoming)
 
 
-def outgoing_phase(b: float, radius: float) -> complex:
-    """The phase factor of the outgoing wave at this distance from the apex line."""
-    wave = hankel2(1, te10_beta(b) * radius)
-    return complex(wave / abs(wave))
-
-
-def aperture_fields(b: float, slant: float, half_angle: float, reflection: complex) -> tuple[complex, complex]:
+def aperture_fields(
+    b: float, slant: float, half_angle: float, reflection: complex
+) -> tuple[complex, complex]:
     """E along the arc and -H_x on the aperture's middle line, for unit outgoing power."""
     beta = te10_beta(b)
     amplitude = math.pi / math.sqrt(math.radians(half_angle) * b)
@@ -109,7 +105,13 @@ def _arc_integrals(argument: np.ndarray, chi: np.ndarray, coefficients: np.ndarr
 
 
 def field_at_distance(
-    b: float, slant: float, half_angle: float, reflection: complex, distance: float, theta: Values, phi: Values
+    b: float,
+    slant: float,
+    half_angle: float,
+    reflection: complex,
+    distance: float,
+    theta: Values,
+    phi: Values,
 ) -> FarField:
     """r exp(jr) E in the Fresnel zone, by quadrature: the series has no such form."""
     alpha = math.radians(half_angle)

@@ -1,21 +1,9 @@
 """The Huygens-Fresnel-Kirchhoff pattern of any mode of a rectangular guide."""
 
-from typing import NamedTuple
-
 import numpy as np
 
 from patterndb.physics.rectangular.basics import Directions, FarField, Values, sinc
-
-
-class Mode(NamedTuple):
-    """A "TE" or "TM" mode with `m` half waves across the width and `n` across the height."""
-
-    kind: str
-    m: int
-    n: int
-
-
-TE10 = Mode("TE", 1, 0)
+from patterndb.physics.rectangular.modes import Mode
 
 
 def hfk(mode: Mode, b: Values, d: Values, theta: Values, phi: Values) -> FarField:
@@ -23,10 +11,10 @@ def hfk(mode: Mode, b: Values, d: Values, theta: Values, phi: Values) -> FarFiel
 
     It does not conserve power: an aperture under a wavelength across radiates too little.
     """
-    p, q = mode.m * np.pi / (2 * b), mode.n * np.pi / (2 * d)
+    p, q = mode.wavenumbers(b, d)
     cutoff = np.hypot(p, q)
     beta = np.sqrt(1 - cutoff**2)
-    along_x, along_y, admittance = (-q, p, beta) if mode.kind == "TE" else (p, q, 1 / beta)
+    along_x, along_y, admittance = (-q, p, beta) if mode.family == "TE" else (p, q, 1 / beta)
     neumann = (2 if mode.m else 1) * (2 if mode.n else 1)
     scale = 1j * np.sqrt(neumann / (16 * np.pi * b * d * admittance)) / cutoff
 

@@ -18,7 +18,8 @@ from patterndb.physics.rectangular.basics import (
     sinc,
     te10_beta,
 )
-from patterndb.physics.rectangular.hfk import TE10, hfk
+from patterndb.physics.rectangular.hfk import hfk
+from patterndb.physics.rectangular.modes import TE10
 
 
 def hybrid(

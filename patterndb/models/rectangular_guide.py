@@ -1,0 +1,199 @@
+"""An open rectangular waveguide, two of whose walls may flare in quarter circles."""
+
+import math
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from patterndb.core.errors import NotApplicable
+from patterndb.models.decorator import solver
+from patterndb.models.shared import rectangular_feeds as feeds
+from patterndb.models.shared import rectangular_fem
+from patterndb.models.spec import Model, Outline, Parameter
+from patterndb.physics.rectangular.modes import parse_mode
+from patterndb.physics.rectangular.walls import Walls, flared_guide
+
+# The ranges in which the errors were measured: k times the flare's radius, and sizes in wavelengths.
+SMALLEST_FLARE, LARGEST_FLARE = 0.25, 1.3
+WIDTHS, HEIGHTS = (0.6, 1.2), (0.25, 0.54)
+_UNRESOLVED_FLARE, _HYBRID_LIMIT = 1e-6, 20.0
+
+
+def _mouth(width: float, height: float, flare_radius: float, flare_plane: str) -> tuple[float, float]:
+    return (width + 2 * flare_radius, height) if flare_plane == "H" else (width, height + 2 * flare_radius)
+
+
+def _aperture_size(width: float, height: float, flare_radius: float, flare_plane: str) -> float:
+    return math.hypot(*_mouth(width, height, flare_radius, flare_plane))
+
+
+def _size(width: float, height: float, flare_radius: float, flare_plane: str, length: float) -> float:
+    return max(length + flare_radius, _aperture_size(width, height, flare_radius, flare_plane))
+
+
+def _outline(
+    width: float, height: float, flare_radius: float, flare_plane: str, length: float
+) -> list[Outline]:
+    turn = np.linspace(0, math.pi / 2, 25)
+    arc = flare_radius * np.column_stack([np.sin(turn), 1 - np.cos(turn)])
+    return [
+        feeds.section(plane, [(-length, half), *(arc * [1, plane == flare_plane] + [0, half])])
+        for plane, half in (("E", height / 2), ("H", width / 2))
+    ]
+
+
+MODEL = Model(
+    name="rectangular_guide",
+    summary="An open rectangular waveguide, plain or flared in one plane.",
+    parameters=(
+        feeds.WIDTH,
+        feeds.HEIGHT,
+        Parameter("flare_radius", "m", "Radius of the two quarter circles", 0.0, sign="non-negative"),
+        Parameter("flare_plane", "1", "E flares the broad walls, H the narrow ones", "E", choices=("E", "H")),
+        feeds.LENGTH,
+    ),
+    modes=feeds.MODES,
+    polarization=feeds.polarization,
+    check=feeds.check_propagation,
+    size=_size,
+    aperture_size=_aperture_size,
+    aperture_z=lambda flare_radius: flare_radius,
+    cutoffs=feeds.cutoffs,
+    outline=_outline,
+    presets=feeds.PRESETS,
+)
+
+
+def _hfk_caveat(width: float, height: float, flare_radius: float, mode: str, frequency: float) -> str | None:
+    if feeds.wavenumber(frequency) * flare_radius > LARGEST_FLARE * feeds.SLACK:
+        return f"the flare is too large for this method: k × flare_radius is over {LARGEST_FLARE:g}"
+    return feeds.cutoff_caveat(width, height, mode, frequency)
+
+
+@solver(
+    MODEL,
+    "hfk",
+    quantity="realized gain",
+    validity=(
+        f"For θ ≤ 90°, k × flare_radius ≤ {LARGEST_FLARE:g}, and 1 % or more above cut-off. It does not see "
+        "the flare and does not conserve power. Against full wave on the paper's guides (TE10), with each "
+        "cut normalised: an open end is up to 1.2 dB off in the E plane and 12 dB in the H plane, an E flare "
+        "7.7 dB, an H flare 21 dB (7.5 dB to 60°); the gain is 0.6 to 3.4 dB low."
+    ),
+    outputs=feeds.FIELDS,
+    batch="frequency",
+    valid=feeds.forward,
+    caveat=_hfk_caveat,
+    max_size=250,
+    cost=5e-4,
+)
+def hfk(
+    width: float, height: float, mode: str, frequency: NDArray, theta: NDArray, phi: NDArray
+) -> dict[str, Any]:
+    """Huygens-Fresnel-Kirchhoff: the incident mode radiates from the open end, in closed form."""
+    from patterndb.physics.rectangular.hfk import hfk
+
+    k = feeds.wavenumber(frequency)
+    return feeds.results(hfk(parse_mode(mode), k * width / 2, k * height / 2, theta, phi))
+
+
+def _flare_plane_ahead(flare_plane: str, theta: NDArray, phi: NDArray) -> NDArray[np.bool_]:
+    off_plane = (phi + (0 if flare_plane == "E" else 90)) % 180 - 90
+    return feeds.forward(theta) & (np.abs(off_plane) < 1e-6)
+
+
+def _check_green(flare_radius: float, mode: str, frequency: float) -> None:
+    if flare_radius:
+        feeds.check_dominant(mode)
+    if (size := feeds.wavenumber(frequency) * flare_radius) > _HYBRID_LIMIT:
+        raise NotApplicable(
+            f"k × flare_radius is over the {_HYBRID_LIMIT:g} that the hybrid methods are limited to",
+            f"it is {size:.4g}. Check the units: a bare number is in m or Hz.",
+        )
+
+
+def _check_published(flare_radius: float, mode: str, frequency: float) -> None:
+    _check_green(flare_radius, mode, frequency)
+    if 0 < (size := feeds.wavenumber(frequency) * flare_radius) < SMALLEST_FLARE / feeds.SLACK:
+        raise NotApplicable(
+            f"the hybrid method diverges for 0 < k × flare_radius < {SMALLEST_FLARE:g}",
+            f"it is {size:.4g}. Use hybrid_green or fem, or no flare.",
+        )
+
+
+def _hybrid_caveat(
+    width: float, height: float, flare_radius: float, mode: str, frequency: float
+) -> str | None:
+    per_metre = feeds.wavenumber(frequency) / (2 * math.pi)
+    for name, size, (least, most) in (("width", width, WIDTHS), ("height", height, HEIGHTS)):
+        if flare_radius and not least / feeds.SLACK <= size * per_metre <= most * feeds.SLACK:
+            return f"this method's error is known only for a {name} of {least:g} to {most:g} wavelengths"
+    return _hfk_caveat(width, height, flare_radius, mode, frequency)
+
+
+def _add_hybrid(name: str, summary: str, smallest_flare: str, measured_error: str) -> None:
+    green = name == "hybrid_green"
+
+    @solver(
+        MODEL,
+        name,
+        quantity="realized gain",
+        summary=summary,
+        validity=(
+            f"For TE10, in the flare's plane only, θ ≤ 90°; {smallest_flare}k × flare_radius ≤ "
+            f"{LARGEST_FLARE:g}; a guide {WIDTHS[0]:g} to {WIDTHS[1]:g} wavelengths wide and {HEIGHTS[0]:g} "
+            f"to {HEIGHTS[1]:g} high. With no flare it is hfk. {measured_error}"
+        ),
+        outputs=feeds.FIELDS,
+        valid=_flare_plane_ahead,
+        check=_check_green if green else _check_published,
+        caveat=_hybrid_caveat,
+        max_size=250,
+        cost=0.01,
+    )
+    def method(
+        width: float,
+        height: float,
+        flare_radius: float,
+        flare_plane: str,
+        mode: str,
+        frequency: float,
+        theta: NDArray,
+        phi: NDArray,
+    ) -> dict[str, Any]:
+        from patterndb.physics.rectangular.hybrid import hybrid
+
+        k = feeds.wavenumber(frequency)
+        if k * flare_radius < _UNRESOLVED_FLARE:
+            return hfk(width, height, mode, frequency, theta, phi)
+        b, d, a = k * width / 2, k * height / 2, k * flare_radius
+        return feeds.results(hybrid(b, d, a, flare_plane, theta, phi, green))
+
+
+_add_hybrid(
+    "hybrid",
+    "hfk plus the current that it induces on the curved walls, with the paper's operators.",
+    f"{SMALLEST_FLARE:g} ≤ ",
+    "The paper's claim of 2 dB holds only in part. Against full wave on its guides, with the cut normalised: "
+    "up to 1.6 dB for an E flare, 2.2 dB for a large H flare and 10 dB for a small one (3.3 dB to 60°); on "
+    "other sizes up to 3.5 dB (E) and 11 dB (H). The E-plane reading is a fit to full-wave results, not a "
+    "derivation.",
+)
+_add_hybrid(
+    "hybrid_green",
+    "The hybrid method with the operators that Green's theorem gives; nothing is fitted.",
+    "",
+    "Against full wave on the paper's guides, with the cut normalised: up to 5.7 dB for an E flare, 3.3 dB "
+    "for a large H flare and 18 dB for a small one (5.4 dB to 60°); on other sizes up to 7.5 dB (E).",
+)
+
+
+def _walls(
+    width: float, height: float, flare_radius: float, flare_plane: str, length: float, frequency: float
+) -> Walls:
+    k = feeds.wavenumber(frequency)
+    return flared_guide(k * width / 2, k * height / 2, k * length, k * flare_radius, flare_plane)
+
+
+rectangular_fem.add_fem(MODEL, _walls, "0.4 dB at draft, 0.15 dB at normal")

@@ -1,0 +1,66 @@
+"""The TE and TM modes of a rectangular guide: names and cut-offs."""
+
+import math
+import re
+from functools import lru_cache
+from typing import Any, NamedTuple
+
+from patterndb.core.errors import InputError
+
+_NAME = re.compile(r"(TE|TM|H|E)_?(?:([0-9])([0-9])|([0-9]{1,3})[_,]([0-9]{1,3}))")
+
+
+class Mode(NamedTuple):
+    """A "TE" or "TM" mode with `m` half waves across the width and `n` across the height."""
+
+    family: str
+    m: int
+    n: int
+
+    @property
+    def name(self) -> str:
+        """`TE10`; an underscore parts the indices when one has two digits, as in `TE12_0`."""
+        return f"{self.family}{self.m}{'_' if max(self.m, self.n) > 9 else ''}{self.n}"
+
+    def wavenumbers(self, b: Any, d: Any) -> tuple[Any, Any]:
+        """Across the width and the height, in a guide of half width `b` and half height `d`."""
+        return self.m * math.pi / (2 * b), self.n * math.pi / (2 * d)
+
+    def cutoff(self, b: float, d: float) -> float:
+        """The cut-off wavenumber, in the inverse of the unit of `b` and `d`."""
+        return math.hypot(*self.wavenumbers(b, d))
+
+
+TE10 = Mode("TE", 1, 0)
+
+
+def canonical_name(text: str) -> str | None:
+    """The usual name of a mode (`h10` gives `TE10`), or None. `TE110` is ambiguous, so it is None."""
+    mode = _parse(text)
+    return mode.name if mode else None
+
+
+@lru_cache(maxsize=256)
+def parse_mode(text: str) -> Mode:
+    """The mode of this name; raises InputError if there is none."""
+    if mode := _parse(text):
+        return mode
+    raise InputError(f"'{text}' is not a mode of a rectangular guide. Write TEmn, or TMmn with m, n >= 1.")
+
+
+def _parse(text: str) -> Mode | None:
+    match = _NAME.fullmatch(str(text).strip().upper())
+    if match is None:
+        return None
+    m, n = (int(index) for index in match.groups()[1:] if index is not None)
+    if match[1] in ("TE", "H"):
+        return Mode("TE", m, n) if m or n else None
+    return Mode("TM", m, n) if m and n else None
+
+
+def symmetric_modes(b: float, d: float, highest_cutoff: float) -> list[Mode]:
+    """The modes into which a symmetric body scatters TE10, itself first, up to a cut-off wavenumber."""
+    widths = range(1, int(2 * b * highest_cutoff / math.pi) + 1, 2)
+    heights = range(0, int(2 * d * highest_cutoff / math.pi) + 1, 2)
+    modes = [Mode(family, m, n) for m in widths for n in heights for family in ("TE", "TM")[: 1 + (n > 0)]]
+    return [mode for mode in modes if mode.cutoff(b, d) <= highest_cutoff]
