@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 from patterndb.core.errors import NotApplicable
 from patterndb.models.decorator import solver
 from patterndb.models.shared import round_feeds as feeds
+from patterndb.models.shared.moment_methods import add_mom
 from patterndb.models.shared.round_fem import add_fem
 from patterndb.models.spec import Model, Outline, Parameter
 from patterndb.physics.revolution.profile import Profile, flared_guide
@@ -153,4 +154,5 @@ _add_hybrid(
     "The hybrid method with the lip's current radiating from the plane z = 0.",
     "2.0 dB (TE01), 3.6 dB (TM01) and 5.3 dB (TE11; 1.5 dB to 67.5°)",
 )
+add_mom(MODEL, profile_of)
 add_fem(MODEL, profile_of)

@@ -3,6 +3,7 @@
 from functools import lru_cache
 
 from patterndb.models.shared import round_feeds as feeds
+from patterndb.models.shared.moment_methods import add_mom
 from patterndb.models.shared.round_fem import add_fem
 from patterndb.models.spec import Model, Parameter
 from patterndb.physics.revolution.profile import Profile, from_points
@@ -54,4 +55,5 @@ MODEL = Model(
     outline=lambda profile: feeds.section(profile_of(profile)),
 )
 
+add_mom(MODEL, profile_of)
 add_fem(MODEL, profile_of)

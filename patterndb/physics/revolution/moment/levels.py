@@ -1,0 +1,22 @@
+"""What each `accuracy` means to the moment method."""
+
+from typing import NamedTuple
+
+
+class Level(NamedTuple):
+    """The fineness of a discretisation. A `decay` is minus the logarithm of a tolerance."""
+
+    wave_margin: float  # polynomial degrees beyond what the oscillation on an element needs
+    corner_degree: int  # least degree beside an edge or corner
+    feature_decay: float  # of the expansion, on an element that passes near a corner
+    quadrature_decay: float
+    port_decay: float  # of the first mode left out, between the port and the end of the feed
+    flatness: float  # how far a wall of many short pieces may be moved to join them, times k
+
+
+LEVELS = {
+    "draft": Level(1.2, 2, 1.5, 8.0, 2.0, 3e-3),
+    "normal": Level(2.0, 3, 2.5, 11.0, 3.5, 4e-4),
+    "fine": Level(3.0, 5, 3.7, 14.0, 5.0, 1e-4),
+    "finest": Level(4.0, 7, 5.0, 17.0, 6.5, 3e-5),
+}

@@ -1,0 +1,45 @@
+"""The pattern and reflection of any wall profile, by the moment method alone."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from patterndb.physics.revolution.modes import Mode
+from patterndb.physics.revolution.moment.body import Body, cut
+from patterndb.physics.revolution.moment.feed import Solution, by_order, modes_below, unit_wave, waves
+from patterndb.physics.revolution.moment.levels import LEVELS, Level
+from patterndb.physics.revolution.moment.system import solve_port
+from patterndb.physics.revolution.profile import Profile
+
+_SOLID_BORE = 3.0  # how much of a solid body's feed is kept in front of the port
+_MOST_EVANESCENT = 150.0  # how far the port's roots may exceed its radius: about 48 modes a family
+
+
+def solve(profile: Profile, modes: Sequence[Mode], accuracy: str = "normal") -> list[Solution]:
+    """A solution for each propagating mode of the feed, for a profile whose lengths are times k.
+
+    Modes of one azimuthal order share one matrix and its factorisation.
+    """
+    level = LEVELS[accuracy]
+    bore = min(0.6 * profile.feed_length, _SOLID_BORE)
+    body = cut(profile, 0, profile.pieces[0].z1 - bore if profile.solid else profile.back_z)
+    return by_order(modes, lambda group: _solve_order(body, group, level))
+
+
+def _solve_order(body: Body, incident: list[Mode], level: Level) -> list[Solution]:
+    radius, bore = body.port_radius, body.wall[1].length
+    wanted = radius * math.hypot(1, level.port_decay / bore)
+    modes = modes_below(incident, min(wanted, radius + _MOST_EVANESCENT))
+    caveat = (
+        "the feed is too short for the modes of its port" if wanted > radius + 3 * _MOST_EVANESCENT else None
+    )
+    beta, admittance = waves([mode.root for mode in modes], [mode.is_te for mode in modes], radius)
+    fed, columns = [modes.index(mode) for mode in incident], np.arange(len(incident))
+    delay, unit = np.exp(-1j * beta[fed] * body.port_z), unit_wave(incident[0].m)
+    arriving = np.zeros((len(modes), len(incident)), dtype=complex)
+    arriving[fed, columns] = unit * delay / np.sqrt(admittance[fed])
+    voltages, fields = solve_port(body, modes, np.diag(admittance), 2 * admittance[:, None] * arriving, level)
+    leaving = (voltages - arriving) * np.sqrt(admittance.real)[:, None] / unit
+    s11, reflected = leaving[fed, columns] * delay, (np.abs(leaving) ** 2).sum(axis=0)
+    return [Solution(field, complex(s11[i]), float(reflected[i]), caveat) for i, field in enumerate(fields)]

@@ -1,0 +1,101 @@
+"""Solve for the currents on a body whose port is fed by any linear network."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import linalg
+
+from patterndb.core.errors import NotApplicable
+from patterndb.physics.revolution.modes import Mode
+from patterndb.physics.revolution.moment.basis import IS_AZIMUTHAL, Numbering, number, sampled
+from patterndb.physics.revolution.moment.body import Body
+from patterndb.physics.revolution.moment.far_field import FarField, far_field
+from patterndb.physics.revolution.moment.fill import add_reactions
+from patterndb.physics.revolution.moment.levels import Level
+from patterndb.physics.revolution.moment.mesh import HIGHEST_DEGREE, Mesh, mesh_body
+from patterndb.physics.revolution.moment.port import add_own_field, magnetic_currents
+
+MOST_UNKNOWNS = 12_000  # a matrix of 2.3 GB
+DAMPING = 1e-4  # a surface resistance, over that of free space
+_UNDAMPING_STEPS = 3
+
+
+def solve_port(
+    body: Body, modes: Sequence[Mode], admittance: NDArray, sources: NDArray, level: Level
+) -> tuple[NDArray[np.complex128], list[FarField]]:
+    """The modal voltages, shape (modes, k), and the k far fields of a body fed through its disc.
+
+    The network behind the disc delivers the modal currents `sources - admittance @ voltages`, with `sources`
+    of shape (modes, k). The modes share one azimuthal order.
+    """
+    order = modes[0].m
+    mesh = mesh_body(body, level, order, max(mode.root for mode in modes) / body.port_radius)
+    numbering = number(mesh)
+    count = numbering.count
+    if count > MOST_UNKNOWNS:
+        raise NotApplicable(
+            f"the wall needs more than the {MOST_UNKNOWNS} unknowns that the moment method is limited to",
+            f"this one needs {count}. Lower `accuracy`, or give the profile fewer corners.",
+        )
+    currents = magnetic_currents(mesh, numbering, modes, body.port_radius)
+    matrix = _matrix(mesh, numbering, currents, admittance, order, level)
+    right = np.zeros((len(matrix), sources.shape[1]), dtype=complex)
+    right[count:] = -sources
+    damping = np.append(DAMPING * _masses(mesh, numbering), np.zeros(len(modes))) if body.encloses else None
+    solution = np.zeros_like(right)
+    if order == 0 and len({mode.family for mode in modes}) == 1:  # the other family carries no current
+        kept = np.append(
+            numbering.of(IS_AZIMUTHAL[numbering.functions]) == modes[0].is_te, [True] * len(modes)
+        )
+        damping = None if damping is None else damping[kept]
+        solution[kept] = _solve(matrix[np.ix_(kept, kept)], right[kept], damping)
+    else:
+        solution = _solve(matrix, right, damping)
+    fields = [far_field(mesh, numbering, order, x[:count], currents @ x[count:]) for x in solution.T]
+    return solution[count:], fields
+
+
+def _matrix(
+    mesh: Mesh, numbering: Numbering, currents: NDArray, admittance: NDArray, order: int, level: Level
+) -> NDArray[np.complex128]:
+    """The rows of E = 0 on the metal, then those that match the modal currents at the port."""
+    count, (on_disc, mode_count) = numbering.count, currents.shape
+    matrix = np.zeros((count + mode_count, count + mode_count), dtype=complex)
+    fields = np.zeros((count, on_disc), dtype=complex)
+    add_reactions(matrix, mesh, numbering, order, level.quadrature_decay, magnetic=False)
+    add_reactions(fields, mesh, numbering, order, level.quadrature_decay, magnetic=True)
+    add_own_field(fields, mesh, numbering)
+    matrix[:count, count:] = -fields @ currents
+    matrix[count:, :count] = matrix[:count, count:].T
+    matrix[count:, count:] = -(currents.T @ matrix[:on_disc, :on_disc] @ currents + admittance)
+    return matrix
+
+
+def _masses(mesh: Mesh, numbering: Numbering) -> NDArray[np.float64]:
+    """Roughly the integral of |J|^2 over the surface, for each unknown."""
+    _, weights, functions = sampled(HIGHEST_DEGREE + 1)
+    _, rho, heading, length = mesh.shapes[numbering.elements, :4].T
+    aspect = length / np.maximum(rho, rho + length * np.sin(heading))
+    local = (functions**2 @ weights)[numbering.functions]
+    return np.bincount(
+        numbering.unknowns, local * np.where(IS_AZIMUTHAL[numbering.functions], 1 / aspect, aspect)
+    )
+
+
+def _solve(matrix: NDArray, right: NDArray, damping: NDArray | None) -> NDArray[np.complex128]:
+    """Solve in place; with `damping`, leave out the resonances of an enclosed space.
+
+    Those currents radiate nothing, but at their frequency they magnify the discretisation error without
+    bound. A small resistance holds them down, and each further step removes its effect on all others.
+    """
+    if damping is not None:
+        matrix[np.diag_indices_from(matrix)] += damping
+    factors = linalg.lu_factor(matrix.T, overwrite_a=True, check_finite=False)
+    solution = linalg.lu_solve(factors, right, trans=1, check_finite=False)
+    if damping is not None:
+        for _ in range(_UNDAMPING_STEPS):
+            solution = linalg.lu_solve(
+                factors, right + damping[:, None] * solution, trans=1, check_finite=False
+            )
+    return solution
