@@ -1,0 +1,100 @@
+"""Scattering of sound by a thin soft or hard polygonal plate."""
+
+from functools import lru_cache
+
+import numpy as np
+from numpy.typing import NDArray
+
+from patterndb.core.errors import NotApplicable
+from patterndb.models.decorator import solver
+from patterndb.models.shared import plates
+from patterndb.models.spec import Model, Outline, Parameter
+from patterndb.physics.edges import polygons
+
+Vertices = tuple[tuple[float, float], ...]
+
+MOST_VERTICES = 5000
+
+
+@lru_cache(maxsize=32)
+def _corners(vertices: Vertices) -> NDArray:
+    """The corners of a simple polygon, counter-clockwise."""
+    if len(vertices) > MOST_VERTICES:
+        raise NotApplicable(
+            f"more than {MOST_VERTICES} vertices", f"there are {len(vertices)}; thin them out."
+        )
+    corners = polygons.counter_clockwise(vertices) if vertices else np.empty((0, 2))
+    if len(corners) < 3:
+        raise NotApplicable("the polygon has no area", "give at least three different vertices.")
+    if crossing := polygons.crossing_sides(corners):
+        first, second = (
+            " to ".join("({:g}, {:g})".format(*corners[(side + end) % len(corners)]) for end in (0, 1))
+            for side in crossing
+        )
+        raise NotApplicable(
+            "the polygon crosses or touches itself",
+            f"the side from {first} meets that from {second}. List the vertices in order round the rim.",
+        )
+    return corners
+
+
+def _check(vertices: Vertices, incidence_theta: float) -> None:
+    _corners(vertices)
+    plates.check_incidence(incidence_theta)
+
+
+def _size(vertices: Vertices) -> float:
+    """The diameter about the origin, to which phases refer: it sets how fast the amplitude turns."""
+    return 2 * float(np.hypot(*np.reshape(vertices, (-1, 2)).T).max(initial=0))
+
+
+def _outline(vertices: Vertices) -> list[Outline]:
+    return [Outline("The plate, from +z", "x", "y", [np.array([*vertices, vertices[0]])], solid=True)]
+
+
+MODEL = Model(
+    name="polygon",
+    summary="A plane sound wave scattered by a thin polygonal plate in z = 0.",
+    parameters=(
+        Parameter("vertices", "m", "Corners in order round the rim", kind="points", columns=("x", "y")),
+        *plates.ILLUMINATION,
+    ),
+    modes=plates.BOUNDARIES,
+    check=_check,
+    size=_size,
+    wave_speed=lambda sound_speed: sound_speed,
+    outline=_outline,
+)
+
+
+def _caveat(vertices: Vertices, incidence_theta: float, sound_speed: float, frequency: float) -> str | None:
+    corners = _corners(vertices)
+    mean_width = 4 * polygons.signed_area(corners) / np.hypot(*polygons.sides(corners).T).sum()
+    return plates.asymptotic_caveat(mean_width, incidence_theta, sound_speed / frequency)
+
+
+def _register(name: str, measured_error: str) -> None:
+    @solver(
+        MODEL,
+        **plates.declaration(name, f"for a square, {measured_error}"),
+        caveat=_caveat,
+        cost=lambda vertices: 2e-3 * len(vertices),
+    )
+    def method(
+        vertices: Vertices,
+        incidence_theta: float,
+        incidence_phi: float,
+        sound_speed: float,
+        mode: str,
+        frequency: float,
+        theta: NDArray,
+        phi: NDArray,
+    ) -> dict[str, NDArray]:
+        from patterndb.physics.edges.plates import polygon_amplitude
+
+        wave = plates.incident_wave(frequency, sound_speed, incidence_theta, incidence_phi, mode)
+        return {"amplitude": polygon_amplitude(vertices, wave, theta, phi, fringe=name == "ptd")}
+
+
+_register("po", "21 to 38 % soft and 28 to 41 % hard at k·side = 10; 16 to 24 % and 17 to 23 % at 20")
+_register("ptd", "1.4 to 4 % soft and 15 to 26 % hard at k·side = 10; 0.5 to 2 % and 11 to 15 % at 20")

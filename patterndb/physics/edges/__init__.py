@@ -1,0 +1,1 @@
+"""Acoustic edge waves of a wedge, and scattering by flat plates built from them."""
