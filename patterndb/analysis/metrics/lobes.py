@@ -1,0 +1,130 @@
+"""Beamwidths and sidelobes, about the true peak."""
+
+import numpy as np
+
+from patterndb.analysis.metrics import between
+from patterndb.analysis.metrics.patterns import Patterns
+from patterndb.pattern.folding import angles_of, unit_vectors
+from patterndb.pattern.stencils import LocalAxis
+
+_RISE = 1e-5  # less than this is rounding, and so is anything below _NOISE of the peak
+_NOISE = 1e-12
+_SADDLE = 0.7  # a grid cuts an oblique ridge into summits with shallower dips than this between them
+
+
+def beamwidth(patterns: Patterns, plane: str) -> np.ndarray:
+    """The half-power width (n,), in degrees, in the "e" or "h" plane.
+
+    Where the beam misses that plane, it is measured in the parallel great circle through the peak.
+    """
+    theta, halves = patterns.sphere.theta, patterns.plane_power(plane)
+    angles = np.r_[-theta[-2:0:-1], theta]
+    circle = np.concatenate([halves[:, -2:0:-1, 1], halves[:, :, 0]], axis=1)
+    for pole, row in ((len(theta) - 2, 0), (-1, -1)):
+        circle[:, pole] = np.fmax(halves[:, row, 0], halves[:, row, 1])
+    by_distance = np.argsort(np.abs(angles), kind="stable")
+    top = by_distance[between.first_maximum(circle[:, by_distance])]
+    below, above = _edges_on_circle(angles, circle, top)
+    width = above - below
+    # Files often hold one half of each cut of a symmetric beam.
+    one_sided = np.isnan(halves[:, 1:-1]).all(axis=1).any(axis=1) & (angles[top] == 0)
+    width = np.where(one_sided, 2 * np.fmax(above, -below), width)
+    missed = ~(np.fmax.reduce(circle, axis=1) >= patterns.peak.level / 2)
+    width[missed | np.isnan(patterns.peak.level)] = np.nan
+    steered = np.flatnonzero(missed & (patterns.peak.theta > 0))
+    if len(steered):
+        width[steered] = _width_through_peak(patterns, steered, patterns.plane_phi(plane))
+    return width
+
+
+def _edges_on_circle(
+    angles: np.ndarray, circle: np.ndarray, top: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    turns = np.r_[angles - 360, angles, angles + 360]
+    return between.half_power_edges(turns, np.tile(circle, 3), top + len(angles))
+
+
+def _width_through_peak(patterns: Patterns, chosen: np.ndarray, plane_phi: float) -> np.ndarray:
+    sphere, theta, phi = patterns.sphere, patterns.peak.theta[chosen], patterns.peak.phi[chosen]
+    radial, theta_hat, phi_hat = unit_vectors(theta, phi)
+    turn = np.radians(plane_phi - phi)[:, None]
+    tangent = theta_hat * np.cos(turn) + phi_hat * np.sin(turn)  # the plane's direction, carried to the peak
+    count = int(np.clip(180 / np.median(np.diff(sphere.theta)), 180, 3600))
+    angles = np.arange(-count, count) * 180 / count
+    along = np.radians(angles)[:, None]
+    directions = angles_of(radial[:, None] * np.cos(along) + tangent[:, None] * np.sin(along))
+    rows, row_weights = LocalAxis.open(sphere.theta).stencil(directions[0].ravel(), 4)
+    columns, column_weights = LocalAxis.periodic(sphere.phi).stencil(directions[1].ravel(), 4)
+    samples = patterns.power[
+        np.repeat(chosen, len(angles))[:, None, None], rows[:, :, None], columns[:, None]
+    ]
+    circle = np.einsum("ki,kij,kj->k", row_weights, samples, column_weights).reshape(len(chosen), -1)
+    below, above = _edges_on_circle(angles, circle, np.full(len(chosen), count))
+    return above - below
+
+
+def sidelobe(patterns: Patterns) -> between.Summit:
+    """The highest value outside the main lobe, over the peak; NaN where there is none.
+
+    A beam round the axis ends at the first minimum in each half plane. One that is steered off the axis
+    ends there in its own half plane, and elsewhere takes in all that slopes down from it.
+    """
+    power, peak = patterns.power, patterns.peak.level
+    each = np.arange(len(power))
+    outside = np.where(_beyond_first_minimum(power, peak), power, 0)
+    if not patterns.sphere.is_revolved:
+        for index in np.flatnonzero(~(patterns.axis_power >= peak / 2) & (peak > 0)):
+            row, column = (part[index] for part in patterns.top_sample)
+            outside[index, :, np.arange(power.shape[2]) != column] = 0
+            if (found := _second_summit(np.nan_to_num(power[index]), row, column)) is not None:
+                outside[index][found] = power[index][found]
+    row, column = np.divmod(between.first_maximum(outside.reshape(len(power), -1)), power.shape[2])
+    level, theta, phi = between.summit_near(patterns.sphere.theta, patterns.sphere.phi, power, row, column)
+    exists = (outside[each, row, column] > 0) & (peak > 0)
+    return between.Summit(*(np.where(exists, part, np.nan) for part in (level / peak, theta, phi)))
+
+
+def _beyond_first_minimum(power: np.ndarray, peak: np.ndarray) -> np.ndarray:
+    """Where (n, θ, φ) the power has risen again, going either way from the top of its half plane."""
+    top = np.argmax(power >= np.fmax.reduce(power, axis=1, keepdims=True) * (1 - between.TIE), axis=1)
+    noise = (_NOISE * peak).astype(power.dtype)[:, None, None]
+    if not top.any():
+        return power > np.fmin.accumulate(power, axis=1) * (1 + _RISE) + noise
+    past = np.arange(power.shape[1])[:, None] - top[:, None, :]
+    outward = np.fmin.accumulate(np.where(past >= 0, power, np.nan), axis=1)
+    inward = np.fmin.accumulate(np.where(past <= 0, power, np.nan)[:, ::-1], axis=1)[:, ::-1]
+    return power > np.fmin(outward, inward) * (1 + _RISE) + noise
+
+
+def _second_summit(power: np.ndarray, row: int, column: int) -> tuple[int, int] | None:
+    """The highest local maximum of one pattern (θ, φ) that a dip parts from the peak at (row, column)."""
+    from scipy import ndimage
+
+    around = ndimage.maximum_filter(power, size=3, mode=("nearest", "wrap"))
+    around[[0, -1]] = around[[0, -1]].max(axis=1, keepdims=True)
+    summits = np.where(
+        (power * (1 + between.TIE) >= around) & (power > _NOISE * power[row, column]), power, 0
+    )
+    while summits.any():
+        i, j = np.divmod(int(summits.argmax()), power.shape[1])
+        main = _region(power >= _SADDLE * power[i, j], row, column)
+        if not main[i, j]:
+            return i, j
+        summits[main] = 0
+    return None
+
+
+def _region(mask: np.ndarray, row: int, column: int) -> np.ndarray:
+    """The part of a mask (θ, φ) that is joined to one sample, also across φ = 0 and over the poles."""
+    from scipy import ndimage
+
+    labels, count = ndimage.label(np.column_stack([mask, mask[:, 0]]), np.ones((3, 3)))
+    joined = np.zeros(count + 1, bool)
+    joined[labels[row, column]] = True
+    size = 0
+    while size != (size := np.count_nonzero(joined)):
+        seam = labels[:, [0, -1]]
+        joined[seam[joined[seam].any(axis=1)]] = True
+        for pole in labels[[0, -1]]:
+            joined[pole[pole > 0]] |= joined[pole].any()
+    return joined[labels[:, :-1]] & mask
