@@ -1,0 +1,151 @@
+"""CST's ASCII export of a far field: the magnitude and phase of two components, without a frequency."""
+
+import re
+import warnings
+
+import numpy as np
+
+from patterndb.core.errors import InputError
+from patterndb.formats.registry import Format
+from patterndb.formats.shared.lines import Lines
+from patterndb.formats.shared.samples import (
+    Contents,
+    Fields,
+    Samples,
+    from_decibels,
+    from_ludwig3,
+    from_spherical,
+    linear_pair,
+    on_grid,
+    power_of,
+)
+from patterndb.formats.shared.source import Source
+
+_TITLE = re.compile(r"([a-z][a-z. ]{0,20}?)\s*(?:\(([^()]{0,20})\))?\s*\[([^\[\]]{0,20})\]", re.IGNORECASE)
+_HAS_TITLES = re.compile(r"\].{0,20}abs\s*\([^()]{1,20}\)\s*\[.*phase\s*\(", re.IGNORECASE)
+_QUANTITIES = {
+    "dir": "directivity",
+    "gain": "gain",
+    "grlz": "realized gain",
+    "v": "raw field",
+    "e": "raw field",
+}
+_BASES = ("spherical", "ludwig3")
+
+
+def recognises(source: Source) -> bool:
+    return any(_HAS_TITLES.search(line) for line in source.head[:30])
+
+
+def read(source: Source, *, basis: str | None = None) -> Contents:
+    """`basis` says whether Left and Right are formed on "spherical" or on "ludwig3" components."""
+    if basis not in (None, *_BASES):
+        raise InputError(f"basis must be 'spherical' or 'ludwig3', not {basis!r}.")
+    start = next((i for i, line in enumerate(source.lines[:2000]) if _HAS_TITLES.search(line[:2000])), None)
+    if start is None:
+        raise source.error("the title line of a CST export (Theta [deg.] Phi [deg.] Abs(...)) is missing.", 1)
+    lines = Lines(source, start + 1)
+    titles = [
+        tuple(part.strip(" \t.").lower() for part in found)
+        for found in _TITLE.findall(source.lines[start][:2000])
+    ]
+    quantity = _checked_quantity(lines, titles)
+    names = titles[3][1], titles[5][1]
+    is_field = quantity == "raw field"
+    units = [_in_decibels(lines, titles[i][2], is_field) for i in (3, 5)]
+    if re.fullmatch(r"[-\s,;]+", lines.peek() or ""):
+        lines.at += 1
+    rows = lines.remaining_rows(len(titles), "angles, levels and phases")
+    components = {}
+    for name, column, decibels in zip(names, (3, 5), units, strict=True):
+        if not decibels and (rows[:, column] < 0).any():
+            raise lines.row_error("a linear magnitude is negative.", int(np.argmax(rows[:, column] < 0)))
+        power = from_decibels(rows[:, column]) if decibels else rows[:, column] ** (2 if is_field else 1)
+        components[name] = np.sqrt(power) * np.exp(1j * np.radians(rows[:, column + 1]))
+    samples = on_grid(rows[:, 0], rows[:, 1], components, lines.row_error)
+    samples.fields = _fields(samples, basis, source, start + 1)
+    phase = (
+        ""
+        if titles[2][1] == "v"
+        else "as CST wrote it, which may include exp(-jkr) of its reference distance"
+    )
+    return Contents([samples], quantity, "the far-field axes of CST", {"phase_reference": phase})
+
+
+def _checked_quantity(lines: Lines, titles: list[tuple[str, ...]]) -> str:
+    if [name for name, _, _ in titles[2:7]] != ["abs", "abs", "phase", "abs", "phase"]:
+        raise lines.error("expected the columns theta, phi, the total, and Abs and Phase of two components.")
+    angles = [name for name, _, _ in titles[:2]]
+    if angles != ["theta", "phi"]:
+        raise lines.error(
+            f"the angle system is {' and '.join(angles)}, not theta and phi. Export it in spherical axes."
+        )
+    if odd := [titles[i][2] for i in (0, 1, 4, 6) if titles[i][2] != "deg"]:
+        raise lines.error(f"the unit of angle '{odd[0]}' is unknown; expected deg.")
+    kind = titles[2][1]
+    if kind not in _QUANTITIES:
+        held = "RCS data, not an antenna's pattern" if kind == "rcs" else f"the unknown quantity '{kind}'"
+        raise lines.error(f"this is {held}. Export directivity, gain, realized gain or the E field.")
+    return _QUANTITIES[kind]
+
+
+def _in_decibels(lines: Lines, unit: str, is_field: bool) -> bool:
+    linear, logarithmic = (("v", "v/m"), ("db", "dbv", "dbv/m")) if is_field else (("",), ("db", "dbi"))
+    unit = re.sub(r"[\s()]", "", unit)
+    if unit not in linear + logarithmic:
+        raise lines.error(
+            f"the unit '{unit}' is unknown for this quantity. Export it in dB or on a linear scale."
+        )
+    return unit in logarithmic
+
+
+def _fields(samples: Samples, basis: str | None, source: Source, line: int) -> Fields:
+    given = samples.fields
+    if given.keys() == {"theta", "phi"}:
+        return from_spherical(given["theta"], given["phi"])
+    if given.keys() == {"horiz", "verti"}:
+        return from_ludwig3(given["horiz"], given["verti"], samples.phi)
+    if given.keys() == {"left", "right"}:
+        pair = linear_pair(given["right"], given["left"])
+        basis = basis or _circular_basis(samples)
+        if basis is None:
+            raise source.error(
+                "Left and Right may be formed on theta-phi or on Ludwig 3 components, and this pattern has no "
+                "field on the axis to tell by. Give basis='spherical' or 'ludwig3' (--basis).",
+                line,
+            )
+        return from_spherical(*pair) if basis == "spherical" else from_ludwig3(*pair, samples.phi)
+    if given.keys() != {"cross", "copol"}:
+        raise source.error(f"the components {' and '.join(given)} are unknown. Export Theta and Phi.", line)
+    warnings.warn(
+        f"{source.name} does not say along which axis Copol lies, so only the total power is read. "
+        "Export Theta and Phi components to keep the phase.",
+        stacklevel=2,
+    )
+    return {"power": power_of(given)}
+
+
+def _circular_basis(samples: Samples) -> str | None:
+    """A pole has one field, so its phase must turn with φ in the way of exactly one basis."""
+    phi = np.radians(samples.phi.ravel())
+    if not samples.phi.any():
+        return "spherical"  # the two are the same at φ = 0
+    peak = np.nanmax(power_of(samples.fields), initial=0)
+    for row in np.argsort(np.abs(samples.theta.ravel())):
+        theta = samples.theta.flat[row]
+        ring = np.stack([samples.fields["right"][row], samples.fields["left"][row]])
+        power = np.mean(np.sum(np.abs(ring) ** 2, axis=0))
+        if theta % 180 or not power > 1e-8 * peak:
+            continue
+        turns = {"spherical": -1, "ludwig3": 0} if theta % 360 == 0 else {"spherical": 1, "ludwig3": 2}
+        fitting = []
+        for name, turn in turns.items():
+            still = ring * np.exp(-1j * turn * np.array([[1], [-1]]) * phi)
+            if np.sum(np.var(still, axis=1)) < 1e-4 * power:
+                fitting.append(name)
+        if len(fitting) == 1:
+            return fitting[0]
+    return None
+
+
+FORMAT = Format("cst", "CST ASCII export", (), recognises, read)

@@ -1,0 +1,146 @@
+"""MSI / Planet: the attenuation in a horizontal and a vertical cut, below one gain."""
+
+import re
+from typing import BinaryIO
+
+import numpy as np
+import xarray as xr
+
+from patterndb.core.errors import InputError
+from patterndb.core.text import one_line
+from patterndb.core.units import identify_unit
+from patterndb.formats.registry import Format
+from patterndb.formats.shared.gridding import one_design
+from patterndb.formats.shared.levels import GAINS
+from patterndb.formats.shared.lines import NUMBER, Lines, numbers_in, put, put_rows
+from patterndb.formats.shared.notes import note_of, noted_number, noted_quantity, quantity_of, title_of
+from patterndb.formats.shared.samples import Contents, Samples, from_decibels, to_decibels
+from patterndb.formats.shared.source import Source
+from patterndb.pattern.folding import angles_of, fold
+from patterndb.pattern.polarization import total_power
+from patterndb.pattern.resampling import at_directions
+
+FRAME = "MSI: boresight along +x, z is up"
+_DIPOLE_DBI = 2.15
+_DEEPEST_DB = 200.0
+_CUT = r'[\s"]*(HORIZONTAL|VERTICAL)[\s,;"]+(\d+)[\s,;"]*(?:#.*)?$'
+_KEY = re.compile(r'[\s"]*([^\s,;:="]+)[\s,;:="]*(.*)')
+Header = dict[str, tuple[str, int]]  # each key's value and line
+
+
+def recognises(source: Source) -> bool:
+    return source.starts_with_line(_CUT)
+
+
+def read(source: Source) -> Contents:
+    lines = Lines(source)
+    header: Header = {}
+    cuts: dict[str, np.ndarray] = {}
+    while lines.peek() is not None or len(cuts) < 2:
+        line = lines.take("the HORIZONTAL and the VERTICAL cut")[:2000]
+        if found := re.match(_CUT, line, re.IGNORECASE):
+            if found[1].upper() in cuts:
+                raise lines.error(f"this is a second {found[1].upper()} cut. Keep one antenna in a file.")
+            cuts[found[1].upper()] = _read_cut(lines, float(found[2]))
+        elif cuts and numbers_in(line):
+            raise lines.error("there are more rows than the cut's count promises.")
+        elif found := _KEY.match(line):
+            header.setdefault(found[1].upper(), (found[2].strip(' \t,;"'), lines.at))
+    noted = noted_quantity(source.head[:20])
+    gain = _gain(source, header)
+    peak = gain if gain is not None else noted_number(source.head[:20], "peak_db") or 0.0
+    samples = _samples(cuts["HORIZONTAL"], cuts["VERTICAL"], peak)
+    samples.point = _frequency(source, header)
+    quantity = noted or ("relative" if gain is None else "gain")
+    return Contents(
+        [samples], quantity, FRAME, {"title": header.get("NAME", ("",))[0]}, assumed_quantity=not noted
+    )
+
+
+def _read_cut(lines: Lines, count: float) -> np.ndarray:
+    rows = lines.rows(lines.count(count, "the count of angles"), 2, "angle and attenuation")
+    _, first = np.unique(rows[:, 0], return_index=True)
+    if len(first) < len(rows):
+        raise lines.row_error(
+            "this angle comes twice in its cut.", np.setdiff1d(np.arange(len(rows)), first)[0]
+        )
+    if rows[:, 1].max() <= 0 and rows[:, 1].min() < -3:
+        cause = "the attenuations are negative, where MSI has them positive below GAIN. Change their sign."
+        raise lines.row_error(cause, int(np.argmin(rows[:, 1])))
+    return rows
+
+
+def _gain(source: Source, header: Header) -> float | None:
+    if "GAIN" not in header:
+        return None
+    text, line = header["GAIN"]
+    found = re.fullmatch(
+        rf"(?:\(?(dB[id])\)?\s*)?({NUMBER})[\s;,(\[]*(dB[id]?)?[)\]]?\s*(?:#.*)?", text, re.IGNORECASE
+    )
+    if not found:
+        raise source.error(
+            f"GAIN is '{one_line(text, 40)}'; expected a number with the unit dBd or dBi.", line
+        )
+    in_dbi = (found[1] or found[3] or "").lower() == "dbi"
+    return (numbers_in(found[2], 1) or [np.nan])[0] + (0 if in_dbi else _DIPOLE_DBI)
+
+
+def _frequency(source: Source, header: Header) -> dict[str, float]:
+    text, line = header.get("FREQUENCY", ("", 0))
+    found = re.fullmatch(rf"({NUMBER})[\s;,]*([a-z]*)\s*(?:#.*)?", text, re.IGNORECASE)
+    if not found:  # absent, or a band such as 790-960
+        return {}
+    unit = identify_unit((found[2] or "MHz").replace("lambda", "?"))
+    if unit is None or unit[0] != "Hz":
+        raise source.error(f"the unit of frequency '{one_line(found[2], 20)}' is unknown.", line)
+    return {"frequency": (numbers_in(found[1], 1) or [np.nan])[0] * unit[1]}
+
+
+def _samples(horizontal: np.ndarray, vertical: np.ndarray, peak: float) -> Samples:
+    """The horizontal angle runs clockwise from above, the vertical one down from the horizon ahead."""
+    theta = np.concatenate([np.full(len(horizontal), 90.0), 90 + vertical[:, 0]])
+    phi = np.concatenate([-horizontal[:, 0], np.zeros(len(vertical))])
+    attenuation = np.concatenate([horizontal[:, 1], vertical[:, 1]])
+    order = np.argsort(attenuation)  # where the cuts cross and disagree, the stronger is kept
+    theta, phi, _ = fold(theta[order], phi[order])
+    return Samples(theta, phi, {"power": from_decibels(peak - attenuation[order])}, scattered=True)
+
+
+def write(ds: xr.Dataset, stream: BinaryIO, *, boresight: str | None = None) -> None:
+    """Two cuts in steps of 1°. `boresight` "z" points +z ahead and +y up; "x" points +x ahead and +z up."""
+    boresight = boresight or ("x" if ds.attrs.get("frame") == FRAME else "z")
+    if boresight not in ("x", "z"):
+        raise InputError(f"boresight must be 'z' or 'x', not {boresight!r}.")
+    ds = one_design(ds, FORMAT.title)
+    if ds.sizes["frequency"] > 1:
+        raise InputError(
+            f"{FORMAT.title} holds one frequency, but this dataset has {ds.sizes['frequency']}. Choose one."
+        )
+    levels = _cuts_db(ds.isel(frequency=0), boresight)
+    peak = round(float(levels.max()), 3)
+    axes = "+z ahead, +y up" if boresight == "z" else "+x ahead, +z up"
+    put(stream, f"NAME {title_of(ds)}", f"FREQUENCY {float(ds['frequency'][0]) / 1e6:.12g}")
+    if quantity_of(ds) in GAINS:
+        put(stream, f"GAIN {peak:.3f} dBi")
+    put(stream, f"COMMENT Pattern axes {axes}. Written by {note_of(ds, peak_db=peak)}")
+    for name, level in zip(("HORIZONTAL", "VERTICAL"), levels, strict=True):
+        put(stream, f"{name} 360")
+        put_rows(stream, "%d %.3f", np.arange(360), np.clip(peak - level, 0, _DEEPEST_DB))
+
+
+def _cuts_db(ds: xr.Dataset, boresight: str) -> np.ndarray:
+    ahead, left, up = np.eye(3)[[2, 0, 1] if boresight == "z" else [0, 1, 2]]
+    angle = np.radians(np.arange(360))[:, None]
+    vectors = np.stack([np.cos(angle) * ahead - np.sin(angle) * side for side in (left, up)])
+    theta, phi = (np.round(angles, 9) for angles in angles_of(np.round(vectors, 15) + 0.0))
+    power = total_power(at_directions(ds, theta, phi, outside="nan")).values
+    if not np.isfinite(power).all():
+        gap = int(np.argmin(np.isfinite(power)))
+        raise InputError(
+            f"{FORMAT.title} needs two whole cuts, and the pattern has no value at theta {theta.flat[gap]:g}, "
+            f"phi {phi.flat[gap]:g}. For a round horn, give its azimuthal_order; else write .cut, CSV or NetCDF."
+        )
+    return to_decibels(power).reshape(2, 360)
+
+
+FORMAT = Format("msi", "MSI/Planet", (".msi", ".pln"), recognises, read, write, holds=("e_theta", "power"))

@@ -1,0 +1,92 @@
+"""NetCDF-4: a whole dataset as it is, with its status, validity and provenance."""
+
+import io
+import json
+import warnings
+from collections.abc import Mapping
+from typing import Any, BinaryIO
+
+import numpy as np
+import xarray as xr
+
+from patterndb.core.errors import PatternDBError
+from patterndb.core.text import one_line
+from patterndb.formats.registry import Format
+from patterndb.formats.shared.source import Source
+from patterndb.pattern.layout import conform, field_names
+from patterndb.pattern.variables import VARIABLES
+
+LARGEST_DATASET = 4 * 2**30
+
+
+def recognises(source: Source) -> bool:
+    return source.data.startswith((b"\x89HDF\r\n\x1a\n", b"CDF\x01", b"CDF\x02"))
+
+
+def read(source: Source) -> xr.Dataset:
+    engine = "scipy" if source.data.startswith(b"CDF") else "h5netcdf"
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            ds = _loaded(source, engine)
+        ds.attrs = {
+            name: value.item() if isinstance(value, np.generic) else value for name, value in ds.attrs.items()
+        }
+        ds = ds.assign_coords(
+            {name: c.astype(object) for name, c in ds.coords.items() if c.dtype.kind in "UT"}
+        )
+        if not any(name in ds.data_vars for name in VARIABLES):
+            raise source.error(f"this NetCDF file holds none of our variables ({', '.join(VARIABLES)}).")
+        if field_names(ds) and not {"theta", "phi"} <= set(ds.coords):
+            raise source.error("this NetCDF file has a pattern without the coordinates theta and phi.")
+        return conform(ds.drop_encoding())
+    except PatternDBError:
+        raise
+    except Exception as error:  # HDF5 and its wrappers raise every kind
+        raise source.error(
+            f"this is not a readable NetCDF file; it is damaged or cut short ({one_line(error)})."
+        ) from None
+
+
+def _loaded(source: Source, engine: str) -> xr.Dataset:
+    options: dict[str, Any] = {
+        "decode_times": False,
+        "decode_timedelta": False,
+        "create_default_indexes": False,
+    }
+    with xr.open_dataset(io.BytesIO(source.data), engine=engine, **options) as ds:
+        if ds.nbytes > min(LARGEST_DATASET, 2000 * len(source.data)):
+            raise source.error(
+                f"it claims {ds.nbytes / 2**20:,.0f} MB of values, more than its size allows or than the limit of "
+                f"{LARGEST_DATASET // 2**20:,} MB."
+            )
+        ds.load()
+    return ds.assign_coords({dim: ds[dim].variable for dim in ds.dims if dim in ds.coords})
+
+
+def write(ds: xr.Dataset, stream: BinaryIO) -> None:
+    ds = ds.drop_encoding().copy()
+    ds.attrs = _plain(ds.attrs)
+    for variable in ds.variables.values():
+        variable.attrs = _plain(variable.attrs)
+    checked = {
+        name: {"fletcher32": True} for name, v in ds.variables.items() if v.ndim and v.dtype.kind in "fciub"
+    }
+    ds.to_netcdf(stream, engine="h5netcdf", encoding=checked)
+
+
+def _plain(attrs: Mapping[Any, Any]) -> dict[str, Any]:
+    """Attributes as NetCDF can hold them: text, numbers and lists of numbers; anything else as JSON."""
+    plain: dict[str, Any] = {}
+    for name, value in attrs.items():
+        if isinstance(value, str):
+            plain[name] = value.replace("\x00", " ").encode(errors="replace").decode()
+        elif isinstance(value, int | float | np.number | np.ndarray) and not isinstance(value, bool):
+            plain[name] = value
+        elif isinstance(value, list | tuple) and value and all(type(item) in (int, float) for item in value):
+            plain[name] = list(value)
+        elif value is not None:
+            plain[name] = json.dumps(value, default=str)
+    return plain
+
+
+FORMAT = Format("nc", "NetCDF", (".nc", ".nc4"), recognises, read, write, (), "application/x-netcdf", rank=0)

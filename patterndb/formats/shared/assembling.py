@@ -1,0 +1,252 @@
+"""Patterns at the angles as written, each at its design point, become one dataset."""
+
+import math
+import re
+import warnings
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from patterndb.core.errors import InputError
+from patterndb.core.units import format_quantity, round_significant
+from patterndb.formats.shared.samples import Fields, Samples, from_spherical, power_of
+from patterndb.pattern.folding import FoldedGrid, changes_sign, fold, turn_at_pole
+from patterndb.pattern.status import Status
+from patterndb.pattern.variables import ANGLE_DIMS, VARIABLES
+
+MOST_VALUES = 250_000_000  # design points × directions
+MOST_DIMENSIONS = 16
+_LAST_DIMS = ("mode", "frequency")
+_TAKEN = {*VARIABLES, *ANGLE_DIMS, "status", "reason", "valid", "azimuthal_order", "format", "outside"}
+
+
+def assemble(patterns: Sequence[Samples], units: Mapping[str, str], mixed_angles: bool = True) -> xr.Dataset:
+    """One dataset on the grid of the patterns' points, with folded angles; other points are absent.
+
+    Patterns at one point are joined, if they add directions and agree where they meet. Points whose
+    directions differ are refused, or with `mixed_angles` hold NaN in each other's directions.
+    """
+    _check_alike(patterns)
+    groups: dict[tuple, list[Samples]] = {}
+    for samples in patterns:
+        groups.setdefault(tuple(sorted(samples.point.items())), []).append(samples)
+    folded = [_folded(g[0]) if len(g) == 1 else _joined(g, units) for g in groups.values()]
+    if odd := next((s for s in folded if not _same_angles(s, folded[0])), None):
+        difference = f"{odd.origin} has other directions than {folded[0].origin}"
+        if not mixed_angles:
+            raise InputError(f"{difference}. Export them with the same angles, or import them apart.")
+        folded = _on_all_directions(folded)
+        warnings.warn(
+            f"{difference}; each is NaN in the other's. mode= or frequency= picks one.", stacklevel=2
+        )
+    return _stacked(folded, units)
+
+
+def describe_point(point: Mapping[str, Any], units: Mapping[str, str]) -> str:
+    """Such as "radius 12 mm, frequency 10 GHz"."""
+    units = {"frequency": "Hz", **units}
+    return ", ".join(
+        f"{name} {format_quantity(value, units.get(name, '1'))}" for name, value in point.items()
+    )
+
+
+def parameter_name(title: str) -> str:
+    """A title as the name of a dimension: "Flare length" is Flare_length. Our own names are not taken."""
+    name = re.sub(r"\W+", "_", title, flags=re.ASCII).strip("_")[:60] or "parameter"
+    return f"{name}_value" if name in _TAKEN else name
+
+
+def _check_alike(patterns: Sequence[Samples]) -> None:
+    first = patterns[0]
+    for samples in patterns:
+        if not all(np.abs(angle).max() <= 1e4 for angle in (samples.theta, samples.phi)):
+            raise InputError(f"{samples.origin}: an angle is not a number of degrees within ±10,000.")
+        for part in ("fields", "point"):
+            own, usual = (sorted(getattr(s, part)) for s in (samples, first))
+            if own != usual:
+                raise InputError(
+                    f"{samples.origin} has {', '.join(own)}, but {first.origin} has {', '.join(usual)}. "
+                    "Patterns of different kinds do not form one dataset; keep them apart."
+                )
+
+
+def _same_angles(a: Samples, b: Samples) -> bool:
+    pairs = ((a.theta, b.theta), (a.phi, b.phi))
+    return all(x.shape == y.shape and np.abs(x - y).max() < 1e-6 for x, y in pairs)
+
+
+def _folded(samples: Samples) -> Samples:
+    """On ascending θ within [0, 180] and φ within [0, 360), each direction once."""
+    theta, phi = samples.theta, samples.phi
+    if theta.ndim == 2 and theta.min() >= 0 and theta.max() <= 180:
+        thetas, rows = np.unique(np.round(theta.ravel(), 8), return_index=True)
+        order = _unwrapped_first(phi.ravel())
+        phis, columns = np.unique(np.round(fold(90, phi.ravel()[order])[1], 8), return_index=True)
+        fields = {name: values[np.ix_(rows, order[columns])] for name, values in samples.fields.items()}
+        return replace(samples, theta=thetas[:, None], phi=phis[None], fields=fields)
+    theta, phi = (angle.ravel() for angle in np.broadcast_arrays(theta, phi))
+    order = _unwrapped_first(phi)
+    theta, phi = theta[order], phi[order]
+    fields = {name: values.ravel()[order] for name, values in samples.fields.items()}
+    keys, sign = _directions(theta, phi)
+    best = np.argsort(-sign, kind="stable")
+    keys, first = np.unique(keys[best], return_index=True)
+    cells = len(np.unique(keys.real)) * len(np.unique(keys.imag))
+    if samples.theta.ndim == 2 or (2 * len(keys) > cells and not samples.scattered):
+        grid = FoldedGrid.of(theta, phi)
+        fields = {name: grid.arrange(name, values) for name, values in fields.items()}
+        _fill_poles(grid.theta, grid.phi, fields)
+        return replace(samples, theta=grid.theta[:, None], phi=grid.phi[None], fields=fields)
+    fields = {name: (v * sign if changes_sign(name) else v)[best[first]] for name, v in fields.items()}
+    return replace(samples, theta=keys.real, phi=keys.imag, fields=fields)
+
+
+def _fill_poles(theta: np.ndarray, phi: np.ndarray, fields: Fields) -> None:
+    """A pole is one direction, so one sample of it gives the whole ring."""
+    for row in np.flatnonzero(theta % 180 == 0):
+        known = np.isfinite(next(iter(fields.values()))[row])
+        column = int(np.argmax(known))
+        ring = {name: values[row, column] for name, values in fields.items()}
+        if "e_theta" in ring:
+            ring = from_spherical(
+                *turn_at_pole(ring["e_theta"], ring["e_phi"], theta[row], phi[~known] - phi[column])
+            )
+        for name, values in fields.items():
+            values[row, ~known] = ring[name]
+
+
+def _unwrapped_first(phi: np.ndarray) -> np.ndarray:
+    """An order in which, of samples that repeat a direction, the same one leads however the rows lie."""
+    return np.lexsort((phi, (phi < 0) | (phi >= 360)))
+
+
+def _directions(theta: np.ndarray, phi: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Each folded direction as the one sortable number θ + jφ, and the sign that its field takes."""
+    theta, phi, sign = fold(theta, phi)
+    return (np.round(theta, 8) + 1j * np.round(phi, 8)).ravel(), sign.ravel()
+
+
+def _flat(samples: Samples) -> tuple[np.ndarray, dict[str, np.ndarray]]:
+    known = np.isfinite(power_of(samples.fields)).ravel()
+    keys = _directions(samples.theta, samples.phi)[0]
+    return keys[known], {name: values.ravel()[known] for name, values in samples.fields.items()}
+
+
+def _joined(group: list[Samples], units: Mapping[str, str]) -> Samples:
+    keys, fields = _flat(_folded(group[0]))
+    for samples in group[1:]:
+        more_keys, more = _flat(_folded(samples))
+        _, old, new = np.intersect1d(keys, more_keys, return_indices=True)
+        sizes, more_sizes = np.sqrt(power_of(fields)), np.sqrt(power_of(more))
+        off_pole = keys[old].real % 180 != 0  # every measured cut passes it, each with its own error
+        gap = np.abs(sizes[old] - more_sizes[new])[off_pole].max(initial=0)
+        same = len(old) == len(keys) == len(more_keys)
+        if gap > 0.02 * sizes.max(initial=0) or (
+            same and samples.origin.split(", line")[0] != group[0].origin.split(", line")[0]
+        ):
+            raise InputError(
+                f"{group[0].origin} and {samples.origin} both give the pattern at "
+                f"{describe_point(samples.point, units)}. Keep one, or tell them apart by a parameter."
+            )
+        keys = np.concatenate([keys, np.delete(more_keys, new)])
+        fields = {
+            name: np.concatenate([values, np.delete(more[name], new)]) for name, values in fields.items()
+        }
+    if not len(keys):
+        return _folded(group[0])
+    return _folded(replace(group[0], theta=keys.real, phi=keys.imag, fields=fields))
+
+
+def _on_all_directions(patterns: list[Samples]) -> list[Samples]:
+    own = [_directions(s.theta, s.phi)[0] for s in patterns]
+    keys = np.unique(np.concatenate(own))
+    _check_size(len(patterns), len(keys), patterns[0].origin)
+    widened = []
+    for samples, places in zip(patterns, own, strict=True):
+        fields = {name: np.full(len(keys), np.nan, v.dtype) for name, v in samples.fields.items()}
+        for name, values in samples.fields.items():
+            fields[name][np.searchsorted(keys, places)] = values.ravel()
+        scattered = any(s.scattered for s in patterns)
+        widened.append(
+            _folded(replace(samples, theta=keys.real, phi=keys.imag, fields=fields, scattered=scattered))
+        )
+    return widened
+
+
+def _check_size(points: int, directions: int, origin: str) -> None:
+    if points * directions > MOST_VALUES:
+        raise InputError(
+            f"{origin}: a grid of {points:,} design points by {directions:,} directions is beyond the limit of "
+            f"{MOST_VALUES:,} values. Split it; or, if the designs form no grid, name them in a `design` column."
+        )
+
+
+def _axes(patterns: Sequence[Samples]) -> dict[str, list]:
+    """Each name's values: numbers ascending, labels in the order of their first use."""
+    axes = {}
+    for name in sorted(patterns[0].point, key=lambda n: _LAST_DIMS.index(n) + 1 if n in _LAST_DIMS else 0):
+        values = list(dict.fromkeys(samples.point[name] for samples in patterns))
+        if len({isinstance(value, str) for value in values}) > 1:
+            word = next(value for value in values if isinstance(value, str))
+            raise InputError(f"{name} is a number in some places, but also '{word[:40]}'. Use one kind.")
+        axes[name] = values if isinstance(values[0], str) else sorted(values)
+    return axes
+
+
+def _along_design(patterns: Sequence[Samples], axes: Mapping[str, list]) -> dict[str, list]:
+    """The values, design by design, of the parameters that a design's name settles."""
+    found = {}
+    for name in axes if len(axes.get("design", ())) > 1 else ():
+        pairs = {(samples.point["design"], samples.point[name]) for samples in patterns}
+        if name not in ("design", *_LAST_DIMS) and len(axes[name]) > 1 and len(pairs) == len(axes["design"]):
+            found[name] = list(map(dict(pairs).get, axes["design"]))
+    return found
+
+
+def _stacked(patterns: list[Samples], units: Mapping[str, str]) -> xr.Dataset:
+    first, axes = patterns[0], _axes(patterns)
+    derived = _along_design(patterns, axes)
+    dims = [name for name, values in axes.items() if name in _LAST_DIMS or len(values) > 1]
+    dims = [name for name in dims if name not in derived]
+    if len(dims) > MOST_DIMENSIONS:
+        raise InputError(f"{first.origin}: {len(dims)} parameters vary; the limit is {MOST_DIMENSIONS}.")
+    shape = tuple(len(axes[name]) for name in dims)
+    angles = np.broadcast(first.theta, first.phi).shape
+    _check_size(math.prod(shape), math.prod(angles), first.origin)
+    positions = {name: {value: i for i, value in enumerate(axes[name])} for name in dims}
+    places = [tuple(positions[name][samples.point[name]] for name in dims) for samples in patterns]
+
+    def gathered(values: list[Any], fill: Any, tail: tuple[int, ...] = ()) -> np.ndarray:
+        whole = np.full(shape + tail, fill, np.result_type(*{np.asarray(value).dtype for value in values}))
+        for place, value in zip(places, values, strict=True):
+            whole[place] = value
+        return whole
+
+    angle_dims = ["theta", "phi"] if len(angles) == 2 else ["direction"]
+    data = {
+        n: (dims + angle_dims, gathered([s.fields[n] for s in patterns], np.nan, angles))
+        for n in first.fields
+    }
+    data["status"] = dims, gathered([_status(samples) for samples in patterns], Status.ABSENT)
+    for name in sorted({name for samples in patterns for name in samples.results} - {"status"}):
+        data[name] = dims, gathered([samples.results.get(name, np.nan) for samples in patterns], np.nan)
+    coords: dict[str, Any] = {}
+    for name, values in axes.items():
+        along = ("design",) if name in derived else (name,) if name in dims else ()
+        array = np.array(derived.get(name, values), object if isinstance(values[0], str) else float)
+        coords[name] = (
+            along,
+            array if along else array.reshape(()),
+            {"units": units[name]} if name in units else {},
+        )
+    for name, angle in (("theta", first.theta), ("phi", first.phi)):
+        coords[name] = name if len(angles) == 2 else "direction", round_significant(angle.ravel())
+    return xr.Dataset(data, coords)
+
+
+def _status(samples: Samples) -> int:
+    known = np.isfinite(next(iter(samples.fields.values()))).any()
+    return int(samples.results.get("status", Status.DONE) if known else Status.ABSENT)

@@ -1,0 +1,113 @@
+"""Write a dataset in another tool's format."""
+
+import io
+import os
+import warnings
+from pathlib import Path
+from typing import Any, BinaryIO
+
+import xarray as xr
+
+from patterndb.core.errors import InputError, ValidityWarning
+from patterndb.core.files import written_whole
+from patterndb.formats.registry import Format, all_formats, format_named, format_with_suffix
+from patterndb.pattern.layout import field_names
+from patterndb.pattern.resampling import resample
+from patterndb.pattern.status import Status
+
+_NEEDS = {"e_theta": "the complex fields e_theta and e_phi", "s11": "s11"}
+
+
+def write(
+    ds: xr.Dataset,
+    path: str | os.PathLike[str],
+    format: str | None = None,
+    *,
+    overwrite: bool = False,
+    theta: Any = None,
+    phi: Any = None,
+    **options: Any,
+) -> Path:
+    """Write a dataset to a file, whole or not at all, in the `format` that its suffix names.
+
+    CSV and NetCDF take any dataset. The others take one design over frequency, resampled to the grid that
+    they require; `theta` and `phi`, in degrees, choose the angles first. An existing file is replaced only
+    with `overwrite`. Options: `fill_zero` (ffs, sph) writes zero where a partial pattern has no value;
+    `boresight` (msi) is the axis, z or x, that points ahead.
+    """
+    chosen = format_of_path(path, format)
+    with written_whole(path, overwrite) as temporary, temporary.open("w+b") as stream:
+        _write(ds, stream, chosen, theta, phi, options)
+    return Path(path).expanduser()
+
+
+def to_bytes(ds: xr.Dataset, format: str, *, theta: Any = None, phi: Any = None, **options: Any) -> bytes:
+    """The content of the file that `write` would make."""
+    stream = io.BytesIO()
+    _write(ds, stream, _writable(format_named(format)), theta, phi, options)
+    return stream.getvalue()
+
+
+def export_formats(ds: xr.Dataset | None = None) -> dict[str, Format]:
+    """The formats that can be written, by name; with a dataset, those that hold its kind of data."""
+    writable = {name: found for name, found in all_formats().items() if found.write}
+    return {name: found for name, found in writable.items() if ds is None or _holds(found, ds)}
+
+
+def format_of_path(path: str | os.PathLike[str], format: str | None = None) -> Format:
+    """The format in which `write` would write this file."""
+    if not isinstance(path, str | os.PathLike):
+        raise InputError(f"Expected the path of the file to write, got a {type(path).__name__}.")
+    chosen = format_with_suffix(Path(path).suffix) if format is None else format_named(format)
+    if chosen is None:
+        suffixes = ", ".join(found.suffix for found in export_formats().values())
+        raise InputError(f"The name {path} tells no format. End it in one of {suffixes}, or name the format.")
+    return _writable(chosen)
+
+
+def _writable(chosen: Format) -> Format:
+    if chosen.write is None:
+        raise InputError(
+            f"{chosen.title} is read, but not written. Choose from: {', '.join(export_formats())}."
+        )
+    return chosen
+
+
+def _holds(chosen: Format, ds: xr.Dataset) -> bool:
+    return not chosen.holds or any(name in ds.data_vars for name in chosen.holds)
+
+
+def _write(ds: xr.Dataset, stream: BinaryIO, chosen: Format, theta: Any, phi: Any, options: dict) -> None:
+    assert chosen.write is not None
+    if not isinstance(ds, xr.Dataset):
+        raise InputError(f"Expected an xarray.Dataset to write, got a {type(ds).__name__}.")
+    if not _holds(chosen, ds):
+        raise InputError(
+            f"{chosen.title} needs {_NEEDS[chosen.holds[0]]}, but this dataset holds "
+            f"{', '.join(map(str, ds.data_vars))}. Choose from: {', '.join(export_formats(ds))}."
+        )
+    if empty := [str(dim) for dim, size in ds.sizes.items() if not size]:
+        raise InputError(f"There is nothing to write: the selection has no value of {empty[0]}.")
+    if ("e_theta" in ds) != ("e_phi" in ds) or (field_names(ds) and not {"theta", "phi"} <= set(ds.coords)):
+        raise InputError(
+            "A pattern needs theta and phi as coordinates, and both of e_theta and e_phi or neither."
+        )
+    options = {name: value for name, value in options.items() if value is not None}
+    chosen.check_options(chosen.write, options)
+    if chosen.holds != ("s11",) and (theta is not None or phi is not None):
+        ds = resample(ds, theta, phi)
+    chosen.write(ds, stream, **options)
+    _warn_of_validity(ds, chosen)
+
+
+def _warn_of_validity(ds: xr.Dataset, chosen: Format) -> None:
+    faults = []
+    if "valid" in ds and chosen.holds != ("s11",) and not ds["valid"].all():
+        faults.append(f"at {1 - float(ds['valid'].mean()):.0%} of the angles")
+    lazy = "status" in ds and ds["status"].chunks is not None  # it would be solved or read a second time
+    if "status" in ds and not lazy and (ds["status"] == int(Status.OUT_OF_RANGE)).any():
+        faults.append("at some design points")
+    if faults:
+        marked = "The file marks them." if chosen.name == "nc" else f"{chosen.title} cannot mark them."
+        message = f"The method is not valid {' and '.join(faults)}, but the values are written. {marked}"
+        warnings.warn(message, ValidityWarning, stacklevel=4)
