@@ -57,8 +57,8 @@ class GridSampler:
         self._set_poles(result, rings, theta[:, None], phi)
         return _non_negative(result)
 
-    def at(self, fields: Fields, theta: ArrayLike, phi: ArrayLike) -> dict[str, np.ndarray]:
-        """The fields in scattered directions, whose angles broadcast, in shape (..., *directions)."""
+    def at(self, fields: Fields, theta: ArrayLike, phi: ArrayLike, width: int = 4) -> dict[str, np.ndarray]:
+        """The fields in directions that broadcast, in shape (..., *directions); `width` 2 is linear in θ."""
         shape = np.broadcast(theta, phi).shape
         theta, phi = (np.broadcast_to(angle, shape).ravel() for angle in (theta, phi))
         folded, cuts, sign = fold(theta, phi)
@@ -68,7 +68,7 @@ class GridSampler:
             needed = np.unique(self.theta_axis.stencil(folded[group], 4)[0])
             for name, values in rings.items():
                 around = self.along_phi(name, values[..., needed, :], cuts[group])
-                part = self._along_theta(around, needed, folded[group], _own_columns)
+                part = self._along_theta(around, needed, folded[group], _own_columns, width)
                 result[name][..., group] = (
                     np.where(sign[group] < 0, -part, part) if changes_sign(name) else part
                 )
@@ -140,7 +140,12 @@ class GridSampler:
         return within if exact is None else on_cut | ~np.isnan(exact[:, 0])
 
     def _along_theta(
-        self, rings: np.ndarray, rows: np.ndarray, theta: np.ndarray, pick: Callable[..., tuple]
+        self,
+        rings: np.ndarray,
+        rows: np.ndarray,
+        theta: np.ndarray,
+        pick: Callable[..., tuple],
+        most: int = 4,
     ) -> np.ndarray:
         """Combine `rings`, which holds the nodes `rows` of the θ axis."""
 
@@ -153,7 +158,7 @@ class GridSampler:
             return np.logical_and.reduce([values & ~np.isnan(weight) for values, weight in taken(2)])
         real = rings.real.dtype
         with np.errstate(invalid="ignore"):
-            result = np.sum([values * weight.astype(real) for values, weight in taken(4)], axis=0)
+            result = np.sum([values * weight.astype(real) for values, weight in taken(most)], axis=0)
             if not np.isfinite(result).all():
                 (low, low_weight), (high, high_weight) = taken(2)
                 linear = low * low_weight + high * high_weight

@@ -54,12 +54,24 @@ class ScatteredSampler:
         covered = self.at({"valid": np.ones(len(self._theta), bool)}, theta, phi)["valid"]
         return covered, covered
 
-    def _interpolate(self, fields: Fields, theta: np.ndarray, phi: np.ndarray) -> dict[str, np.ndarray]:
+    def error(self, fields: Fields, theta: ArrayLike, phi: ArrayLike) -> float:
+        """A generous estimate of the largest error of `at`: how far it lies from linear interpolation."""
+        theta, phi = (angle.ravel()[:: -(-angle.size // 5000)] for angle in np.broadcast_arrays(theta, phi))
+        if self._cuts is not None:
+            cubic, linear = (self._cuts.at(fields, theta, phi, width) for width in (4, 2))
+        else:
+            cubic, linear = (self._interpolate(fields, theta, phi, curved) for curved in (True, False))
+        change = np.sqrt(sum(np.abs(cubic[name] - linear[name]) ** 2 for name in fields))
+        return float(change.max(initial=0, where=np.isfinite(change)))
+
+    def _interpolate(
+        self, fields: Fields, theta: np.ndarray, phi: np.ndarray, curved: bool = True
+    ) -> dict[str, np.ndarray]:
         radial, theta_hat, phi_hat = unit_vectors(theta, phi)
         corners, shares = self._locate(radial)
         covered = shares.any(axis=1)
         linear = self._matrix(corners, shares)
-        cubic = self._cubic_matrix(radial, corners, shares)
+        cubic = self._cubic_matrix(radial, corners, shares) if curved else linear
 
         def apply(values: np.ndarray) -> np.ndarray:
             if values.dtype == bool:

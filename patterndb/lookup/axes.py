@@ -1,0 +1,113 @@
+"""The design axes of a dataset: reading a user's values, and finding them among the stored ones.
+
+A place on an axis has a code: 2i on node i, and 2i + 1 between the nodes i and i + 1.
+"""
+
+import bisect
+import contextlib
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from patterndb.core.errors import InputError, suggest
+from patterndb.core.units import brief, format_quantity, parse_quantity
+from patterndb.pattern.resampling import parse_numbers
+
+SAME_VALUE = 2e-11  # relative; coordinates keep 12 digits
+OUTSIDE = -1
+
+
+class OutOfRange(InputError):
+    """A well-formed value that the stored ones do not bracket."""
+
+
+class Axis:
+    """A design dimension. A `continuous` one is interpolated; the others hold labels or whole numbers."""
+
+    def __init__(
+        self,
+        name: str,
+        values: np.ndarray,
+        unit: str,
+        whole: bool = False,
+        wavelength: float | None = None,
+        canonical: Callable[[str], str] | None = None,
+    ) -> None:
+        self.name, self.values, self.unit = name, values, unit
+        self.nodes: list[Any] = values.tolist()
+        self.numeric = values.dtype.kind in "fiu" and bool(np.all(values[1:] > values[:-1]))
+        self.continuous = self.numeric and not whole and name not in ("mode", "design")
+        self._wavelength, self._canonical = wavelength, canonical
+        if self.numeric:
+            sizes = np.abs(values.astype(float))
+            step = np.diff(values).min() if len(values) > 1 else np.inf
+            self.tolerances = np.minimum(SAME_VALUE * np.where(sizes, sizes, sizes.max()), step / 4)
+            self._reach = (values + self.tolerances).tolist()
+        else:
+            self._places = {str(label): place for place, label in enumerate(self.nodes)}
+
+    def parse(self, value: Any) -> Any:
+        """A user's value as a number in this axis's unit, or as one of its labels."""
+        if self.numeric:
+            return parse_quantity(value, self.unit, self.name, self._wavelength)
+        return self.nodes[self._place_of_label(value)]
+
+    def parse_many(self, values: Any) -> np.ndarray:
+        """An array of values as numbers; for labels, their places on the axis."""
+        if self.numeric:
+            return parse_numbers(values, self.unit, self.name, self._wavelength)
+        given = np.asarray(values)
+        labels, which = np.unique(given.astype(str), return_inverse=True)
+        return np.array([self._place_of_label(label) for label in labels], float)[which].reshape(given.shape)
+
+    def code(self, value: Any) -> int:
+        """The code of a parsed value, or OUTSIDE."""
+        if not self.numeric:
+            return 2 * self._places[str(value)]
+        above = bisect.bisect_left(self._reach, value)
+        if above == len(self.nodes):
+            return OUTSIDE
+        if self.nodes[above] - value <= self.tolerances[above]:
+            return 2 * above
+        return 2 * above - 1 if self.continuous else OUTSIDE
+
+    def codes(self, values: np.ndarray) -> np.ndarray:
+        """The codes of what `parse_many` gave."""
+        if not self.numeric:
+            return 2 * values.astype(np.int64)
+        edges = np.column_stack([self.values - self.tolerances, np.nextafter(self._reach, np.inf)]).ravel()
+        codes = np.searchsorted(edges, values, side="right") - 1
+        beyond = codes == len(edges) - 1 if self.continuous else codes % 2 == 1
+        return np.where(beyond, OUTSIDE, codes)
+
+    def show(self, value: Any, digits: int = 6) -> str:
+        return format_quantity(value, self.unit, digits) if self.numeric else str(value)
+
+    def describe(self) -> str:
+        """The range, or the values, in words."""
+        if self.continuous and len(self.nodes) > 1:
+            return f"{self.show(self.nodes[0], 12)} to {self.show(self.nodes[-1], 12)}"
+        return ", ".join(self.show(node, 12) for node in self.nodes[:12]) + ", ..." * (len(self.nodes) > 12)
+
+    def out_of_range(self, value: Any) -> OutOfRange:
+        given = f"{self.name} = {self.show(value, 12)}"
+        if len(self.nodes) == 1 or not self.continuous:
+            return OutOfRange(f"{given} is not stored; this dataset has only {self.describe()}.")
+        far = self.unit in ("m", "Hz") and not 0.01 * self.nodes[0] <= value <= 100 * self.nodes[-1]
+        mend = f"Check the unit: a bare number is in {self.unit}." if far else "Nothing is extrapolated."
+        return OutOfRange(f"{given} is outside the stored range, {self.describe()}. {mend}")
+
+    def _place_of_label(self, value: Any) -> int:
+        text = str(value.item() if getattr(value, "shape", None) == () else value)
+        if text in self._places:
+            return self._places[text]
+        spellings = [text.strip()]
+        if self._canonical:
+            with contextlib.suppress(InputError):
+                spellings.append(self._canonical(text))
+        for spelling in spellings:
+            alike = [place for label, place in self._places.items() if label.lower() == spelling.lower()]
+            if len(alike) == 1:
+                return alike[0]
+        raise InputError(f"{self.name}: {brief(text)} is not in this dataset. {suggest(text, self._places)}")

@@ -1,0 +1,232 @@
+"""The compiled loop of `points`: for each point, the weighted sum over its stencil."""
+
+import math
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numba
+import numpy as np
+
+from patterndb.pattern.folding import ANGLE_TOLERANCE
+
+COVERED, VALID, STORED = 1, 2, 4  # the bits of a point's flags
+_RADIAN = math.pi / 180
+
+
+class AngleAxis(NamedTuple):
+    """The arrays of a `LocalAxis`."""
+
+    nodes: np.ndarray
+    index: np.ndarray
+    first: np.ndarray
+    last: np.ndarray
+
+
+class Pool(NamedTuple):
+    """The patterns of the nodes that a batch of cells needs."""
+
+    values: np.ndarray  # float32 (nodes, θ × terms × variables × 2)
+    depths: np.ndarray  # (nodes,): the kz to remove along θ
+    harmonics: np.ndarray  # the terms: 2m is cos mφ and 2m − 1 is sin mφ; none if they are the nodes of φ
+    terms: int
+    changes_sign: bool
+
+
+class CellTable(NamedTuple):
+    """A batch of cells, over the axes that can be interpolated."""
+
+    widths: np.ndarray  # (cells, axes); 1 on a node
+    below: np.ndarray  # (cells, axes): the place in the stencil of the cell's lower node
+    nodes: np.ndarray  # (cells, axes, 4): the stencil's values on each axis
+    delays: np.ndarray  # (cells, axes, 2, 4)
+    starts: np.ndarray  # (cells,): where each stencil begins in `rows`
+    rows: np.ndarray  # of the pool, in C order
+    masks: np.ndarray  # (cells,): which of `valid`
+    valid: np.ndarray  # (masks, θ, cuts)
+
+
+def _compiled(function: Callable) -> Any:
+    options = {"nogil": True, "error_model": "numpy", "fastmath": {"contract", "arcp", "nsz"}}
+    try:
+        return numba.njit(cache=True, **options)(function)
+    except RuntimeError:  # no folder for the cache is writable
+        return numba.njit(**options)(function)
+
+
+@_compiled
+def _lagrange(nodes: np.ndarray, start: int, width: int, x: float, weights: np.ndarray) -> None:
+    for i in range(width):
+        above = below = 1.0
+        for j in range(width):
+            if j != i:
+                above *= x - nodes[start + j]
+                below *= nodes[start + i] - nodes[start + j]
+        weights[i] = above / below
+
+
+@_compiled
+def _locate(nodes: np.ndarray, x: float) -> tuple[int, bool]:
+    """The node at or below x, and whether x is that node."""
+    low, count = 0, len(nodes)
+    while count > 1:
+        half = count >> 1
+        low += half if nodes[low + half] <= x + ANGLE_TOLERANCE else 0
+        count -= half
+    return low, abs(x - nodes[low]) <= 2 * ANGLE_TOLERANCE
+
+
+@_compiled
+def _extent(cell: int, on_node: bool, first: int, last: int, most: int) -> tuple[int, int]:
+    """The start and width of a stencil within a run of nodes."""
+    if on_node:
+        return cell, 1
+    start = max(min(cell - (most - 1) // 2, last - most + 1), first)
+    return start, min(most, last - start + 1)
+
+
+@_compiled
+def _turned(weight: float, phase: float) -> complex:
+    return complex(weight * math.cos(phase), -weight * math.sin(phase))
+
+
+@_compiled
+def _harmonic_weights(harmonics: np.ndarray, cos: float, sin: float, weights: np.ndarray) -> None:
+    order, wave = 0, 1 + 0j
+    for place, harmonic in enumerate(harmonics):
+        while 2 * order < harmonic:
+            order, wave = order + 1, wave * complex(cos, sin)
+        weights[place] = wave.imag if harmonic & 1 else wave.real
+
+
+@_compiled
+def _design_weights(
+    cells: CellTable,
+    cell: int,
+    x: np.ndarray,
+    radial: tuple,
+    linear: bool,
+    own: np.ndarray,
+    weights: np.ndarray,
+) -> int:
+    """Fill in the weight of each node of the stencil, with the delay taken out; give their number."""
+    weights[0], count = 1, 1
+    delays = cells.delays
+    for axis in range(len(x) - 1, -1, -1):
+        width, below, nodes = cells.widths[cell, axis], cells.below[cell, axis], cells.nodes[cell, axis]
+        if width == 1:
+            continue
+        middle, step = (nodes[below] + nodes[below + 1]) / 2, nodes[below + 1] - nodes[below]
+        u = (x[axis] - middle) / step
+        if linear:
+            own[:4] = 0
+            own[below], own[below + 1] = 0.5 - u, 0.5 + u
+        else:
+            _lagrange(nodes, 0, width, x[axis], own)
+        slope = curvature = 0.0
+        for term in range(4):
+            slope += delays[cell, axis, 0, term] * radial[term]
+            curvature += delays[cell, axis, 1, term] * radial[term]
+        for i in range(width - 1, -1, -1):
+            v = (nodes[i] - middle) / step
+            phase = (v - u) * (slope + curvature * (v + u))
+            factor = _turned(own[i], phase) if phase else complex(own[i])
+            for j in range(count):
+                weights[i * count + j] = weights[j] * factor
+        count *= width
+    return count
+
+
+@_compiled
+def _gather(
+    values: np.ndarray,
+    rows: np.ndarray,
+    weights: np.ndarray,
+    runs: tuple,
+    real: np.ndarray,
+    imaginary: np.ndarray,
+) -> None:
+    """Sum the nodes' samples, once by the real parts of their weights and once by the imaginary parts."""
+    first, stride, count, length = runs
+    for k in range(count * length):
+        real[k] = imaginary[k] = 0
+    for node in range(len(rows)):
+        a, b, row = np.float32(weights[node].real), np.float32(weights[node].imag), np.uint64(rows[node])
+        if a == 0 and b == 0:
+            continue
+        for run in range(count):
+            source, target = np.uint64(first + run * stride), np.uint64(run * length)
+            for k in range(np.uint64(length)):  # unsigned indices let this be vectorised
+                value = values[row, source + k]
+                real[target + k] += a * value
+                imaginary[target + k] += b * value
+
+
+@_compiled
+def evaluate(
+    pool: Pool,
+    cells: CellTable,
+    theta_axis: AngleAxis,
+    phi_axis: AngleAxis,
+    which: np.ndarray,
+    x: np.ndarray,
+    theta: np.ndarray,
+    phi: np.ndarray,
+    results: np.ndarray,
+    flags: np.ndarray,
+) -> None:
+    """Fill `results` (n, variables) and `flags` for points in the cells `which`, at `x` (n, axes)."""
+    size, series = 2 * results.shape[1], len(pool.harmonics) > 0
+    design, own = np.empty(4 ** x.shape[1], np.complex128), np.empty(4)
+    along_theta, along_phi = np.empty(4), np.empty(max(pool.terms, 4))
+    real, imaginary = np.empty((2, 4 * len(along_phi) * size), np.float32)
+    cosines = np.cos(theta_axis.nodes * _RADIAN)
+    for point in range(len(which)):
+        cell = which[point]
+        t = theta[point] - 360.0 * np.rint(theta[point] / 360.0)
+        flipped = t < -ANGLE_TOLERANCE and abs(theta[point] - 180.0) > ANGLE_TOLERANCE
+        t, p = abs(t), phi[point] + 180.0 * flipped
+        p -= 360.0 * math.floor((p + ANGLE_TOLERANCE) / 360.0)
+        row, on_row = _locate(theta_axis.nodes, t)
+        cut, on_cut = _locate(phi_axis.nodes, p)
+        in_theta = on_row or (t > theta_axis.nodes[row] and row < theta_axis.last[row])
+        if not (in_theta and (series or on_cut or cut < phi_axis.last[cut])):
+            results[point], flags[point] = complex(np.nan, np.nan), 0
+            continue
+        valid = True
+        for i in range(row, row + 2 - on_row):
+            for j in range(cut, cut + 2 - on_cut):
+                valid &= cells.valid[cells.masks[cell], i, phi_axis.index[j]]
+        cos_t, sin_t = math.cos(t * _RADIAN), math.sin(t * _RADIAN)
+        cos_p, sin_p = math.cos(p * _RADIAN), math.sin(p * _RADIAN)
+        radial = (1.0, sin_t * cos_p, sin_t * sin_p, cos_t)
+        sign = -1.0 if flipped and pool.changes_sign else 1.0
+        start = cells.starts[cell]
+        for most in (4, 2):  # linear where the cubic meets a true pole
+            count = _design_weights(cells, cell, x[point], radial, most == 2, own, design)
+            t0, rows = _extent(row, on_row, theta_axis.first[row], theta_axis.last[row], most)
+            _lagrange(theta_axis.nodes, t0, rows, t, along_theta)
+            if series:
+                p0, terms = 0, pool.terms
+                _harmonic_weights(pool.harmonics, cos_p, sin_p, along_phi)
+                runs = (t0 * terms * size, 0, 1, rows * terms * size)
+            else:
+                p0, terms = _extent(cut, on_cut, phi_axis.first[cut], phi_axis.last[cut], most)
+                _lagrange(phi_axis.nodes, p0, terms, p, along_phi)
+                runs = ((t0 * pool.terms + p0) * size, pool.terms * size, rows, terms * size)
+            _gather(pool.values, cells.rows[start : start + count], design, runs, real, imaginary)
+            depth = pool.depths[cells.rows[start + count // 2]]
+            first = second = 0j
+            for i in range(rows):
+                weight = complex(sign * along_theta[i])
+                if depth:
+                    weight = _turned(weight.real, depth * (cosines[t0 + i] - cos_t))
+                for j in range(terms):
+                    k, both = (i * terms + j) * size, weight * along_phi[j]
+                    first += both * complex(real[k] - imaginary[k + 1], real[k + 1] + imaginary[k])
+                    k += size - 2
+                    second += both * complex(real[k] - imaginary[k + 1], real[k + 1] + imaginary[k])
+            if math.isfinite((first + second).real + (first + second).imag):
+                break
+            first = second = complex(np.nan, np.nan)
+        results[point, 0], results[point, -1] = first, second
+        flags[point] = COVERED + VALID * valid + STORED * (on_row and on_cut and count == 1)

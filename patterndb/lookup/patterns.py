@@ -1,0 +1,224 @@
+"""Whole patterns from a snapshot, as datasets."""
+
+import functools
+import itertools
+import math
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from patterndb.core.errors import InputError
+from patterndb.lookup.angles import WantedAngles
+from patterndb.lookup.axes import OUTSIDE, Axis
+from patterndb.lookup.snapshot import Answer, Snapshot, code_of, relative
+from patterndb.pattern.layout import encode_reasons
+from patterndb.pattern.resampling import parse_axis
+from patterndb.pattern.status import Status, is_solved
+from patterndb.pattern.variables import variable_attrs
+
+MOST_PATTERNS, MOST_SAMPLES = 100_000, 200_000_000
+ERROR_ATTRS = {"units": "1", "long_name": "estimated interpolation error, over the peak"}
+_LARGEST_KEPT_GRID = 100_000  # directions
+
+Angles = tuple[tuple[float, ...] | float, tuple[float, ...] | float]
+
+
+class Patterns:
+    """Answers `Lookup.__call__` for one generation."""
+
+    def __init__(self, snapshot: Snapshot) -> None:
+        self.snapshot = snapshot
+        self._channels = [*filter(None, [snapshot.fields]), *snapshot.ports]
+        self._kept_angles = functools.lru_cache(maxsize=16)(self._wanted)
+        self._templates: dict[tuple, xr.Dataset] = {}
+
+    def dataset(
+        self, given: Mapping[str, Any], theta: Any, phi: Any, remove_delay: bool, lenient: bool
+    ) -> xr.Dataset:
+        snapshot = self.snapshot
+        snapshot.check_names(given, ("theta", "phi") if snapshot.fields else ())
+        angles = self._angles(theta, phi)
+        choices = {axis.name: _parse(axis, given.get(axis.name, axis.nodes[0])) for axis in snapshot.axes}
+        sizes = {name: len(values) for name, values in choices.items() if isinstance(values, list)}
+        self._check_size(math.prod(sizes.values()), angles)
+        lists = [values if name in sizes else [values] for name, values in choices.items()]
+        answers = [
+            self.answer(dict(zip(choices, values, strict=True)), angles, remove_delay, lenient)
+            for values in itertools.product(*lists)
+        ]
+        for name in given.keys() - choices.keys():
+            self._check_agreement(name, given[name], answers)
+        if sizes or answers[0].status != Status.DONE or _count(angles) > _LARGEST_KEPT_GRID:
+            return self._assemble(answers, sizes, angles)
+        return self._from_template(answers[0], angles)
+
+    def answer(
+        self, place: Mapping[str, Any], angles: Angles | None, remove_delay: bool, lenient: bool
+    ) -> Answer:
+        """The results at a place of parsed values, at the stored angles or at these."""
+        answer = self.snapshot.answer(place, self._channels, remove_delay, lenient)
+        fields = self.snapshot.fields
+        if angles is None or fields is None or answer.valid is None:
+            return answer
+        wanted = (self._kept_angles if _count(angles) <= _LARGEST_KEPT_GRID else self._wanted)(
+            angles, answer.order
+        )
+        if not lenient:
+            wanted.require_cover(fields.names[0])
+        values, error = wanted.fields({name: answer.values[name] for name in fields.names}, remove_delay)
+        answer.values.update(values)
+        answer.valid = wanted.mask(answer.valid)
+        answer.error += relative(error, answer.peak)
+        return answer
+
+    def _angles(self, theta: Any, phi: Any) -> Angles | None:
+        if theta is None and phi is None:
+            return None
+        snapshot = self.snapshot
+        if snapshot.fields is None:
+            raise InputError(f"{snapshot.stored.name} holds no pattern, so it takes neither theta nor phi.")
+        if snapshot.angles.scattered and (theta is None or phi is None):
+            raise InputError(f"{snapshot.stored.name} holds scattered directions; give both theta and phi.")
+        parsed = (
+            snapshot.skeleton.variables[name].values if value is None else parse_axis(value, name)
+            for name, value in (("theta", theta), ("phi", phi))
+        )
+        theta, phi = (tuple(values.tolist()) if values.ndim else float(values) for values in parsed)
+        return theta, phi
+
+    def _wanted(self, angles: Angles, order: int | None) -> WantedAngles:
+        return WantedAngles(
+            self.snapshot.angles, np.array(angles[0], float), np.array(angles[1], float), order
+        )
+
+    def _check_size(self, patterns: int, angles: Angles | None) -> None:
+        fields = self.snapshot.fields
+        samples = patterns * max(_count(angles), fields.reader.size if fields and not angles else 1)
+        if patterns > MOST_PATTERNS or samples > MOST_SAMPLES:
+            raise InputError(
+                f"This asks for {patterns:,} patterns of {samples:,} samples in all; the limits are "
+                f"{MOST_PATTERNS:,} and {MOST_SAMPLES:,}. Lists are crossed; `points` pairs them instead."
+            )
+
+    def _check_agreement(self, name: str, value: Any, answers: Sequence[Answer]) -> None:
+        """A fixed or derived parameter may be named, with the value that it has."""
+        if name in self.snapshot.fixed:
+            axis = self.snapshot.fixed[name]
+            if axis.code(value := axis.parse(value)) == OUTSIDE:
+                raise axis.out_of_range(value)
+            return
+        unit = str(self.snapshot.skeleton[name].attrs.get("units", "1"))
+        for found in {answer.coords[name] for answer in answers if answer.coords}:
+            axis = Axis(name, np.array([found]), unit, wavelength=self.snapshot.hints.wavelength)
+            if axis.code(axis.parse(value)) == OUTSIDE:
+                raise self.snapshot.not_an_axis(name)
+
+    def _from_template(self, answer: Answer, angles: Angles | None) -> xr.Dataset:
+        """Building a Dataset takes longer than the lookup, so a kept one is copied and filled."""
+        labels = {**answer.place, **answer.coords}
+        key = (angles, *(value for value in labels.values() if isinstance(value, str)))
+        template = self._templates.get(key)
+        if template is None:
+            if len(self._templates) >= 32:
+                self._templates = {}
+            template = self._templates[key] = self._assemble([answer], {}, angles)
+        ds = template.copy(deep=False)
+        fresh = {**labels, **answer.values, "valid": answer.valid, "interpolation_error": answer.error}
+        for name, variable in ds.variables.items():
+            value = fresh.get(str(name))
+            if value is not None and not isinstance(value, str):
+                variable.data = np.array(value).reshape(variable.shape)
+            elif not variable.ndim and variable.dtype.kind != "O":
+                variable.data = variable.data.copy()  # the caller may write to it
+        return ds
+
+    def _assemble(
+        self, answers: Sequence[Answer], sizes: Mapping[str, int], angles: Angles | None
+    ) -> xr.Dataset:
+        snapshot = self.snapshot
+        coords, angle_sizes = self._angle_coords(angles)
+
+        def stacked(values: Sequence[Any], dtype: Any, blank: Any, inner: Mapping[str, int]) -> tuple:
+            data = np.full((len(values), math.prod(inner.values())), blank, dtype)
+            for row, value in zip(data, values, strict=True):
+                if value is not None:
+                    row[:] = np.ravel(value)
+            return (*sizes, *inner), data.reshape((*sizes.values(), *inner.values()))
+
+        variables = {}
+        for channel in self._channels:
+            inner = angle_sizes if channel is snapshot.fields else {}
+            for name in channel.names:
+                data = stacked([a.values.get(name) for a in answers], channel.reader.dtype, np.nan, inner)
+                variables[name] = (*data, dict(snapshot.stored.variables[name].attrs))
+        codes = [code_of(answer.reason, answer.status) for answer in answers]
+        texts = encode_reasons(
+            {code: answer.reason for code, answer in zip(codes, answers, strict=True) if code}
+        )
+        variables["status"] = (
+            *stacked([a.status for a in answers], "uint8", 0, {}),
+            variable_attrs("status"),
+        )
+        variables["reason"] = (*stacked(codes, "uint32", 0, {}), {**variable_attrs("reason"), "texts": texts})
+        if snapshot.fields:
+            dims, valid = stacked([answer.valid for answer in answers], bool, False, angle_sizes)
+            masks = valid[is_solved(variables["status"][1])]
+            if len(masks) and (masks == masks[0]).all():
+                dims, valid = tuple(angle_sizes), masks[0]
+            variables["valid"] = (dims, valid, variable_attrs("valid"))
+        variables["interpolation_error"] = (*stacked([a.error for a in answers], float, 0, {}), ERROR_ATTRS)
+        attrs = dict(snapshot.stored.attrs)
+        if "mode" in answers[0].place and "mode" not in sizes:
+            attrs.update(
+                filter(all, [("polarization", snapshot.hints.polarization(answers[0].place["mode"]))])
+            )
+        return xr.Dataset(variables, {**self._design_coords(answers, sizes), **coords}, attrs)
+
+    def _angle_coords(self, angles: Angles | None) -> tuple[dict[str, Any], dict[str, int]]:
+        skeleton = self.snapshot.skeleton
+        if self.snapshot.fields is None:
+            return {}, {}
+        if angles is None:
+            coords = {name: skeleton[name].variable.copy() for name in ("theta", "phi")}
+        else:
+            coords = {
+                name: xr.Variable((name,) * np.ndim(values), np.array(values, float), skeleton[name].attrs)
+                for name, values in zip(("theta", "phi"), angles, strict=True)
+            }
+        return coords, {str(dim): size for coord in coords.values() for dim, size in coord.sizes.items()}
+
+    def _design_coords(self, answers: Sequence[Answer], sizes: Mapping[str, int]) -> dict[str, Any]:
+        snapshot = self.snapshot
+        coords = {name: snapshot.skeleton[name].variable.copy() for name in snapshot.fixed}
+        found = {dim: [answer.place[dim] for answer in answers] for dim in snapshot.dims}
+        found.update({name: [answer.coords.get(name) for answer in answers] for name in snapshot.derived})
+        for name, values in found.items():
+            stored = snapshot.skeleton[name]
+            own = [dim for dim in sizes if dim in stored.dims]
+            table = np.moveaxis(
+                np.array(values, object).reshape(*sizes.values(), 1),
+                [*map(list(sizes).index, own)],
+                range(len(own)),
+            )
+            rows = table.reshape(math.prod(table.shape[: len(own)]), -1)
+            known = [next((value for value in row if value is not None), np.nan) for row in rows]
+            dtype = object if stored.dtype.kind in "OUT" else None
+            coords[name] = xr.Variable(
+                own, np.array(known, dtype).reshape(table.shape[: len(own)]), stored.attrs
+            )
+        return coords
+
+
+def _parse(axis: Axis, value: Any) -> Any:
+    """One parsed value, or a list of them."""
+    if isinstance(value, list | tuple | range) or getattr(value, "ndim", 0):
+        if not 0 < len(value) <= MOST_PATTERNS or getattr(value, "ndim", 1) > 1:
+            raise InputError(f"{axis.name}: give one value, or a flat list of 1 to {MOST_PATTERNS:,} values.")
+        return [axis.parse(item) for item in (value if isinstance(value, Sequence) else np.asarray(value))]
+    return axis.parse(value)
+
+
+def _count(angles: Angles | None) -> int:
+    return math.prod(len(values) if isinstance(values, tuple) else 1 for values in angles) if angles else 0

@@ -1,0 +1,240 @@
+"""Results at scattered points. A few design points go one by one; many go through the compiled loop."""
+
+import math
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from patterndb.core.errors import InputError, NotSolved
+from patterndb.lookup.axes import OUTSIDE
+from patterndb.lookup.reading import Statuses, strides
+from patterndb.lookup.snapshot import NON_NEGATIVE, Answer, Snapshot
+from patterndb.pattern.resampling import parse_angles, require_cover
+from patterndb.pattern.status import Status, is_solved
+from patterndb.pattern.variables import variable_attrs
+
+MOST_POINTS = 100_000_000
+# Up to so many, going one by one is quicker than loading the compiled loop.
+_FEW_PATTERNS, _FEW_DIRECTIONS, _FEW_PORTS = 16, 50_000, 300
+
+
+def look_up_points(
+    snapshot: Snapshot, given: Mapping[str, Any], theta: Any, phi: Any, remove_delay: bool, lenient: bool
+) -> xr.Dataset:
+    """See `Lookup.points`."""
+    snapshot.check_names(given, ("theta", "phi") if snapshot.fields else ())
+    arguments = {
+        **{axis.name: axis.nodes[0] for axis in snapshot.axes},
+        **given,
+        **_angles(snapshot, theta, phi),
+    }
+    arguments, labelled = _align(arguments)
+    parsed = {name: _parse(snapshot, name, value) for name, value in arguments.items()}
+    shape = _shape_of(parsed)
+    job = _Job(snapshot, parsed, shape, remove_delay, lenient)
+    job.run()
+    if labelled is not None and labelled.shape != shape:
+        raise InputError(
+            "Give every array as a DataArray, or none; these plain arrays do not fit the others."
+        )
+    dims = labelled.dims if labelled is not None else tuple(f"dim_{i}" for i in range(len(shape)))
+    results = {name: np.maximum(v, 0) if name in NON_NEGATIVE else v for name, v in job.results.items()}
+    variables = {
+        name: (dims, values.reshape(shape), variable_attrs(name)) for name, values in results.items()
+    }
+    coords = labelled.coords if labelled is not None else {}
+    return xr.Dataset(variables, coords, dict(snapshot.stored.attrs))
+
+
+def _angles(snapshot: Snapshot, theta: Any, phi: Any) -> dict[str, Any]:
+    name = snapshot.stored.name
+    if theta is None and phi is None and snapshot.ports:
+        return {}
+    if snapshot.fields is None:
+        raise InputError(f"{name} holds no pattern, so it takes neither theta nor phi.")
+    angles = {"theta": theta, "phi": phi}
+    for key, stored in (("theta", snapshot.angles.theta), ("phi", snapshot.angles.phi)):
+        if angles[key] is None:
+            if len(stored) > 1:
+                raise InputError(f"points needs {key} for {name}. For whole patterns, call the table itself.")
+            angles[key] = stored[0]
+    return angles
+
+
+def _align(arguments: dict[str, Any]) -> tuple[dict[str, Any], xr.DataArray | None]:
+    """DataArrays broadcast by the names of their dimensions; one of the results lends its labels."""
+    named = {
+        name: value for name, value in arguments.items() if isinstance(value, xr.DataArray) and value.ndim
+    }
+    if not named:
+        return arguments, None
+    try:
+        spread = xr.broadcast(*xr.align(*(v.reset_coords(drop=True) for v in named.values()), join="exact"))
+    except ValueError as error:
+        raise InputError(f"The DataArrays for {', '.join(named)} do not line up: {error}") from None
+    return {**arguments, **{name: array.values for name, array in zip(named, spread, strict=True)}}, spread[0]
+
+
+def _parse(snapshot: Snapshot, name: str, value: Any) -> np.ndarray:
+    if name in ("theta", "phi"):
+        return parse_angles(value, name)
+    if name in snapshot.derived:
+        raise snapshot.not_an_axis(name)
+    if name in snapshot.dims:
+        return snapshot.axes[snapshot.dims.index(name)].parse_many(value)
+    axis = snapshot.fixed[name]
+    values = axis.parse_many(value)
+    for other in values[axis.codes(values) == OUTSIDE][:1]:
+        raise axis.out_of_range(other)
+    return values
+
+
+def _shape_of(parsed: Mapping[str, np.ndarray]) -> tuple[int, ...]:
+    try:
+        shape = np.broadcast_shapes(*(values.shape for values in parsed.values()))
+    except ValueError:
+        shapes = ", ".join(f"{name} {values.shape}" for name, values in parsed.items() if values.ndim)
+        raise InputError(f"These shapes do not broadcast: {shapes}.") from None
+    if math.prod(shape) > MOST_POINTS:
+        raise InputError(
+            f"{math.prod(shape):,} points are asked for; the limit of one call is {MOST_POINTS:,}."
+        )
+    return shape
+
+
+class _Job:
+    """One call: its points, flattened, and the results as they are filled in."""
+
+    def __init__(
+        self,
+        snapshot: Snapshot,
+        parsed: Mapping[str, np.ndarray],
+        shape: tuple,
+        remove_delay: bool,
+        lenient: bool,
+    ) -> None:
+        self.snapshot, self.shape, self.remove_delay, self.lenient = snapshot, shape, remove_delay, lenient
+        self.count = math.prod(shape)
+        self.design = [parsed[dim] for dim in snapshot.dims]
+        self.places = [self._flat(values) for values in self.design]
+        self.angular = "theta" in parsed
+        self.theta, self.phi = (self._flat(parsed.get(name, np.zeros(()))) for name in ("theta", "phi"))
+        self.channels = [snapshot.fields] if snapshot.fields and self.angular else snapshot.ports
+        self.results = {
+            name: np.full(self.count, np.nan, channel.reader.dtype)
+            for channel in self.channels
+            for name in channel.names
+        }
+        self.results["status"] = np.full(self.count, Status.ABSENT, np.uint8)
+        if self.angular:
+            self.results["valid"] = np.zeros(self.count, bool)
+
+    def _flat(self, values: np.ndarray) -> np.ndarray:
+        return np.broadcast_to(values, self.shape).reshape(-1)
+
+    def run(self) -> None:
+        patterns = math.prod(np.broadcast_shapes(*(values.shape for values in self.design)))
+        if self.angular:
+            few = self.snapshot.angles.scattered or (
+                patterns <= _FEW_PATTERNS and self.count <= _FEW_DIRECTIONS
+            )
+        else:
+            few = patterns <= _FEW_PORTS
+        if few or not self.count:
+            self._one_by_one(np.arange(self.count))
+        else:
+            self._compiled()
+
+    def _answer(self, point: int, lenient: bool) -> Answer:
+        place = {
+            axis.name: float(values[point]) if axis.numeric else axis.nodes[int(values[point])]
+            for axis, values in zip(self.snapshot.axes, self.places, strict=True)
+        }
+        return self.snapshot.answer(place, self.channels, self.remove_delay, lenient)
+
+    def _one_by_one(self, points: np.ndarray) -> None:
+        """Interpolate the whole pattern of each distinct design point, then sample it."""
+        design = np.array([np.zeros(len(points)), *(values[points] for values in self.places)])
+        order = np.lexsort(design)
+        changes = np.flatnonzero(np.diff(design[:, order]).any(axis=0)) + 1
+        for members in np.split(points[order], changes) if len(points) else ():
+            answer = self._answer(members[0], self.lenient)
+            self.results["status"][members] = answer.status
+            if is_solved(answer.status):
+                for name, values in (
+                    self._sampled(answer, members) if self.angular else answer.values
+                ).items():
+                    self.results[name][members] = values
+
+    def _sampled(self, answer: Answer, members: np.ndarray) -> dict[str, np.ndarray]:
+        angles, theta, phi = self.snapshot.angles, self.theta[members], self.phi[members]
+        sampler = angles.sampler(answer.order)
+        if not self.lenient:
+            require_cover(sampler, self.channels[0].names[0], theta, phi)
+        found = angles.sample(
+            answer.values, answer.order, theta, phi, self.remove_delay and angles.depth(answer.values)
+        )
+        assert answer.valid is not None
+        return {**found, **sampler.at({"valid": answer.valid}, theta, phi)}
+
+    def _compiled(self) -> None:
+        from patterndb.lookup import kernel
+        from patterndb.lookup.batches import Batches
+
+        statuses = Statuses(self.snapshot.source)
+        cells, members = self._solved_cells(statuses)
+        for channel in self.channels:
+            batches = Batches(self.snapshot, channel, statuses, self.remove_delay)
+            for points, order, values, flags in batches.run(
+                cells, members, self.places, (self.theta, self.phi)
+            ):
+                for column, name in enumerate(channel.names):
+                    self.results[name][points] = values[:, column]
+                if self.angular:
+                    self.results["valid"][points] = flags & kernel.VALID
+                    self._settle_cover(points, order, flags & kernel.COVERED > 0)
+
+    def _solved_cells(self, statuses: Statuses) -> tuple[list, list[np.ndarray]]:
+        """The cells that hold points and can answer, with the points in each. Sets every status."""
+        sizes = [2 * len(axis.nodes) for axis in self.snapshot.axes]
+        keys = np.zeros((), np.int64)
+        for axis, values, stride in zip(self.snapshot.axes, self.design, strides(sizes), strict=True):
+            keys = keys + (axis.codes(values) - OUTSIDE) * stride
+        keys = self._flat(keys)
+        narrow = math.prod(sizes) <= 2**16  # then a radix sort applies
+        order = keys.astype(np.uint16).argsort(kind="stable") if narrow else keys.argsort()
+        keys = keys[order]
+        starts = np.flatnonzero(np.diff(keys, prepend=-1))
+        ends = [*starts[1:].tolist(), self.count]
+        codes = keys[starts, None] // strides(sizes) % np.array(sizes, int) + OUTSIDE
+        cells, members, found = [], [], []
+        for code, start, end in zip(map(tuple, codes.tolist()), starts.tolist(), ends, strict=True):
+            cell = None if OUTSIDE in code else self.snapshot.cells.at(code, statuses)
+            found.append(cell.status if cell else Status.ABSENT)
+            if cell and is_solved(cell.status):
+                cells.append(cell)
+                members.append(order[start:end])
+            elif not self.lenient:
+                self._answer(order[start], lenient=False)  # raises, with the reason
+                raise NotSolved("Some of these points were solved only during this call; ask again.")
+        self.results["status"][order] = np.repeat(np.array(found, np.uint8), np.array(ends) - starts)
+        return cells, members
+
+    def _settle_cover(self, points: np.ndarray, order: int | None, covered: np.ndarray) -> None:
+        """Refuse directions that the data do not reach, and see to the few that only the kernel cannot."""
+        sampler, name = self.snapshot.angles.sampler(order), self.channels[0].names[0]
+        cuts_suffice = order is None or sampler.covers(name, 90.0, np.array([11.1, 73.7]))[1].all()
+        doubtful = ~covered if cuts_suffice else np.ones(len(points), bool)
+        if not doubtful.any():
+            return
+        points, covered = points[doubtful], covered[doubtful]
+        if not self.lenient:
+            require_cover(sampler, name, self.theta[points], self.phi[points])
+        reached = np.logical_and(*sampler.covers(name, self.theta[points], self.phi[points]))
+        for key in self.channels[0].names:
+            self.results[key][points[~reached]] = np.nan
+        self.results["valid"][points[~reached]] = False
+        at_pole = self.theta[points] % 180 == 0
+        self._one_by_one(points[reached & (~covered | at_pole)])

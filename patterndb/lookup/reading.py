@@ -1,0 +1,172 @@
+"""Stored values of chosen design points, through the chunk cache. A node is a row of indices into the grid."""
+
+import itertools
+import math
+from collections.abc import Iterator, Sequence
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from patterndb.core.errors import DamagedStore
+from patterndb.lookup.cache import CHUNKS
+from patterndb.pattern.status import Status, is_open
+
+if TYPE_CHECKING:
+    from patterndb.store.stored import StoredDataset
+
+_OWNERS = itertools.count()
+
+
+class Source:
+    """One generation of a stored dataset, and its share of the cache."""
+
+    def __init__(self, stored: "StoredDataset") -> None:
+        self.stored = stored
+        self.owner = next(_OWNERS)
+        self.chunks_read = 0
+        status = stored.variables["status"]
+        self.dims, self.shape, self.status_chunks = status.dims, status.shape, status.chunks
+
+    def read_chunk(self, name: str, index: tuple[int, ...]) -> np.ndarray | None:
+        self.chunks_read += name not in ("status", "reason")
+        return self.stored.read_chunk(name, index)
+
+    def reason(self, node: Sequence[int]) -> str:
+        """Why a design point is not simply done."""
+        index, offset = np.divmod(np.array(node, int), np.array(self.stored.variables["reason"].chunks, int))
+        chunk = self.read_chunk("reason", tuple(index.tolist()))
+        code = 0 if chunk is None else int(chunk[tuple(offset)])
+        return self.stored.reason_texts().get(code, "") if code else ""
+
+
+class Statuses:
+    """The statuses as one call sees them. Chunks that a build may still change are not kept beyond it."""
+
+    def __init__(self, source: Source) -> None:
+        self._source = source
+        self._changing: dict[tuple[int, ...], np.ndarray] = {}
+
+    def box(self, low: Sequence[int], high: Sequence[int]) -> np.ndarray:
+        """The statuses from the node `low` up to, and without, `high`."""
+        spans = [list(_spans(*ends)) for ends in zip(low, high, self._source.status_chunks, strict=True)]
+        box = np.empty([b - a for a, b in zip(low, high, strict=True)], np.uint8)
+        for parts in itertools.product(*spans):
+            index, within, target = zip(*parts, strict=True) if parts else ((), (), ())
+            box[target] = self._chunk(index)[within]
+        return box
+
+    def _chunk(self, index: tuple[int, ...]) -> np.ndarray:
+        source = self._source
+        key = (source.owner, "status", index)
+        chunk = CHUNKS.get(key)
+        if chunk is None:
+            chunk = self._changing.get(index)
+        if chunk is not None:
+            return chunk
+        chunk = source.read_chunk("status", index)
+        if chunk is None:
+            chunk = np.full(source.status_chunks, Status.PENDING, np.uint8)
+        ends = zip(index, source.status_chunks, source.shape, strict=True)
+        if is_open(chunk[tuple(slice(length - i * size) for i, size, length in ends)]).any():
+            self._changing[index] = chunk
+        else:
+            CHUNKS.put(key, chunk, chunk.nbytes)
+        return chunk
+
+
+def _spans(low: int, high: int, size: int) -> Iterator[tuple[int, slice, slice]]:
+    """Each chunk that a range touches, with the part within the chunk and its place in the range."""
+    for index in range(low // size, (high - 1) // size + 1):
+        start, stop = max(low, index * size), min(high, (index + 1) * size)
+        yield index, slice(start - index * size, stop - index * size), slice(start - low, stop - low)
+
+
+class Reader:
+    """Variables that are interpolated together, read in blocks of shape (nodes, variables, directions)."""
+
+    def __init__(self, source: Source, names: tuple[str, ...]) -> None:
+        self.source, self.names = source, names
+        layout = source.stored.variables[names[0]]
+        count = len(source.dims)
+        self.dtype = np.dtype(layout.dtype)
+        self.angle_shape = tuple(layout.shape[count:])
+        self.size = math.prod(self.angle_shape)
+        self._chunks, self._angle_chunks = tuple(layout.chunks[:count]), tuple(layout.chunks[count:])
+        self._chunk_shape = np.array(self._chunks, int)
+        self._node_strides = strides(self._chunks)
+        self._chunk_strides = strides(
+            [-(-n // size) for n, size in zip(source.shape, self._chunks, strict=True)]
+        )
+
+    def take(self, nodes: np.ndarray, statuses: Statuses, directions: np.ndarray | None = None) -> np.ndarray:
+        """The values at solved nodes, in all directions or in those with these flat indices."""
+        size = self.size if directions is None else len(directions)
+        values = np.empty((len(nodes), len(self.names), size), self.dtype)
+        for index, rows, offsets in self.groups(nodes):
+            block = self.block(index, statuses)
+            if directions is None:
+                values[rows] = block[offsets]
+            else:
+                values[rows] = block[offsets[:, None], :, directions].transpose(0, 2, 1)
+        return values
+
+    def samples(self, nodes: np.ndarray, directions: np.ndarray, statuses: Statuses) -> np.ndarray:
+        """Shape (n, variables): one direction of each node."""
+        values = np.empty((len(nodes), len(self.names)), self.dtype)
+        for index, rows, offsets in self.groups(nodes):
+            values[rows] = self.block(index, statuses)[offsets, :, directions[rows]]
+        return values
+
+    def groups(self, nodes: np.ndarray) -> Iterator[tuple[tuple[int, ...], Any, np.ndarray]]:
+        """Each block that holds some of the nodes: its index, which nodes, and their places in it."""
+        index, within = np.divmod(nodes, self._chunk_shape)
+        flat, offsets = index @ self._chunk_strides, within @ self._node_strides
+        order = flat.argsort(kind="stable")
+        ordered = flat[order]
+        ends = [0, *((ordered[1:] != ordered[:-1]).nonzero()[0] + 1).tolist(), len(nodes)]
+        for start, stop in itertools.pairwise(ends if len(nodes) else ()):
+            rows = order[start:stop]
+            yield tuple(index[rows[0]].tolist()), rows, offsets[rows]
+
+    def block(self, index: tuple[int, ...], statuses: Statuses) -> np.ndarray:
+        return self.cached("values", index, statuses, lambda: self.read(index))
+
+    def cached(self, kind: Any, index: tuple[int, ...], statuses: Statuses, make: Any) -> Any:
+        """What `make` derives from a block; one with unfinished points is kept only while they stay so."""
+        key: tuple = (self.source.owner, self.names, kind, index)
+        found = CHUNKS.get(key)
+        if found is not None:
+            return found
+        low = [i * size for i, size in zip(index, self._chunks, strict=True)]
+        high = [min(a + size, n) for a, size, n in zip(low, self._chunks, self.source.shape, strict=True)]
+        status = statuses.box(low, high)
+        if is_open(status).any():
+            key = (*key, status.tobytes())
+            found = CHUNKS.get(key)
+        if found is None:
+            found = make()
+            CHUNKS.put(key, found, found.nbytes)
+        return found
+
+    def read(self, index: tuple[int, ...]) -> np.ndarray:
+        """A block straight from the store."""
+        block = np.empty((math.prod(self._chunks), len(self.names), *self.angle_shape), self.dtype)
+        spans = [list(_spans(0, *ends)) for ends in zip(self.angle_shape, self._angle_chunks, strict=True)]
+        for (place, name), parts in itertools.product(enumerate(self.names), itertools.product(*spans)):
+            angles, within, target = zip(*parts, strict=True) if parts else ((), (), ())
+            chunk = self.source.read_chunk(name, (*index, *angles))
+            if chunk is None:
+                stored = self.source.stored
+                raise DamagedStore(
+                    f"{stored.name}: a chunk of {name} is missing, though its points are marked done. "
+                    f"Run `patterndb verify {stored.name} --repair`, then build again."
+                )
+            block[(slice(None), place, *target)] = chunk.reshape(-1, *self._angle_chunks)[
+                (slice(None), *within)
+            ]
+        return block.reshape(len(block), len(self.names), self.size)
+
+
+def strides(shape: Sequence[int]) -> np.ndarray:
+    """What each index counts for in a flat index, in C order."""
+    return np.array([math.prod(shape[place + 1 :]) for place in range(len(shape))], np.int64)
