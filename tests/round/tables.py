@@ -46,9 +46,9 @@ def guide(radius, flare_radius=0, length=10, wall_thickness=0):
 
 def principal_cuts(ds):
     """The E- and H-plane cuts, (2, n). A mode of order 0 has one component, which fills both."""
-    if str(ds["mode"].values)[2] == "0":
+    order = int(ds["mode"].item()[2])
+    if order == 0:
         return np.array([(ds.e_theta + ds.e_phi).sel(phi=0).values] * 2)
-    order = int(str(ds["mode"].values)[2])
     return np.array([ds.e_theta.sel(phi=90 / order).values, ds.e_phi.sel(phi=0).values])
 
 
@@ -86,7 +86,7 @@ def shape_error_db(cuts, reference, last_theta=90):
     return np.abs(20 * np.log10(front[0][off_the_null] / front[1][off_the_null])).max()
 
 
-def _case(folder, row, model, point):
+def read_case(folder, row, model, point):
     cuts = tabulated_cuts(pd.read_csv(folder / row.file))
     return Case(
         row.file.removesuffix(".csv"),
@@ -100,14 +100,14 @@ def _case(folder, row, model, point):
 def _guides(folder, solid):
     for row in pd.read_csv(folder / "index.csv").dropna(subset="ka").itertuples():
         point = {**guide(row.kb, row.ka, row.kh, row.ka * solid), "mode": row.mode}
-        yield _case(folder, row, "circular_guide", point)
+        yield read_case(folder, row, "circular_guide", point)
 
 
 def _conical():
     row = next(pd.read_csv(FOLDER / "index.csv").dropna(subset="profile").itertuples())
     (back, radius), _, (front, mouth) = pd.read_csv(FOLDER / row.profile).to_numpy() * 2 * np.pi * MM
     point = {"radius": radius, "aperture_radius": mouth, "flare_length": front, "length": -back}
-    return _case(FOLDER, row, "conical_horn", point)
+    return read_case(FOLDER, row, "conical_horn", point)
 
 
 CORRUGATED_HORN = {
@@ -127,7 +127,7 @@ THIN = list(_guides(FOLDER, solid=False))
 SOLID = list(_guides(FOLDER / "solid", solid=True))
 CONICAL = _conical()
 CORRUGATED = [
-    _case(
+    read_case(
         FOLDER / "corrugated",
         row,
         "corrugated_horn",

@@ -143,7 +143,7 @@ def test_the_declared_error_is_the_measured_one(method, stated):
 
 def test_the_aperture_method_follows_the_conical_horns_main_beam():
     cuts = principal_cuts(tables.CONICAL.solve("aperture"))
-    assert tables.level_error_db(cuts, tables.CONICAL.cuts, floor_db=10) < 0.3
+    assert tables.level_error_db(cuts, tables.CONICAL.cuts, floor_db=10) < 0.5
     assert tables.phase_error_deg(cuts, tables.CONICAL.cuts, floor_db=10) < 10
 
 

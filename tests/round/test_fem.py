@@ -127,8 +127,9 @@ def test_a_hairline_slot_is_meshed():
 def test_the_mesh_is_as_fine_as_asked_at_the_edge_and_no_larger_than_estimated(level):
     profile = flared_guide(4.4, 1, 10)
     mesh = fem_mesh.triangulate(profile, level)
-    distances = np.sort(np.hypot(*(mesh.ngmesh.Coordinates()[:, :2] - (1, 5.4)).T))
-    assert distances[1] < 1.01 * level.edge_size
+    triangles = np.array([[mesh[vertex].point for vertex in element.vertices] for element in mesh.Elements()])
+    distances = np.linalg.norm(triangles - (1, 5.4), axis=2)
+    assert distances[distances.min(axis=1) < 1e-9].max() <= 2 * level.edge_size
     assert (
         0.7
         < mesh.ne / fem_mesh.estimate_elements(profile, level)

@@ -57,6 +57,7 @@ def solve(profile: Profile, modes: Sequence[Mode], theta: ArrayLike, level: Disc
     mesh = fem_mesh.triangulate(profile, level)
     solutions = {}
     for coupled, incident in groups.items():
+        _require_memory(mesh.ne, coupled[0], level)  # hairline slots can outgrow the estimate
         problem = _Problem(mesh, profile, coupled, level.order)
         solutions.update({mode: problem.respond(mode, theta) for mode in incident})
         del problem  # so that two factorisations are never held at once
@@ -65,9 +66,8 @@ def solve(profile: Profile, modes: Sequence[Mode], theta: ArrayLike, level: Disc
 
 def check(profile: Profile, mode: Mode, level: Discretisation) -> None:
     """Raise NotApplicable if the wall is too fine to mesh, or the port or the memory would not do."""
-    fem_mesh.resolvable(profile)
     port_modes(profile, mode)
-    require_memory(estimate_memory(profile, mode, level), "Use mom, or a lower accuracy.")
+    _require_memory(fem_mesh.estimate_elements(profile, level), mode, level)
 
 
 def port_modes(profile: Profile, mode: Mode) -> tuple[Mode, ...]:
@@ -82,10 +82,10 @@ def port_modes(profile: Profile, mode: Mode) -> tuple[Mode, ...]:
     return coupled_modes(mode, largest_root)
 
 
-def estimate_memory(profile: Profile, mode: Mode, level: Discretisation) -> float:
-    """Bytes for one factorisation; the factors are fitted to measured peaks."""
+def _require_memory(elements: float, mode: Mode, level: Discretisation) -> None:
+    """The bytes for one factorisation are fitted to measured peaks."""
     per_element = (level.order + 1) ** 2 * (3.0e3 if mode.m else 1.5e3)
-    return 2e8 + per_element * fem_mesh.estimate_elements(profile, level)
+    require_memory(2e8 + per_element * elements, "Use mom, or a lower accuracy.")
 
 
 def estimate_seconds(profile: Profile, level: Discretisation) -> float:

@@ -10,13 +10,18 @@ from dataclasses import dataclass
 from itertools import pairwise
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from patterndb.core.errors import NotApplicable
 from patterndb.physics.finite_elements import load_ngsolve, silenced
 from patterndb.physics.revolution.profile import Piece, Profile
 
 CLEARANCE = 4.0  # of air between the body and the absorbing layer
 LAYER = 6.0  # thickness of that layer
-SMALLEST_PIECE = 1e-6
+SMALLEST_PIECE = 1e-4
+_COARSE_CORNER = 0.4
+_SLACK = 2.0  # a triangle's longest side over its nominal size
+_MOST_BISECTIONS = 30
 _OUTSIDE, _AIR, _LAYER = 0, 1, 2
 
 
@@ -30,16 +35,17 @@ class Discretisation:
     corner_size: float  # at a right-angled corner that juts into the air
     hollow_size: float  # at a corner that the air fills, where the field is smooth
     grading: float = 0.7
+    bisected: bool = True  # else the mesher alone grades towards the corners
 
 
 LEVELS = {
-    "draft": Discretisation(3, 1.4, 0.01, 0.06, 1.4),
-    "normal": Discretisation(4, 1.4, 0.002, 0.015, 1.4),
-    "fine": Discretisation(5, 1.4, 0.0004, 0.005, 1.4),
-    "finest": Discretisation(6, 1.3, 0.0001, 0.002, 1.3),
+    "draft": Discretisation(3, 1.4, 0.02, 0.12, 1.4),
+    "normal": Discretisation(4, 1.4, 0.004, 0.04, 1.4),
+    "fine": Discretisation(5, 1.4, 0.0008, 0.012, 1.4),
+    "finest": Discretisation(6, 1.3, 0.0002, 0.004, 1.3),
 }
 # The textbook mesh, graded towards every corner: the peer against which the other solvers are timed.
-ORDER_4_PEER = Discretisation(4, 1.4, 0.002, 0.02, 0.02)
+ORDER_4_PEER = Discretisation(4, 1.4, 0.002, 0.02, 0.02, bisected=False)
 
 
 class Box(NamedTuple):
@@ -56,6 +62,15 @@ class Box(NamedTuple):
     def path(self) -> list[tuple[float, float]]:
         """Its corners from the axis behind to the axis in front."""
         return [(self.back, 0.0), (self.back, self.top), (self.front, self.top), (self.front, 0.0)]
+
+
+class _Joint(NamedTuple):
+    """A corner or free edge, with the element size wanted there, and that before refinement."""
+
+    z: float
+    rho: float
+    size: float
+    coarse_size: float
 
 
 def bounding_box(profile: Profile) -> Box:
@@ -75,14 +90,23 @@ def port_place(profile: Profile) -> tuple[float, float]:
 def estimate_elements(profile: Profile, level: Discretisation) -> float:
     """About how many triangles `triangulate` would make; the factors are fitted to Netgen's counts."""
     box = bounding_box(profile).grown(CLEARANCE + LAYER)
-    graded = sum(
-        1 + math.log(level.size / size) for size in _joint_sizes(profile.pieces, profile.solid, level)
-    )
-    return 2.4 * (box.front - box.back) * box.top / level.size**2 + 5 * graded / level.grading
+    graded = sum(15 + 50 * math.log(joint.coarse_size / joint.size) for joint in _joints(profile, level))
+    return 2.4 * (box.front - box.back) * box.top / level.size**2 + graded
 
 
 def triangulate(profile: Profile, level: Discretisation) -> Any:
     """An NGSolve mesh with the regions `air` and `layer` and the boundaries `metal`, `port` and `axis`."""
+    joints = _joints(profile, level)
+    with silenced():
+        mesh = _coarse_mesh(profile, level, joints)
+        if level.bisected:
+            _refine_towards(mesh, joints)
+        if any(piece.turn for piece in profile.pieces):
+            mesh.Curve(level.order + 1)
+    return mesh
+
+
+def _coarse_mesh(profile: Profile, level: Discretisation, joints: list[_Joint]) -> Any:
     ngsolve = load_ngsolve()
     from netgen.geom2d import SplineGeometry
     from netgen.meshing import NgException
@@ -90,38 +114,54 @@ def triangulate(profile: Profile, level: Discretisation) -> Any:
     # Long sides that face each other across a narrow slot can defeat Netgen; shorter ones do not.
     for wall_size in (level.size, level.size / 8, level.size / 64):
         geometry = SplineGeometry()
-        port, cap = _add_body(geometry, profile, level, wall_size)
+        port, cap = _add_body(geometry, profile, joints, wall_size)
         _add_surroundings(geometry, bounding_box(profile).grown(CLEARANCE), port, cap)
-        with silenced(), suppress(NgException):
-            mesh = ngsolve.Mesh(geometry.GenerateMesh(maxh=level.size, grading=level.grading))
-            if any(piece.turn for piece in profile.pieces):
-                mesh.Curve(level.order + 1)
-            return mesh
+        with suppress(NgException):
+            return ngsolve.Mesh(geometry.GenerateMesh(maxh=level.size, grading=level.grading))
     raise NotApplicable("the profile cannot be meshed", "a wall or slot is too thin; widen it, or use mom.")
 
 
-def _add_body(geometry: Any, profile: Profile, level: Discretisation, wall_size: float) -> tuple[int, int]:
+def _refine_towards(mesh: Any, joints: list[_Joint]) -> None:
+    """Bisect the triangles at each joint down to its size.
+
+    Netgen could be asked for these sizes, but now and then it leaves long slivers at a free edge.
+    """
+    from scipy.spatial import KDTree
+
+    places, sizes = np.array([joint[:2] for joint in joints]), [joint.size for joint in joints]
+    vertices = KDTree(mesh.ngmesh.Coordinates()).query(places)[1]
+    for _ in range(_MOST_BISECTIONS):
+        points, triangles = mesh.ngmesh.Coordinates(), mesh.ngmesh.Elements2D().NumPy()["nodes"][:, :3] - 1
+        wanted = np.full(len(points), np.inf)
+        wanted[vertices] = sizes
+        corners = points[triangles]
+        longest = np.linalg.norm(corners - np.roll(corners, 1, axis=1), axis=2).max(axis=1)
+        too_large = longest > _SLACK * wanted[triangles].min(axis=1)
+        if not too_large.any():
+            return
+        mesh.SetRefinementFlags(too_large.tolist())
+        mesh.Refine()
+
+
+def _add_body(geometry: Any, profile: Profile, joints: list[_Joint], wall_size: float) -> tuple[int, int]:
     """Add the wall, cap and port, with air on their right. Returns the last two's points on the axis."""
-    pieces = resolvable(profile)
+    pieces = _resolvable(profile)
     port_z, bore = port_place(profile)
-    sizes = _joint_sizes(pieces, profile.solid, level)
+    points = [geometry.AppendPoint(joint.z, joint.rho, maxh=joint.coarse_size) for joint in joints]
     port_axis = geometry.AppendPoint(port_z, 0.0)
-    port_rim = start = geometry.AppendPoint(port_z, profile.radius)
-    _join(geometry, [port_axis, port_rim], "port", _OUTSIDE, _AIR, min(level.size, bore))
+    port_rim = geometry.AppendPoint(port_z, profile.radius)
+    _join(geometry, [port_axis, port_rim], "port", _OUTSIDE, _AIR, bore)
     behind, chord = _OUTSIDE if profile.solid else _AIR, _longest_chord(pieces)
-    pieces = (pieces[0]._replace(z0=port_z), *pieces[1:])
-    for piece, (first, last) in zip(pieces, pairwise([level.size, *sizes]), strict=True):
-        for part in _graded(piece, first, last, level.size):
-            end = geometry.AppendPoint(part.z1, part.rho1, maxh=last if part[2:4] == piece[2:4] else 1e99)
-            bulge = [geometry.AppendPoint(*_apex(part))] if part.turn else []
-            step = min(wall_size, chord, 0.5 * part.length / abs(part.turn)) if part.turn else wall_size
-            _join(geometry, [start, *bulge, end], "metal", behind, _AIR, step)
-            start = end
+    for piece, (start, end) in zip(pieces, pairwise([port_rim, *points]), strict=False):
+        if piece.turn:
+            step = min(wall_size, chord, 0.5 * piece.length / abs(piece.turn))
+            _join(geometry, [start, geometry.AppendPoint(*_apex(piece)), end], "metal", behind, _AIR, step)
+        else:
+            _join(geometry, [start, end], "metal", behind, _AIR, wall_size)
     if not profile.solid:
-        start = geometry.AppendPoint(profile.back_z, profile.radius, maxh=min(level.corner_size, bore))
-        _join(geometry, [port_rim, start], "metal", _OUTSIDE, _AIR)
+        _join(geometry, [port_rim, points[-1]], "metal", _OUTSIDE, _AIR)
     cap_axis = geometry.AppendPoint(profile.back_z, 0.0)
-    _join(geometry, [start, cap_axis], "metal", _OUTSIDE, _AIR)
+    _join(geometry, [points[-1], cap_axis], "metal", _OUTSIDE, _AIR)
     return port_axis, cap_axis
 
 
@@ -130,24 +170,6 @@ def _longest_chord(pieces: tuple[Piece, ...]) -> float:
     radii = sorted(piece.length / abs(piece.turn) for piece in pieces if piece.turn)
     clear = [math.sqrt(2 * outer * (outer - inner)) for inner, outer in pairwise(radii) if outer > inner]
     return min(clear, default=math.inf)
-
-
-def _graded(piece: Piece, first: float, last: float, size: float) -> list[Piece]:
-    """The piece cut into parts that shrink towards the sizes wanted at its ends.
-
-    Netgen now and then ignores the size asked for at a point, but it cannot ignore a short line.
-    """
-    reach = min(0.4 * piece.length, 0.5 * size)
-    near, far = (
-        [step / piece.length for n in range(20) if (step := smallest * 3**n) < reach]
-        for smallest in (first, last)
-    )
-    cuts = [0.0, *near, *(1 - fraction for fraction in reversed(far)), 1.0]
-    ends = [piece[:2], *zip(*piece.at(cuts[1:-1]), strict=True), piece[2:4]]
-    return [
-        Piece(*start, *end, piece.turn * (b - a))
-        for (start, end), (a, b) in zip(pairwise(ends), pairwise(cuts), strict=True)
-    ]
 
 
 def _add_surroundings(geometry: Any, air: Box, port: int, cap: int) -> None:
@@ -175,7 +197,7 @@ def _apex(arc: Piece) -> tuple[float, float]:
     return arc.z0 + reach * math.cos(arc.heading), arc.rho0 + reach * math.sin(arc.heading)
 
 
-def resolvable(profile: Profile) -> tuple[Piece, ...]:
+def _resolvable(profile: Profile) -> tuple[Piece, ...]:
     """The pieces less those too short to mesh, which are far too short to matter."""
     kept = [profile.pieces[0]]
     for piece in profile.pieces[1:]:
@@ -195,19 +217,23 @@ def _bend(before: Piece, after: Piece) -> float:
     return math.remainder(after.heading - before.heading - before.turn, 2 * math.pi)
 
 
-def _joint_sizes(pieces: tuple[Piece, ...], solid: bool, level: Discretisation) -> list[float]:
-    """The element size at the end of each piece: the sharper the corner, the more singular its field."""
-    last = pieces[-1]
-    cap = Piece(last.z1, last.rho1, last.z1, 0.0)
-    sizes = []
-    for before, after in pairwise((*pieces, cap)):
-        if after is cap and not solid:
+def _joints(profile: Profile, level: Discretisation) -> list[_Joint]:
+    """The end of each piece, and last the cap's rim. The sharper the corner, the more singular its field."""
+    pieces = _resolvable(profile)
+    rim = Piece(profile.back_z, profile.cap_radius, profile.back_z, 0.0)
+    joints = []
+    for before, after in pairwise((*pieces, rim)):
+        if after is rim and not profile.solid:
             size = level.edge_size
         else:
             bend = _bend(before, after)
-            size = _corner_size(bend if solid else abs(bend), level)
-        sizes.append(min(size, before.length, after.length))
-    return sizes
+            size = _corner_size(bend if profile.solid else abs(bend), level)
+        room = min(before.length, after.length)
+        joints.append(_Joint(before.z1, before.rho1, min(size, room), min(max(size, _COARSE_CORNER), room)))
+    if not profile.solid:
+        room = min(_COARSE_CORNER, port_place(profile)[1])
+        joints.append(_Joint(rim.z0, rim.rho0, min(level.corner_size, room), room))
+    return joints if level.bisected else [joint._replace(coarse_size=joint.size) for joint in joints]
 
 
 def _corner_size(bend: float, level: Discretisation) -> float:
