@@ -152,7 +152,7 @@ def parse_expression(
 
 
 def _unit_of(node: ast.expr, wanted: str | None, units: dict[str, str | None], where: str) -> str | None:
-    """The unit of a sum, or of a scaled value; None where it is not plain. Terms that disagree are refused."""
+    """The unit of a sum or a scaled value; None where it is not plain. Terms that disagree are refused."""
     found: str | None = None
     operands = _operands(node)
     match node:

@@ -63,6 +63,11 @@ class Parameter:
         return np.isfinite(value) & signed & (self.kind != "integer" or value == np.round(value))
 
     @property
+    def counts(self) -> bool:
+        """Whether whole values reach a hook as `int`."""
+        return self.kind == "integer" or (type(self.default) is int and self.unit == "1")
+
+    @property
     def requirement(self) -> str:
         """What `allows` asks for, in words."""
         noun = "whole number" if self.kind == "integer" else "number"
@@ -123,6 +128,7 @@ class Model:
     check: Hook | None = None  # raises NotApplicable
     size: Hook | None = None  # the body's largest extent, m
     aperture_size: Hook | None = None  # the mouth's widest extent, m
+    aperture_sides: Hook | None = None  # a rectangular mouth's extents along x and y, m
     aperture_z: Hook | None = None  # m
     cutoffs: Hook | None = None  # Hz, where the mode's pattern has a cusp; its own first
     wave_speed: Hook | None = None  # m/s; light if not given
