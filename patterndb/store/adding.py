@@ -1,0 +1,116 @@
+"""Storing a dataset that exists already: one that was solved, read from files or worked out by the user."""
+
+import math
+import re
+
+import numpy as np
+import xarray as xr
+
+from patterndb.core.errors import InputError
+from patterndb.core.units import brief, round_significant
+from patterndb.pattern.layout import angle_dims, conform, design_dims, reason_texts
+from patterndb.pattern.status import KNOWN_REASONS, Status, is_solved
+from patterndb.pattern.variables import VARIABLES
+from patterndb.store import catalog, chunking, finishing, writing
+from patterndb.store.generation import Generation
+from patterndb.store.lease import Lease
+from patterndb.store.pointer import Pointer, new_token, read_pointer
+from patterndb.store.stores import Stores
+
+_ARRAY_NAME = re.compile(r"[^\W_][\w+-]{0,99}")
+
+
+def add(stores: Stores, ds: xr.Dataset, name: str, overwrite: bool = False) -> None:
+    """Store a dataset under `name`, whole or not at all. A lazy one is computed block by block."""
+    folder, ds = stores.folder(name), _for_storage(ds)
+    dims = design_dims(ds)
+    results = {
+        str(key): (angle_dims(array), array.dtype, array.attrs)
+        for key, array in ds.data_vars.items()
+        if key not in ("status", "reason", "valid") and _is_result(array, dims)
+    }
+    largest = max((math.prod(ds[key].shape[len(dims) :]) for key in results), default=1)
+    sizes = {dim: ds.sizes[dim] for dim in (*dims, *angle_dims(ds))}
+    layouts = writing.result_layouts(
+        sizes, results, chunking.tiling({dim: sizes[dim] for dim in dims}, 8 * largest)
+    )
+    with Lease(folder, name):
+        if stores.holds(name) and not overwrite:
+            raise InputError(f"{name} exists. Choose another name, or ask for --overwrite (overwrite=True).")
+        stores.find(name)  # refuses a newer format, or damage that could still be repaired
+        pointer = read_pointer(folder, name) or Pointer().write(folder)
+        try:
+            generation = writing.create_generation(folder, name, ds.drop_vars(list(layouts)), layouts)
+            counts = _write_blocks(generation, ds[list(layouts)])
+            finishing.make_live(
+                generation, pointer.revised(next=None), counts, built=False, lineage=new_token(), cost=None
+            )
+        except BaseException:
+            stores.tidy(name)
+            raise
+    catalog.note_change(stores, name)
+
+
+def _is_result(array: xr.DataArray, dims: tuple[str, ...]) -> bool:
+    return array.dims == (*dims, *angle_dims(array)) and array.dtype.kind in "fc"
+
+
+def _for_storage(ds: xr.Dataset) -> xr.Dataset:
+    """The dataset with `mode`, `frequency` and the angles as dimensions, and numeric axes ascending."""
+    ds = conform(ds)
+    for key in (*ds.variables, *ds.dims):
+        if not (isinstance(key, str) and _ARRAY_NAME.fullmatch(key)):
+            raise InputError(
+                f"{brief(key)} cannot name a stored array. Rename it, with letters, digits and _."
+            )
+    if not all(ds.sizes.values()):
+        raise InputError("The dataset is empty: one of its dimensions has no values.")
+    for dim in ("mode", "frequency", "theta", "phi"):
+        if dim in ds.coords and ds[dim].ndim == 0:
+            along = [key for key in ds.data_vars if _gains(str(key), dim)]
+            widened = ds[along].expand_dims(dim)
+            ds = ds.drop_vars([dim, *along]).merge(widened, compat="override", combine_attrs="override")
+    for dim in set(ds.dims) - {"direction"}:
+        if dim not in ds.coords:
+            raise InputError(f"The dimension {dim} has no values. Give it some with `assign_coords`.")
+        if ds[dim].dtype.kind == "f":
+            ds = ds.assign_coords({dim: ds[dim].copy(data=round_significant(ds[dim].values))})
+        if not ds.indexes[dim].is_unique or ds[dim].isnull().any():
+            raise InputError(f"{dim}: a value is repeated or NaN. Give each value once.")
+        if ds[dim].dtype.kind in "fiu" and not ds.indexes[dim].is_monotonic_increasing:
+            ds = ds.sortby(dim)
+    dims = sorted(design_dims(ds), key=lambda dim: {"mode": 1, "frequency": 2}.get(dim, 0))
+    for key in {"status", "reason", *VARIABLES} & set(ds.data_vars):
+        array = ds[key].expand_dims({dim: ds[dim].values for dim in dims if dim not in ds[key].dims})
+        dtype = np.dtype(VARIABLES[key].dtype) if key in VARIABLES else array.dtype
+        if not np.can_cast(array.dtype, dtype, "same_kind"):
+            raise InputError(f"{key}: its values are {array.dtype}, which cannot be stored as {dtype}.")
+        ds[key] = array.variable.astype(dtype, copy=False)
+    return ds.transpose(*dims, ..., *angle_dims(ds))
+
+
+def _gains(variable: str, dim: str) -> bool:
+    """Whether a variable gets a dimension that was a scalar coordinate."""
+    if dim in ("theta", "phi"):
+        return variable == "valid" or (variable in VARIABLES and VARIABLES[variable].angular)
+    return variable != "valid"
+
+
+def _write_blocks(generation: Generation, ds: xr.Dataset) -> list[int]:
+    counts = np.zeros(len(Status), "int64")
+    for index in generation.blocks():
+        block = ds.isel(dict(zip(generation.dims, generation.region(index), strict=True))).compute()
+        arrays = {name: block[name].values for name in generation.variables}
+        if arrays["status"].max() >= len(Status):
+            raise InputError(f"status: its values must be from 0 to {len(Status) - 1}.")
+        solved = np.asarray(is_solved(arrays["status"]))
+        for name in () if solved.all() else generation.results:
+            mask = solved.reshape(solved.shape + (1,) * (arrays[name].ndim - solved.ndim))
+            arrays[name] = np.where(mask, arrays[name], generation.variables[name].fill)
+        texts = {**KNOWN_REASONS, **reason_texts(block)}
+        writing.write_texts(
+            generation, {code: texts[code] for code in np.unique(arrays["reason"]).tolist() if code in texts}
+        )
+        writing.write_block(generation, index, arrays, durable=True)
+        counts += np.bincount(arrays["status"].ravel(), minlength=len(Status))
+    return counts.tolist()

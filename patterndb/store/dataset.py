@@ -1,0 +1,97 @@
+"""A stored dataset: its live generation, and whether that is still what the pointer names."""
+
+import contextlib
+import functools
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any
+
+from numpy.typing import NDArray
+
+from patterndb.core.errors import NotFound, StoreReplaced
+from patterndb.pattern.status import KNOWN_REASONS, Status
+from patterndb.store.generation import Generation, shown_attrs
+from patterndb.store.lazy import lazy_array
+from patterndb.store.lease import running_writer
+from patterndb.store.place import Place
+from patterndb.store.pointer import Pointer, read_pointer
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+
+class StoredDataset(Generation):
+    """The generation that was live when the dataset was opened."""
+
+    def __init__(self, folder: Place, name: str, pointer: Pointer) -> None:
+        assert pointer.live
+        super().__init__(folder, name, pointer.live, pointer.complete)
+        self.pointer = pointer
+
+    @classmethod
+    def find(cls, folder: Place, name: str) -> "StoredDataset | None":
+        """The dataset in a folder, if there is one."""
+        while (pointer := read_pointer(folder, name)) and pointer.live:
+            with contextlib.suppress(StoreReplaced):
+                return cls(folder, name, pointer)
+        return None
+
+    def is_live(self) -> bool:
+        """False once the dataset has been grown, finished, rebuilt, repaired or removed."""
+        now = read_pointer(self.folder, self.name)
+        return now is not None and (now.live, now.revision) == (self.generation, self.pointer.revision)
+
+    def revision(self) -> str:
+        """A text that changes whenever any of the data does."""
+        now = read_pointer(self.folder, self.name) or Pointer()
+        unsettled = now.live == self.generation and now.counts is None
+        return "-".join([now.revision, *map(str, self.count_statuses() if unsettled else ())])
+
+    @property
+    def building(self) -> bool:
+        return running_writer(self.folder) is not None
+
+    def counts(self) -> dict[str, int]:
+        """How many design points have each status."""
+        counts = self.pointer.counts or self.count_statuses()
+        return {status.name.lower(): count for status, count in zip(Status, counts, strict=False)}
+
+    def lazy(self) -> "xr.Dataset":
+        """The dataset, read block by block when it is computed, and checked as it is read."""
+        import xarray as xr
+
+        from patterndb.pattern.layout import encode_reasons
+
+        variables: dict[Any, Any] = {}
+        for name, layout in self.variables.items():
+            box = self.block + layout.shape[len(self.dims) :]
+            array = lazy_array(
+                functools.partial(self._read_region, name), layout.shape, box, layout.dtype, name
+            )
+            variables[name] = (layout.dims, array, shown_attrs(layout))
+        variables["reason"][2]["texts"] = encode_reasons(self.reason_texts())
+        frame = self.skeleton.copy(deep=True)
+        return xr.Dataset(variables | dict(frame.data_vars.variables), frame.coords, frame.attrs)
+
+    def _read_region(self, variable: str, region: Sequence[slice]) -> NDArray:
+        source, selection = self, dict[str, Any](zip(self.dims, region, strict=False))
+        while True:
+            try:
+                values = source.read(variable, selection)
+                break
+            except StoreReplaced as error:
+                source, selection = self._successor(region, error)
+        if variable == "reason" and not self.complete and values.any():
+            KNOWN_REASONS.update(source.reason_texts())
+        return values
+
+    def _successor(self, region: Sequence[slice], error: Exception) -> tuple["StoredDataset", dict[str, Any]]:
+        """The same points in the generation that grew from this one."""
+        with contextlib.suppress(NotFound, KeyError):
+            live = StoredDataset.find(self.folder, self.name)
+            if live and live.pointer.lineage == self.pointer.lineage:
+                places = {dim: {value: i for i, value in enumerate(live.axes[dim])} for dim in self.dims}
+                parts = zip(self.dims, region, strict=False)
+                return live, {
+                    dim: [places[dim][v] for v in self.skeleton[dim].values[part]] for dim, part in parts
+                }
+        raise error

@@ -1,0 +1,117 @@
+"""Zarr v3 arrays as format 1 has them: Blosc with a CRC-32C, and NaN for what is not written.
+
+Zarr writes the metadata. Chunks are coded here with its codec libraries, which takes a fifth of the time.
+"""
+
+import json
+import math
+import warnings
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import google_crc32c
+import numcodecs
+import numpy as np
+from numpy.typing import NDArray
+
+METADATA = "zarr.json"
+#: Attributes of `status`: the arrays whose points it vouches for, and data that is there from the start.
+COVERS, CONSTANTS = "covers", "constants"
+
+numcodecs.blosc.use_threads = False  # chunks are coded side by side already
+_BLOSC = numcodecs.Blosc("zstd", clevel=1, shuffle=numcodecs.Blosc.SHUFFLE)
+_STRINGS = numcodecs.VLenUTF8()
+
+
+@dataclass(frozen=True)
+class Layout:
+    """One stored array."""
+
+    dims: tuple[str, ...]
+    shape: tuple[int, ...]
+    chunks: tuple[int, ...]
+    dtype: np.dtype
+    attrs: dict[str, Any]
+
+    @classmethod
+    def of(cls, metadata: Mapping[str, Any]) -> "Layout":
+        kind = metadata["data_type"]
+        return cls(
+            tuple(metadata.get("dimension_names") or ()),
+            tuple(metadata["shape"]),
+            tuple(metadata["chunk_grid"]["configuration"]["chunk_shape"]),
+            np.dtype(object if kind == "string" else kind),
+            dict(metadata.get("attributes", {})),
+        )
+
+    @property
+    def fill(self) -> Any:
+        return {"c": complex(math.nan, math.nan), "f": math.nan, "O": "", "b": False}.get(self.dtype.kind, 0)
+
+    def encode(self, array: NDArray) -> bytes:
+        """A chunk's bytes. One at the array's edge is padded."""
+        if array.shape != self.chunks:
+            padded = np.full(self.chunks, self.fill, self.dtype)
+            padded[tuple(map(slice, array.shape))] = array
+            array = padded
+        flat = np.ascontiguousarray(array, self.dtype).reshape(-1)
+        packed = _BLOSC.encode(_STRINGS.encode(flat) if self.dtype == object else flat)
+        return packed + google_crc32c.value(packed).to_bytes(4, "little")
+
+    def decode(self, data: bytes) -> NDArray | None:
+        """A chunk's values, read-only, or None if it is damaged."""
+        packed = data[:-4]
+        if len(packed) < 16 or google_crc32c.value(packed) != int.from_bytes(data[-4:], "little"):
+            return None
+        try:
+            plain = _BLOSC.decode(packed)
+            flat = _STRINGS.decode(plain) if self.dtype == object else np.frombuffer(plain, self.dtype)
+            return flat.reshape(self.chunks)
+        except (ValueError, RuntimeError):
+            return None
+
+
+def chunk_key(name: str, index: Sequence[int]) -> str:
+    return "/".join([name, "c", *map(str, index)])
+
+
+def metadata_files(attrs: Mapping[str, Any], layouts: Mapping[str, Layout]) -> dict[str, bytes]:
+    """The `zarr.json` of each array and, last, the group's, which repeats them all."""
+    import zarr
+    from zarr.codecs import BloscCodec, Crc32cCodec
+
+    files: dict[str, Any] = {}
+    store = zarr.storage.MemoryStore(files)
+    zarr.create_group(store, attributes=dict(attrs))
+    for name, layout in layouts.items():
+        zarr.create_array(
+            store,
+            name=name,
+            shape=layout.shape,
+            chunks=layout.chunks,
+            dtype=str if layout.dtype == object else layout.dtype,
+            fill_value=layout.fill,
+            compressors=[BloscCodec(cname="zstd", clevel=1, shuffle="shuffle"), Crc32cCodec()],
+            dimension_names=layout.dims,
+            attributes=layout.attrs,
+        )
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", message=".*[Cc]onsolidated metadata")
+        zarr.consolidate_metadata(store)
+    return {key: files[key].to_bytes() for key in sorted(files, key=lambda key: key == METADATA)}
+
+
+def plain_attributes(attrs: Mapping[Any, Any]) -> dict[str, Any]:
+    """Attributes as JSON holds them. What it cannot hold, such as NaN or a complex number, becomes text."""
+
+    def plain(value: Any) -> Any:
+        value = value.tolist() if hasattr(value, "tolist") else value
+        try:
+            return json.loads(json.dumps(value, allow_nan=False))
+        except (TypeError, ValueError):
+            return str(value)
+
+    return {
+        str(key): plain(value) for key, value in attrs.items() if key not in ("coordinates", "_FillValue")
+    }

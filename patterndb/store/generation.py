@@ -1,0 +1,194 @@
+"""Reading one generation: a Zarr group whose `status` says which points hold results."""
+
+import functools
+import json
+from collections.abc import Iterator, Mapping, Sequence
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from patterndb.core.errors import DamagedStore, StoreReplaced
+from patterndb.pattern.status import Status, is_solved
+from patterndb.store import chunking
+from patterndb.store.encoding import CONSTANTS, COVERS, METADATA, Layout, chunk_key
+from patterndb.store.place import Place
+from patterndb.store.pointer import REPAIR, read_pointer, refuse_newer
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+Index = tuple[int, ...]
+
+TEXTS = "reason/texts"
+
+
+class Generation:
+    """`variables` are the arrays over design points; `constants` are the coordinates and `valid`.
+
+    In a `complete` generation every block has its `status`, so that a missing one is damage.
+    """
+
+    def __init__(self, folder: Place, name: str, generation: str, complete: bool = False) -> None:
+        self.folder, self.name, self.generation, self.complete = folder, name, generation, complete
+        self.place = folder / generation
+        try:
+            root = json.loads((self.place / METADATA).read() or b"")
+            refuse_newer(root["attributes"]["format_version"], name)
+            self.attrs: dict[str, Any] = {**root["attributes"], "name": name}
+            status = self._layout(root, "status")
+            self.results: tuple[str, ...] = tuple(json.loads(status.attrs[COVERS]))
+            self.variables = {key: self._layout(root, key) for key in (*self.results, "reason", "status")}
+            self.constants = {key: self._layout(root, key) for key in json.loads(status.attrs[CONSTANTS])}
+        except (ValueError, KeyError, TypeError, RecursionError):
+            raise self.damage(METADATA, "is missing or unreadable") from None
+        self.dims, self.shape, self.block = status.dims, status.shape, status.chunks
+
+    def _layout(self, root: Mapping[str, Any], key: str) -> Layout:
+        if "/" in key or key.startswith("."):
+            raise ValueError("an array's name leads out of the store")
+        listed = (root.get("consolidated_metadata") or {}).get("metadata", {})
+        return Layout.of(listed.get(key) or json.loads((self.place / key / METADATA).read() or b""))
+
+    def damage(self, key: str, fault: str) -> Exception:
+        """The error for a file that cannot be used, which depends on whether its generation still counts."""
+        pointer = read_pointer(self.folder, self.name)
+        if (self.place / METADATA).exists() or (pointer and self.generation in (pointer.live, pointer.next)):
+            return DamagedStore(f"{self.name} is damaged: {key} {fault}. {REPAIR}")
+        return StoreReplaced(f"{self.name} was replaced or removed while it was being read. Open it again.")
+
+    def read_chunk(self, variable: str, index: Sequence[int]) -> NDArray | None:
+        """One chunk, checked and read-only, or None if it is not written. Missing angle indices count as 0."""
+        layout = self.variables.get(variable) or self.constants[variable]
+        key = chunk_key(variable, (*index, *[0] * (len(layout.dims) - len(index))))
+        data = (self.place / key).read()
+        if data is None:
+            needed = variable in self.constants or (self.complete and variable in ("status", "reason"))
+            if needed or not (self.place / METADATA).exists():
+                raise self.damage(key, "is missing")
+            return None
+        chunk = layout.decode(data)
+        if chunk is None:
+            raise self.damage(key, "fails its checksum")
+        return chunk
+
+    @functools.cached_property
+    def axes(self) -> dict[str, NDArray]:
+        """The values along every dimension; plain indices where it has no coordinate."""
+        sizes = {
+            d: n for layout in self.variables.values() for d, n in zip(layout.dims, layout.shape, strict=True)
+        }
+        return {
+            dim: self.constant(dim) if dim in self.constants else np.arange(n) for dim, n in sizes.items()
+        }
+
+    def constant(self, name: str) -> NDArray:
+        return np.array(self.read_chunk(name, ()))
+
+    @functools.cached_property
+    def skeleton(self) -> "xr.Dataset":
+        """The coordinates, `valid` and the attributes."""
+        import xarray as xr
+
+        arrays = {name: (v.dims, self.constant(name), shown_attrs(v)) for name, v in self.constants.items()}
+        layouts = (*self.variables.values(), *self.constants.values())
+        coords = {name for v in layouts for name in (*v.dims, *v.attrs.get("coordinates", "").split())}
+        return xr.Dataset(
+            {name: array for name, array in arrays.items() if name not in coords},
+            {name: array for name, array in arrays.items() if name in coords},
+            self.attrs,
+        )
+
+    def gather(self, variable: str, points: Sequence[NDArray]) -> NDArray:
+        """A variable at design points, given by index arrays of one shape; NaN where they are not solved."""
+        layout, depth = self.variables[variable], len(self.dims)
+        shape, flat = np.shape(points[0]) if depth else (), [np.ravel(indices) for indices in points]
+        values = np.full((len(flat[0]) if depth else 1, *layout.shape[depth:]), layout.fill, layout.dtype)
+        wanted = np.arange(len(values))
+        if variable != "status":  # first, as it vouches for the data
+            status = np.ravel(self.gather("status", points))
+            wanted = np.flatnonzero(status != Status.PENDING if variable == "reason" else is_solved(status))
+        box = layout.chunks[:depth]
+        for index, members in _by_chunk(flat, wanted, box, self.shape):
+            chunk = self.read_chunk(variable, index)
+            if chunk is not None:
+                values[members] = chunk[tuple(i[members] % size for i, size in zip(flat, box, strict=True))]
+            elif variable != "status":
+                raise self.damage(chunk_key(variable, index), "is missing")
+        return values.reshape(shape + layout.shape[depth:])
+
+    def read(self, variable: str, selection: Mapping[str, ArrayLike | slice] | None = None) -> NDArray:
+        """A variable at the indices given for some dimensions, and all of the others; NaN where not solved."""
+        layout, depth, selection = self.variables[variable], len(self.dims), selection or {}
+        picks = [
+            np.atleast_1d(np.arange(n)[selection.get(dim, slice(None))])  # type: ignore[index]
+            for dim, n in zip(layout.dims, layout.shape, strict=True)
+        ]
+        values = self.gather(variable, np.meshgrid(*picks[:depth], indexing="ij"))
+        for axis, dim in enumerate(layout.dims[depth:], depth):
+            values = values.take(picks[axis], axis) if dim in selection else values
+        return values
+
+    def blocks(self) -> Iterator[Index]:
+        """The index of every block."""
+        return np.ndindex(chunking.counts(self.shape, self.block))
+
+    def written_blocks(self) -> list[Index]:
+        """The blocks that have, or must have, a `status`."""
+        if self.complete or not self.dims:
+            return list(self.blocks())
+        keys = (key.split("/") for key in (self.place / "status/c").files())
+        found = (
+            tuple(map(int, key))
+            for key in keys
+            if len(key) == len(self.dims) and all(map(str.isdecimal, key))
+        )
+        ends = chunking.counts(self.shape, self.block)
+        return sorted(index for index in found if all(i < end for i, end in zip(index, ends, strict=True)))
+
+    def region(self, index: Index) -> tuple[slice, ...]:
+        """The design points of a block."""
+        return chunking.region(index, self.block, self.shape)
+
+    def block_status(self, index: Index) -> NDArray:
+        """A block's `status`."""
+        shape = [part.stop - part.start for part in self.region(index)]
+        chunk = self.read_chunk("status", index)
+        return np.zeros(shape, "uint8") if chunk is None else np.array(chunk[tuple(map(slice, shape))])
+
+    def count_statuses(self) -> list[int]:
+        """How many design points have each status, by reading all of it."""
+        counts = np.zeros(len(Status), "int64")
+        for index in self.written_blocks():
+            counts += np.bincount(self.block_status(index).ravel(), minlength=len(Status))[: len(Status)]
+        counts[Status.PENDING] = np.prod(self.shape, dtype="int64") - counts[1:].sum()
+        return counts.tolist()
+
+    def reason_texts(self) -> dict[int, str]:
+        """The text of every reason code."""
+        texts = {
+            int(code): text for code, text in json.loads(self.variables["reason"].attrs["texts"]).items()
+        }
+        for code in (self.place / TEXTS).list():
+            if code.isdecimal() and int(code) not in texts:
+                texts[int(code)] = ((self.place / TEXTS / code).read() or b"").decode(errors="replace")
+        return texts
+
+
+def shown_attrs(layout: Layout) -> dict[str, Any]:
+    """An array's attributes, without the one that xarray takes for itself."""
+    return {key: value for key, value in layout.attrs.items() if key != "coordinates"}
+
+
+def _by_chunk(
+    points: Sequence[NDArray], wanted: NDArray, box: Sequence[int], shape: Sequence[int]
+) -> Iterator[tuple[Index, NDArray]]:
+    if not len(wanted):
+        return
+    ends = chunking.counts(shape, box)
+    numbers = np.zeros(len(wanted), "int64")
+    for indices, size, end in zip(points, box, ends, strict=True):
+        numbers = numbers * end + indices[wanted] // size
+    order = np.argsort(numbers, kind="stable")
+    for members in np.split(order, np.flatnonzero(np.diff(numbers[order])) + 1):
+        yield tuple(map(int, np.unravel_index(numbers[members[0]], ends))), wanted[members]
