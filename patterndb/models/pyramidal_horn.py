@@ -58,6 +58,7 @@ MODEL = Model(
     check=_check,
     size=_size,
     aperture_size=_aperture_size,
+    aperture_sides=lambda aperture_width, aperture_height: (aperture_width, aperture_height),
     aperture_z=lambda flare_length: flare_length,
     cutoffs=feeds.cutoffs,
     outline=_outline,

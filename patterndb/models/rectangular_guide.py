@@ -58,6 +58,7 @@ MODEL = Model(
     check=feeds.check_propagation,
     size=_size,
     aperture_size=_aperture_size,
+    aperture_sides=_mouth,
     aperture_z=lambda flare_radius: flare_radius,
     cutoffs=feeds.cutoffs,
     outline=_outline,

@@ -36,8 +36,12 @@ def _arc_depth(slant_length: float, half_angle: float) -> float:
     return slant_length - _rim(slant_length, half_angle)[0]
 
 
+def _mouth(width: float, slant_length: float, half_angle: float) -> tuple[float, float]:
+    return width, 2 * _rim(slant_length, half_angle)[1]
+
+
 def _aperture_size(width: float, slant_length: float, half_angle: float) -> float:
-    return math.hypot(width, 2 * _rim(slant_length, half_angle)[1])
+    return math.hypot(*_mouth(width, slant_length, half_angle))
 
 
 def _size(width: float, height: float, slant_length: float, half_angle: float, length: float) -> float:
@@ -90,9 +94,9 @@ MODEL = Model(
     summary="An E-plane sectoral horn. The origin lies midway between its two straight rims.",
     parameters=(
         feeds.WIDTH,
+        Parameter("height", "m", feeds.HEIGHT.description, "min(width / 2, slant_length * sin(half_angle))"),
         Parameter("slant_length", "m", "From the line where the flared walls would meet to a rim"),
         Parameter("half_angle", "deg", "Angle between a flared wall and the axis"),
-        Parameter("height", "m", feeds.HEIGHT.description, "min(width / 2, slant_length * sin(half_angle))"),
         feeds.LENGTH,
         Parameter("mouth", "1", "Where the parallel walls end", "arc", choices=("arc", "flat")),
         Parameter("distance", "m", "Range from the origin; the far field if left out", None),
@@ -102,6 +106,7 @@ MODEL = Model(
     check=_check,
     size=_size,
     aperture_size=_aperture_size,
+    aperture_sides=_mouth,
     aperture_z=lambda: 0.0,
     cutoffs=feeds.cutoffs,
     outline=_outline,
@@ -132,7 +137,7 @@ def _add_closed_form(name: str, described_mouth: str, **declared: Any) -> Any:
     ) -> str | None:
         depth = feeds.wavenumber(frequency) * _arc_depth(slant_length, half_angle)
         if mouth != described_mouth and depth > DEEPEST_SHALLOW_ARC:
-            return f"this method describes mouth: {described_mouth}, and the arc is too deep to pass for its chord"
+            return f"this method is for the {described_mouth} mouth, and the arc is too deep to pass for flat"
         axial, half_mouth = _rim(slant_length, half_angle)
         planes = (width / 2, 0.0), (half_mouth, half_mouth / axial if described_mouth == "flat" else 0.0)
         return (
@@ -194,8 +199,9 @@ def cylindrical(
     "flat",
     validity=(
         "For θ ≤ 90°, a flare whose aperture phase is quadratic to 22.5°, and a flat mouth or a shallow arc. "
-        "It ignores all reflection. Against full wave on a horn of 2 wavelengths and 25°, with each cut "
-        "normalised: ERRORS."
+        "It ignores all reflection. Against full wave on a flat horn 2 wavelengths long, with each cut "
+        "normalised: up to 2.6 dB to 30°, 4.3 dB to 60° and 5.6 dB to 90°; the gain is 1.4 dB low in its "
+        "narrow guide."
     ),
     outputs=feeds.FIELDS,
 )

@@ -36,8 +36,8 @@ def add_fem(model: Model, walls_of: Hook, measured_error: str) -> None:
         quantity="realized gain",
         summary="Three-dimensional finite elements on NGSolve: the full-wave answer.",
         validity=(
-            "Full wave: TE10, every angle, thin and perfectly conducting walls, in a feed that carries neither "
-            f"TE30 nor TE12. Largest error within 20 dB of the peak: {measured_error}."
+            "Full wave: TE10, every angle, thin and perfectly conducting walls, in a feed that carries "
+            f"neither TE30 nor TE12. Largest error within 20 dB of the peak: {measured_error}."
         ),
         outputs=(*feeds.FIELDS, "s11", "reflected_power", "power_balance"),
         options=[ACCURACY],

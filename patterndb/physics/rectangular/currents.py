@@ -67,7 +67,7 @@ def field_at_distance(currents: Currents, distance: float, theta: Values, phi: V
 
 
 def _legendre(top: int, theta: Values) -> np.ndarray:
-    """Spherical harmonics at φ = 0, shape (degree, order, ...), for any θ: also past the poles."""
+    """Spherical harmonics at φ = 0, shape (degree, order, ...), also for θ past the poles."""
     orders = np.r_[0 : top + 1, -top:0].reshape(-1, *[1] * np.ndim(theta))
     side = np.where(np.sin(np.radians(theta)) < 0, -1.0, 1.0)
     folded = np.abs((np.asarray(theta) + 180) % 360 - 180)

@@ -31,7 +31,7 @@ class Solution(NamedTuple):
 
 
 def solve(walls: Walls, resolution: Resolution) -> Solution:
-    """Solve on the quarter x ≥ 0, y ≥ 0. What the port or the memory cannot take is refused before meshing."""
+    """Solve on the quarter x ≥ 0, y ≥ 0. What port or memory cannot take is refused before meshing."""
     port.check(walls)
     require_memory(estimate_bytes(estimate_elements(walls, resolution), resolution.order), _MEND)
     mesh = build_mesh(walls, port.depth(walls), resolution)

@@ -5,11 +5,9 @@ import math
 from typing import Any, NamedTuple
 
 from patterndb.physics.finite_elements import load_ngsolve, silenced
-from patterndb.physics.rectangular.walls import Point, Walls
+from patterndb.physics.rectangular.walls import Point, Walls, in_strips
 
 _TOLERANCE = 1e-6
-# Netgen now and then folds a curved element. Another grading gives another mesh.
-_GRADINGS = (0.8, 0.7, 0.6, 0.5, 0.4)
 
 
 class Resolution(NamedTuple):
@@ -38,7 +36,10 @@ class AirBox(NamedTuple):
 
 
 def estimate_elements(walls: Walls, resolution: Resolution) -> float:
-    return 1000
+    """The size of the mesh, mostly within 40 %; the constants are fitted to 56 meshes."""
+    box, layer = AirBox.around(walls, resolution.gap), resolution.layer
+    volume = (box.x + layer) * (box.y + layer) * (box.front - box.back + 2 * layer)
+    return 5.7 * volume / resolution.air_size**3 + 30 * sum(walls.extent) / resolution.rim_size
 
 
 def build_mesh(walls: Walls, port_depth: float, resolution: Resolution) -> Any:
@@ -50,21 +51,25 @@ def build_mesh(walls: Walls, port_depth: float, resolution: Resolution) -> Any:
     ngsolve = load_ngsolve()
     from netgen import occ
 
-    box = AirBox.around(walls, resolution.gap)
-    with silenced():
-        air = occ.Box((0, 0, box.back), (box.x, box.y, box.front))
-        air = (air - _plug(occ, walls, port_depth)).mat("air")
-        shape = occ.Glue([air, *_layer(occ, box, resolution.layer), *_sheets(occ, walls, port_depth)])
-        _mark_faces(shape, box, resolution)
-        _mark_rim(shape, walls, resolution.rim_size)
-        for grading in _GRADINGS:
-            mesh = ngsolve.Mesh(
-                occ.OCCGeometry(shape).GenerateMesh(maxh=resolution.air_size, grading=grading)
-            )
+    # Netgen now and then folds a curved element. Another grading gives another mesh, and strips cannot fold.
+    for metal, grading in itertools.product((walls, in_strips(walls)), (0.8, 0.7)):
+        with silenced():
+            geometry = occ.OCCGeometry(_shape(occ, metal, port_depth, resolution))
+            mesh = ngsolve.Mesh(geometry.GenerateMesh(maxh=resolution.air_size, grading=grading))
             mesh.Curve(3)
-            if _is_sound(mesh):
-                return mesh
+        if _is_sound(mesh):
+            return mesh
     raise RuntimeError("Netgen gave no sound mesh of this body; try another accuracy.")
+
+
+def _shape(occ: Any, walls: Walls, port_depth: float, resolution: Resolution) -> Any:
+    box = AirBox.around(walls, resolution.gap)
+    air = occ.Box((0, 0, box.back), (box.x, box.y, box.front))
+    air = (air - _plug(occ, walls, port_depth)).mat("air")
+    shape = occ.Glue([air, *_layer(occ, box, resolution.layer), *_sheets(occ, walls, port_depth)])
+    _mark_faces(shape, box, resolution)
+    _mark_rim(shape, walls, resolution.rim_size)
+    return shape
 
 
 def _is_sound(mesh: Any) -> bool:

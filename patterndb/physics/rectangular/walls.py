@@ -52,20 +52,21 @@ def flared_guide(b: float, d: float, length: float, a: float, plane: str) -> Wal
     if a < SMALLEST_FLARE:
         return Walls(b, d, length, "E", (d, a), None, None, a)
     half = b if plane == "H" else d
-    if a < _SMALLEST_ARC:
-        return Walls(b, d, length, plane, (half + a, a), None, None, a, _creases(half, a))
     middle = (half + a * (1 - math.sqrt(0.5)), a * math.sqrt(0.5))
-    return Walls(b, d, length, plane, (half + a, a), middle, None, a)
+    walls = Walls(b, d, length, plane, (half + a, a), middle, None, a)
+    return in_strips(walls) if a < _SMALLEST_ARC else walls
 
 
-def _creases(half: float, a: float) -> tuple[Point, ...]:
-    """The inner corners of strips that enclose about the same area as the quarter circle."""
+def in_strips(walls: Walls) -> Walls:
+    """The same walls with a quarter circle made of flat strips, which enclose about the same area."""
+    if walls.flare_middle is None:
+        return walls
+    centre, a = walls.rim
     count = math.ceil(math.pi / 4 / math.acos(1 - _LARGEST_SAGITTA / a))
     step = math.pi / 2 / count
     radius = a * math.sqrt(step / math.sin(step))
-    return tuple(
-        (half + a - radius * math.cos(i * step), radius * math.sin(i * step)) for i in range(1, count)
-    )
+    creases = ((centre - radius * math.cos(i * step), radius * math.sin(i * step)) for i in range(1, count))
+    return walls._replace(flare_middle=None, creases=tuple(creases))
 
 
 def sectoral_horn(b: float, d: float, length: float, slant: float, half_angle: float, mouth: str) -> Walls:

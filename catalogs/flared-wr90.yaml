@@ -1,0 +1,16 @@
+# The closed forms over the band and the flare; full wave at mid-band only, as a point takes seconds.
+name: flared-wr90
+title: WR-90 with a flare in either plane
+model: rectangular_guide
+methods:
+  hfk: {}
+  hybrid: {}
+  hybrid_green: {}
+  fem: {frequency: [10 GHz], flare_radius: [1.5 mm, 3 mm, 4.5 mm]}
+geometry:
+  size: WR-90
+  flare_plane: [E, H]
+  flare_radius: {start: 1.5 mm, stop: 5 mm, step: 0.5 mm}
+frequency: {start: 8.2 GHz, stop: 12.4 GHz, step: 0.2 GHz}
+theta: {start: 0, stop: 180, step: 2}
+phi: {start: 0, stop: 345, step: 15}
