@@ -90,7 +90,8 @@ def conform(ds: xr.Dataset) -> xr.Dataset:
     dims, angles = design_dims(ds), angle_dims(ds)
     if "status" not in ds:
         present = [ds[name].notnull().any(angle_dims(ds[name])) for name in results]
-        ds["status"] = xr.where(sum(present) > 0, int(Status.DONE), int(Status.ABSENT), keep_attrs=False)
+        status = xr.where(sum(present) > 0, int(Status.DONE), int(Status.ABSENT), keep_attrs=False)
+        ds["status"] = status.variable  # its coordinates have lost their units
     ds["status"] = ds["status"].astype("uint8")
     if "reason" not in ds:
         ds["reason"] = ds["status"].dims, np.zeros(ds["status"].shape, "uint32")
