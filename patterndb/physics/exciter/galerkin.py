@@ -77,7 +77,7 @@ class Exciter:
         currents = np.linalg.solve(self.matrix(k, load_reflection), self.basis.feed)
         feed_current = self.basis.feed @ currents
         beta, behind = self._te10_wave(k)
-        each_way = -np.sqrt(k / beta) * (self._te10 @ currents)
+        each_way = -np.sqrt(k / (2 * beta)) * (self._te10 @ currents)
         return 1 / feed_current, each_way * (1 + behind) / (1 - behind * load_reflection) / feed_current
 
     def matrix(self, k: float, load_reflection: complex = 0) -> NDArray:

@@ -1,0 +1,137 @@
+"""The main beam of one array, and what is measured from it. Each figure is found when first asked for."""
+
+from dataclasses import replace
+from functools import cached_property
+
+import numpy as np
+
+from patterndb.analysis.arrays import lobes
+from patterndb.analysis.arrays.geometry import Z_AXIS, across
+from patterndb.analysis.arrays.gratings import visible_repeats
+from patterndb.analysis.arrays.radiator import Radiator
+from patterndb.analysis.arrays.sphere import Sphere, sampling_step
+from patterndb.pattern.folding import unit_vectors
+
+Lobe = tuple[np.ndarray, float]  # a unit vector, and the power there
+NO_LOBE: Lobe = np.full(3, np.nan), np.nan
+_MOST_STARTS = 256
+_NOISE = 1e-14  # of the peak power: the array factor is no more exact
+
+
+class Beam:
+    """`command` is the (θ, φ) that was steered to, NaN if unknown; `squint` is f0/f for phase shifters.
+
+    `feeds` are the weights before steering. `coarsest` is the angle, in radians, that resolves the element.
+    """
+
+    def __init__(
+        self, array: Radiator, command: tuple[float, float], squint: float, feeds: np.ndarray, coarsest: float
+    ) -> None:
+        self.array, self.geometry = array, array.geometry
+        self._triad = None if np.isnan(command[0]) else unit_vectors(*command)
+        self._squint, self._feeds, self._coarsest = squint, feeds, coarsest
+        self._step = sampling_step(array, coarsest)
+
+    @cached_property
+    def sphere(self) -> Sphere:
+        return Sphere(self.array, self._coarsest)
+
+    @cached_property
+    def _aim(self) -> np.ndarray:
+        """The commanded direction; without one, near the highest lobe."""
+        if self._triad is not None:
+            return self._triad[0]
+        maxima = self.sphere.maxima(across(self.geometry.axes[0], Z_AXIS, np.eye(3)[0]), hemisphere=False)
+        if self.geometry.faces_z and len(maxima):  # of a beam and its mirror image, take the one in front
+            maxima = np.array([maxima[0] * [1, 1, np.sign(maxima[0, 2])], maxima[0]])
+            front, best = self.array.power(maxima)
+            return maxima[0 if front >= best * (1 - 1e-6) else 1]
+        return maxima[0] if len(maxima) else Z_AXIS
+
+    @cached_property
+    def frame(self) -> np.ndarray:
+        """Its third row is the middle of the hemisphere in which lobes are looked for."""
+        broadside = self.geometry.broadside(self._aim)
+        return self.geometry.frame(self._aim if broadside is None else broadside)
+
+    def _level(self, places: np.ndarray) -> np.ndarray:
+        return self.array.power(lobes.lift(self.frame, places))
+
+    def _highest(self, starts: np.ndarray, apart_from: np.ndarray | None = None) -> Lobe:
+        """The highest lobe uphill from any start; of equal ones, that nearest the front, then toward +x."""
+        if not len(starts):
+            return NO_LOBE
+        places, levels = lobes.climb(self._level, starts, self._step / 2, prune=True)
+        if apart_from is not None and not lobes.are_apart(self._level, apart_from, places).all():
+            places, levels = lobes.climb(self._level, starts, self._step / 8)  # a stride crossed a null
+            levels[~lobes.are_apart(self._level, apart_from, places)] = np.nan
+        if not np.nan_to_num(levels).any():
+            return NO_LOBE
+        vectors = lobes.lift(self.frame, places)
+        preference = vectors @ (self.frame[2] + 1e-3 * self.frame[0] + 3e-4 * self.frame[1])
+        best = np.argmax(np.where(levels >= np.nanmax(levels) * (1 - 1e-6), preference, -np.inf))
+        return vectors[best], levels[best]
+
+    @cached_property
+    def _maxima(self) -> np.ndarray:
+        return self.sphere.maxima(self.frame[2], hemisphere=True) @ self.frame[:2].T
+
+    @cached_property
+    def peak(self) -> Lobe:
+        """The top of the lobe that was commanded, even if a grating lobe is higher; else of the highest."""
+        if self._triad is None:
+            return self._highest(self._maxima[:_MOST_STARTS])
+        start = self._squint * self.frame[:2] @ self._aim
+        return self._highest(start[None] / max(1.0, float(np.linalg.norm(start))))
+
+    @cached_property
+    def sidelobe(self) -> Lobe:
+        """The highest lobe in the hemisphere that a minimum parts from the main beam."""
+        if np.isnan(self.peak[1]):
+            return NO_LOBE
+        peak = self.frame[:2] @ self.peak[0]
+        for first in range(0, len(self._maxima), _MOST_STARTS):
+            starts = self._maxima[first : first + _MOST_STARTS]
+            levels = self._level(starts)
+            is_lobe = lobes.are_apart(self._level, peak, starts) & (levels > _NOISE * self.peak[1])
+            if is_lobe.any():
+                return self._highest(starts[is_lobe & (levels > levels[is_lobe].max() / 4)], peak)
+        return NO_LOBE
+
+    @cached_property
+    def gratings(self) -> np.ndarray | None:
+        """The visible grating lobes (M, 3); None where they are undefined."""
+        if self.geometry.rank == 3 or np.isnan(self.peak[1]):
+            return None
+        frame = self.geometry.frame(self.geometry.normal(self._aim))
+        beam = frame[:2] @ (self.peak[0] if self._triad is None else self._squint * self._aim)
+        return lobes.lift(frame, visible_repeats(self.geometry, self.array.wavenumber, frame, beam))
+
+    @cached_property
+    def grating(self) -> Lobe:
+        """The centre of the strongest grating lobe."""
+        if self.gratings is None or not len(self.gratings):
+            return NO_LOBE
+        levels = self.array.power(self.gratings)
+        best = np.argmax(np.nan_to_num(levels) >= np.nan_to_num(levels).max() * (1 - 1e-6))
+        return self.gratings[best], levels[best]
+
+    def width(self, crosswise: bool) -> float:
+        """The half-power beamwidth in degrees, in the plane of scan or at right angles to it."""
+        peak = self.peak[0]
+        if np.isnan(self.peak[1]):
+            return np.nan
+        in_plane = Z_AXIS if self._triad is None else self._triad[1]
+        tangent = across(peak, in_plane, *self.frame)
+        tangent = np.cross(peak, tangent) if crosswise else tangent
+        return float(np.degrees(lobes.half_power_width(self.array.power, peak, tangent, self._step / 2)))
+
+    def scan_loss(self) -> float:
+        """The power in the commanded direction, over that at broadside of the same array phased there."""
+        broadside = self.geometry.broadside(self._aim)
+        broadside = Z_AXIS if broadside is None else broadside
+        feeds = np.abs(self._feeds) if self._triad is None else self._feeds
+        phases = np.exp(-1j * self.array.wavenumber * self.geometry.positions @ broadside)
+        reference = replace(self.array, weights=feeds * phases).power(broadside)
+        steered = self.peak[1] if self._triad is None else self.array.power(self._aim)
+        return float(steered / reference) if reference > 0 else np.nan
