@@ -1,5 +1,6 @@
 """The listing of NEC-2 (nec2c, 4nec2 and their kin): its RADIATION PATTERNS tables."""
 
+import itertools
 import re
 from dataclasses import dataclass
 from typing import Any
@@ -157,7 +158,8 @@ def _read_rows(lines: Lines) -> tuple[np.ndarray, list[int]]:
 def _mismatched(quantity: str, samples: Samples, source: Source, run: _Run, ohms: Any) -> tuple[str, Samples]:
     reference = parse_quantity(ohms, "ohm", "line_impedance")
     below = [line for line in source.lines[run.sources_at or 0 :][:12] if not is_filler(line)]
-    feeds = [found for line in below if (found := numbers_in(line, 11))] if run.sources_at else []
+    rows = itertools.dropwhile(lambda row: row is None, (numbers_in(line, 11) for line in below))
+    feeds: list = list(itertools.takewhile(bool, rows)) if run.sources_at else []
     if quantity != "gain" or len(feeds) != 1 or reference <= 0:
         raise InputError(
             f"{samples.origin}: line_impedance must be above zero, and needs power gains and one source."

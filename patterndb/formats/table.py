@@ -147,7 +147,7 @@ def write(ds: xr.Dataset, stream: BinaryIO) -> None:
     labels = [*dims, *(name for name in ("frequency",) if name in ds.coords and name not in dims)]
     places = [name for name in ("theta", "phi") if field_names(ds)]
     titles = [_title(ds, name) for name in labels + places]
-    titles += [part for name in names for part in _parts(ds, name)]
+    titles += [part for name in names if name != "power" for part in _parts(ds, name)]
     stream.write(_row(titles + [f"{quantity_of(ds).replace(' ', '_')}_db"] * bool(places)).encode() + b"\n")
     along = [
         ds[name].broadcast_like(ds[names[0]].isel(dict.fromkeys(dims, 0))).transpose(*angles[::-1]).values
@@ -162,8 +162,8 @@ def write(ds: xr.Dataset, stream: BinaryIO) -> None:
         values = {name: array[point] for name, array in arrays.items()}
         columns = [
             *along,
-            *values.values(),
-            *([np.round(to_decibels(power_of(values)), 6)] if places else []),
+            *(value for name, value in values.items() if name != "power"),
+            *([to_decibels(power_of(values))] if places else []),
         ]
         start = _row([tag[point] for tag in tags]) + "," * bool(tags)
         width = sum(1 + np.iscomplexobj(column) for column in columns)

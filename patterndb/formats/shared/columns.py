@@ -104,7 +104,11 @@ def meaning_of(title: str) -> Meaning | None:
     part = next((part for part in ("re", "im", "phase") if part in words), None)
     component = next((name for name in _COMPONENTS if name in words), None)
     is_level = bool(words & _LEVELS) or unit in _DECIBELS or unit in _VOLTS
-    if "frequency" in words or (unit in _FREQUENCY_UNITS and words <= {unit, "field"}):
+    if (
+        "frequency" in words
+        or title.lower() == "f"
+        or (unit in _FREQUENCY_UNITS and words <= {unit, "field"})
+    ):
         return None if is_level and "frequency" in words else Meaning("frequency", unit, doubt=doubt)
     if component in ("theta", "phi") and not (part or is_level):
         return Meaning(component, unit, doubt=doubt)

@@ -1,0 +1,201 @@
+"""`patterndb import` and `patterndb export`."""
+
+import dataclasses
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from patterndb.cli.common import (
+    DEFAULT_DATABASE,
+    DatabaseOption,
+    JsonOption,
+    open_database,
+    parse_assignments,
+    print_json,
+    say,
+)
+from patterndb.core.errors import InputError
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+    from patterndb.database import Database
+
+_MOST_ANGLES = 100_000
+
+
+def _text(help: str, panel: str | None = None) -> Any:
+    return typer.Option(help=help, rich_help_panel=panel, show_default=False)
+
+
+def import_files(
+    name: Annotated[str, _text("The dataset's name: study/label, or study for study/imported.")],
+    files: Annotated[
+        list[str] | None, typer.Argument(help="Files, or folders of them.", show_default=False)
+    ] = None,
+    frequency: Annotated[
+        list[str] | None, _text("For files that state none, in their order: 9GHz,10GHz.")
+    ] = None,
+    azimuthal_order: Annotated[
+        int | None, _text("Of a round horn (TE11: 1), so that a few cuts give every phi.")
+    ] = None,
+    polarization: Annotated[
+        str | None, _text("x, y, rhcp or lhcp; by default it is found from the data.")
+    ] = None,
+    mode: Annotated[str | None, _text("Keep one of a file's feeds, requests or polarisations.")] = None,
+    format: Annotated[str | None, _text("By default it is found from the content.")] = None,
+    title: Annotated[str | None, _text("A title for the catalog.")] = None,
+    overwrite: Annotated[bool, typer.Option("--overwrite", help="Replace a dataset of this name.")] = False,
+    template: Annotated[
+        str | None, _text("Of the files' names: 'horn_L{length}mm_{frequency}GHz.txt'.", "Sweeps")
+    ] = None,
+    manifest: Annotated[
+        Path | None, _text("A table with a column 'file', and one for each parameter.", "Sweeps")
+    ] = None,
+    parameter: Annotated[
+        list[str] | None, _text("A fixed parameter to record: radius=12mm. Repeatable.", "Sweeps")
+    ] = None,
+    quantity: Annotated[str | None, _text("What the level is, where the file does not say.", "Level")] = None,
+    incident_power: Annotated[
+        str | None, _text("In W; turns a field in volts into realized gain.", "Level")
+    ] = None,
+    offset_db: Annotated[str | None, _text("A calibration to add to the level.", "Level")] = None,
+    line_impedance: Annotated[
+        str | None, _text("NEC-2: in ohms; turns gain into realized gain.", "Level")
+    ] = None,
+    basis: Annotated[str | None, _text("CST: Left and Right are on spherical or ludwig3 components.")] = None,
+    column: Annotated[
+        list[str] | None, _text("Name a column: 'gain (dBi)=S21', or theta=1. Repeatable.", "Tables")
+    ] = None,
+    phi: Annotated[str | None, _text("The phi of a single cut that has no column for it.", "Tables")] = None,
+    separator: Annotated[str | None, _text("The character between cells.", "Tables")] = None,
+    decimal: Annotated[str | None, _text("The decimal mark: . or ,", "Tables")] = None,
+    sheet: Annotated[str | None, _text("The sheet of an xlsx workbook.", "Tables")] = None,
+    db: DatabaseOption = DEFAULT_DATABASE,
+    as_json: JsonOption = False,
+) -> None:
+    """Store other tools' pattern files, or a sweep's folder of them, as one dataset."""
+    report = open_database(db).import_files(
+        files or [], name, template=template, manifest=manifest, parameters=parse_assignments(parameter or []),
+        title=title, overwrite=overwrite, azimuthal_order=azimuthal_order, polarization=polarization,
+        frequency=[part for text in frequency for part in _listed(text, "frequency")] if frequency else None,
+        mode=mode, format=format, quantity=quantity, incident_power=incident_power, offset_db=offset_db,
+        line_impedance=line_impedance, basis=basis, columns=_columns(column), phi=phi,
+        separator="\t" if separator in ("tab", "\\t") else separator, decimal=decimal, sheet=sheet,
+    )  # fmt: skip
+    if report.skipped:
+        say(
+            f"Left out {len(report.skipped)} that the template does not match: {', '.join(report.skipped[:5])}"
+        )
+    if as_json:
+        print_json(dataclasses.asdict(report))
+        return
+    grid = " x ".join(f"{size} {dim}" for dim, size in report.sizes.items())
+    absent = (
+        f"; {report.absent} of {report.points + report.absent} design points are absent"
+        if report.absent
+        else ""
+    )
+    typer.echo(f"{report.name}: {grid}, from {report.files} file{'s' * (report.files > 1)}{absent}")
+    typer.echo(f"quantity: {report.quantity}\npolarization: {report.polarization}\nframe: {report.frame}")
+
+
+def _columns(given: list[str] | None) -> dict[str, str] | None:
+    if odd := [text for text in given or [] if "=" not in text]:
+        raise InputError(
+            f"--column {odd[0]}: write our title, '=' and the file's column, as in theta=Elevation."
+        )
+    return {title: column for title, _, column in (text.partition("=") for text in given)} if given else None
+
+
+def _listed(text: str, key: str) -> list[str]:
+    """Values between commas. "9,5GHz" is refused, since its comma is probably a decimal mark."""
+    parts = [part.strip() for part in text.split(",")]
+    if len({part[-1:].isdigit() for part in parts}) > 1 and all(part[:1].isdigit() for part in parts):
+        raise InputError(f"{key}: in '{text}', give every value its unit, and use a decimal point.")
+    return parts
+
+
+def export(
+    name: Annotated[str, typer.Argument(help="The dataset, as study/label.")],
+    file: Annotated[
+        Path, typer.Argument(help="Ending in .cut .grd .sph .ffs .ffd .ffe .msi .beamfits .csv .nc or .s1p.")
+    ],
+    values: Annotated[
+        list[str] | None,
+        typer.Argument(
+            help="Such as radius=12.3mm, frequency=9GHz,10GHz or frequency=9GHz..11GHz. Axes left out stay whole.",
+            show_default=False,
+        ),
+    ] = None,
+    format: Annotated[str | None, _text("By default the file's suffix tells it.")] = None,
+    theta: Annotated[str | None, _text("Angles to write: start:stop:step, or a list.")] = None,
+    phi: Annotated[str | None, _text("Angles to write: start:stop:step, or a list.")] = None,
+    fill_zero: Annotated[
+        bool, typer.Option("--fill-zero", help="ffs, sph: write zero where there is no value.")
+    ] = False,
+    boresight: Annotated[str | None, _text("MSI: the axis that points ahead, z or x.")] = None,
+    overwrite: Annotated[bool, typer.Option("--overwrite", help="Replace the file if it exists.")] = False,
+    db: DatabaseOption = DEFAULT_DATABASE,
+) -> None:
+    """Write a stored or an interpolated pattern in another tool's format."""
+    from patterndb.formats.writing import format_of_path, write
+
+    chosen = format_of_path(file, format)
+    given = parse_assignments(values or [])
+    angles = {key: _angles(given.pop(key, text), key) for key, text in (("theta", theta), ("phi", phi))}
+    ds = _selected(open_database(db), name, given)
+    options = {"fill_zero": fill_zero or None, "boresight": boresight}
+    say(f"Wrote {write(ds, file, chosen.name, overwrite=overwrite, **angles, **options)} ({chosen.title}).")
+
+
+def _angles(text: str | None, key: str) -> Any:
+    from patterndb.core.units import parse_quantity
+
+    if text is None or ":" not in text:
+        return text and text.split(",")
+    parts = [parse_quantity(part, "deg", key) for part in text.split(":")]
+    if len(parts) != 3 or parts[2] <= 0 or not 0 <= (parts[1] - parts[0]) / parts[2] < _MOST_ANGLES:
+        raise InputError(f"{key}: write start:stop:step, ascending, for at most {_MOST_ANGLES:,} angles.")
+    return [parts[0] + parts[2] * n for n in range(int((parts[1] - parts[0]) / parts[2] + 1e-9) + 1)]
+
+
+def _selected(db: "Database", name: str, given: dict[str, str]) -> "xr.Dataset":
+    """The stored points that the values name; an interpolation if one of them lies between stored values."""
+    import numpy as np
+
+    from patterndb.pattern.layout import design_dims
+
+    ds = db[name]
+    dims = design_dims(ds)
+    wanted = {dim: _values(ds[dim], given[dim]) if dim in given else ds[dim].values.tolist() for dim in dims}
+    if set(given) <= set(dims) and all(np.isin(wanted[dim], ds[dim].values).all() for dim in dims):
+        return ds.sel(wanted).squeeze([dim for dim in given if len(wanted[dim]) == 1])
+    found = db.lookup(name)(**(given | {dim: v[0] if len(v) == 1 else v for dim, v in wanted.items()}))
+    if "interpolation_error" in found and (error := float(found["interpolation_error"].max())) > 0:
+        say(f"Interpolated; the estimated error is {20 * np.log10(error):.0f} dB of the peak.")
+    return found
+
+
+def _values(axis: "xr.DataArray", text: str) -> list[Any]:
+    from patterndb.core.units import parse_quantity
+
+    key, stored = str(axis.name), axis.values.tolist()
+    if axis.dtype.kind not in "fiu":
+        spellings = {label.lower(): label for label in stored}
+        labels = [text] if text in stored else _listed(text, key)
+        return list(
+            dict.fromkeys(
+                label if label in stored else spellings.get(label.lower(), label) for label in labels
+            )
+        )
+    unit = axis.attrs.get("units", "1")
+    if ".." not in text:
+        return sorted({parse_quantity(part, unit, key) for part in _listed(text, key)})
+    low, high = (parse_quantity(part, unit, key) for part in text.split("..", 1))
+    if not (within := [value for value in stored if low <= value <= high]):
+        raise InputError(
+            f"{key}: no stored value lies within {text}. They run from {stored[0]:g} to {stored[-1]:g} {unit}."
+        )
+    return within
