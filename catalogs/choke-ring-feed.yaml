@@ -8,7 +8,7 @@ geometry:
   wall: 1 mm
   choke_width: 6 mm
   choke_depth: {start: 8 mm, stop: 11 mm, step: 0.5 mm}
-  setback: {start: 0 mm, stop: 4 mm, step: 1 mm}  # of the rings' rims, behind the guide's mouth
+  setback: {start: 0 mm, stop: 4 mm, step: 0.5 mm}  # of the rings' rims, behind the guide's mouth
   profile:
     - [-45 mm, radius]
     - [0, radius]
@@ -23,5 +23,5 @@ geometry:
     - [-setback, radius + 3 * wall + 2 * choke_width]
     - [-45 mm, radius + 3 * wall + 2 * choke_width]
 mode: TE11
-frequency: {start: 9 GHz, stop: 11 GHz, step: 0.2 GHz}
+frequency: {start: 9 GHz, stop: 11 GHz, step: 0.1 GHz}
 theta: {start: 0, stop: 180, step: 2}

@@ -2,7 +2,7 @@
 name: corrugated-horn
 title: Corrugated horn over its band
 model: corrugated_horn
-methods: [mode_matching]
+methods: [mode_matching, mom]
 geometry:
   radius: 14.5 mm
   aperture_radius: 57 mm

@@ -87,7 +87,7 @@ def _caveat(
     quantity="realized gain",
     validity=(
         f"For θ ≤ 90°, a half angle up to {WIDEST_HALF_ANGLE:g}°, a mouth at least "
-        f"{SMALLEST_MOUTH:g} wavelengths across, and 1 % or more above cut-off."
+        f"{SMALLEST_MOUTH:g} wavelengths across, and 4 % or more above cut-off."
     ),
     outputs=feeds.FIELDS,
     valid=feeds.forward,

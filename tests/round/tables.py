@@ -86,7 +86,7 @@ def shape_error_db(cuts, reference, last_theta=90):
     return np.abs(20 * np.log10(front[0][off_the_null] / front[1][off_the_null])).max()
 
 
-def read_case(folder, row, model, point):
+def _case(folder, row, model, point):
     cuts = tabulated_cuts(pd.read_csv(folder / row.file))
     return Case(
         row.file.removesuffix(".csv"),
@@ -100,14 +100,14 @@ def read_case(folder, row, model, point):
 def _guides(folder, solid):
     for row in pd.read_csv(folder / "index.csv").dropna(subset="ka").itertuples():
         point = {**guide(row.kb, row.ka, row.kh, row.ka * solid), "mode": row.mode}
-        yield read_case(folder, row, "circular_guide", point)
+        yield _case(folder, row, "circular_guide", point)
 
 
 def _conical():
     row = next(pd.read_csv(FOLDER / "index.csv").dropna(subset="profile").itertuples())
     (back, radius), _, (front, mouth) = pd.read_csv(FOLDER / row.profile).to_numpy() * 2 * np.pi * MM
     point = {"radius": radius, "aperture_radius": mouth, "flare_length": front, "length": -back}
-    return read_case(FOLDER, row, "conical_horn", point)
+    return _case(FOLDER, row, "conical_horn", point)
 
 
 CORRUGATED_HORN = {
@@ -127,7 +127,7 @@ THIN = list(_guides(FOLDER, solid=False))
 SOLID = list(_guides(FOLDER / "solid", solid=True))
 CONICAL = _conical()
 CORRUGATED = [
-    read_case(
+    _case(
         FOLDER / "corrugated",
         row,
         "corrugated_horn",

@@ -22,7 +22,7 @@ APERTURE_RADIUS = Parameter("aperture_radius", "m", "Inner radius of the mouth")
 FIELDS = ("e_theta", "e_phi")
 
 #: Methods that ignore reflection hold above this multiple of the cut-off frequency.
-CLEAR_OF_CUTOFF = 1.01
+CLEAR_OF_CUTOFF = 1.04
 _LARGEST_LISTED_ROOT = 100.0  # a feed 32 wavelengths across
 
 mode_named = lru_cache(maxsize=256)(parse_mode)
@@ -62,7 +62,7 @@ def check_propagation(radius: float, mode: str, frequency: float) -> None:
 def cutoff_caveat(radius: float, mode: str, frequency: float) -> str | None:
     """Why a method that ignores reflection does not hold, if the feed is barely above cut-off."""
     if frequency < CLEAR_OF_CUTOFF * cutoff(radius, mode):
-        return "within 1 % of cut-off, where the reflection that this method ignores is strong"
+        return "within 4 % of cut-off, where the reflection that this method ignores is strong"
     return None
 
 
