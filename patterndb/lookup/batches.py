@@ -165,7 +165,10 @@ def _in_threads(
     axes = _angle_axis(sampler.theta_axis), _angle_axis(sampler.phi_axis)
 
     def work(part: slice) -> None:
-        kernel.evaluate(pool, table, *axes, *(array[part] for array in (which, x, theta, phi, values, flags)))
+        scratch = kernel.Scratch.sized(x.shape[1], pool.terms, sampler.theta_axis.nodes)
+        kernel.evaluate(
+            pool, table, *axes, scratch, *(array[part] for array in (which, x, theta, phi, values, flags))
+        )
 
     threads = min(numba.config.NUMBA_NUM_THREADS, len(which) // _POINTS_A_TASK)  # type: ignore[attr-defined]
     if threads < 2:

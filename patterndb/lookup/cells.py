@@ -96,8 +96,7 @@ class Cells:
         low, high = list(corner), [index + 1 for index in corner]
         for axis in moving:
             low[axis], high[axis] = _centred(corner[axis], WINDOW, 0, len(self._axes[axis].nodes))
-        status = statuses.box(low, high)
-        if (status == Status.DONE).all() and self._is_unbroken(corner, moving, low, high):
+        if statuses.all_done(low, high) and self._is_unbroken(corner, moving, low, high):
             spans = []
             for axis in moving:
                 start, stop = _centred(corner[axis], CUBIC, low[axis], high[axis])

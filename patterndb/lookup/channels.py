@@ -67,7 +67,7 @@ class Channel:
         nodes = np.array([node for cell, span in batch for node in cell.lines(span)])
         stencils = [span.stencil for _, span in batch]
         places = np.array([stencil.places for stencil in stencils])
-        lines = self.reader.take(nodes, statuses, probes.index).reshape(*places.shape, -1, len(probes.index))
+        lines = self.reader.probe(nodes, probes.index, statuses).reshape(*places.shape, -1, len(probes.index))
         return fit_delays(lines, places, np.array([stencil.roughness for stencil in stencils]), probes)
 
     def _analysis(self, cell: Cell, statuses: Statuses, remove_delay: bool) -> tuple[list, list]:

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import numba
 import numpy as np
 
+from patterndb.lookup.lanes import LANES, weighted_sums
 from patterndb.pattern.folding import ANGLE_TOLERANCE
 
 COVERED, VALID, STORED = 1, 2, 4  # the bits of a point's flags
@@ -25,7 +26,7 @@ class AngleAxis(NamedTuple):
 class Pool(NamedTuple):
     """The patterns of the nodes that a batch of cells needs."""
 
-    values: np.ndarray  # float32 (nodes, θ × terms × variables × 2)
+    values: np.ndarray  # float32 (nodes, θ × terms × variables × 2), with LANES spare numbers behind it
     depths: np.ndarray  # (nodes,): the kz to remove along θ
     harmonics: np.ndarray  # the terms: 2m is cos mφ and 2m − 1 is sin mφ; none if they are the nodes of φ
     terms: int
@@ -45,8 +46,34 @@ class CellTable(NamedTuple):
     valid: np.ndarray  # (masks, θ, cuts)
 
 
+class Scratch(NamedTuple):
+    """One thread's working arrays."""
+
+    design: np.ndarray
+    own: np.ndarray
+    along_theta: np.ndarray
+    along_phi: np.ndarray
+    real: np.ndarray
+    imaginary: np.ndarray
+    cosines: np.ndarray
+    rows: np.ndarray
+
+    @classmethod
+    def sized(cls, axes: int, terms: int, theta: np.ndarray) -> "Scratch":
+        weights = np.empty(4**axes, np.complex64), np.empty(4), np.empty(4), np.empty(max(terms, 4))
+        sums = np.empty((2, 16 * max(terms, 4) + LANES), np.float32)
+        return cls(*weights, sums[0], sums[1], np.cos(np.radians(theta)), np.empty(4**axes, np.intp))
+
+
 def _compiled(function: Callable) -> Any:
-    options = {"nogil": True, "error_model": "numpy", "fastmath": {"contract", "arcp", "nsz"}}
+    """These kernels must see NaN. They allocate nothing, so they need not count references."""
+    options = {
+        "nogil": True,
+        "error_model": "numpy",
+        "fastmath": {"contract", "arcp", "nsz"},
+        "_nrt": False,
+        "forceinline": True,
+    }
     try:
         return numba.njit(cache=True, **options)(function)
     except RuntimeError:  # no folder for the cache is writable
@@ -55,6 +82,13 @@ def _compiled(function: Callable) -> Any:
 
 @_compiled
 def _lagrange(nodes: np.ndarray, start: int, width: int, x: float, weights: np.ndarray) -> None:
+    if width == 4:
+        a, b, c, d = nodes[start] - x, nodes[start + 1] - x, nodes[start + 2] - x, nodes[start + 3] - x
+        weights[0] = b * c * d / ((b - a) * (c - a) * (d - a))
+        weights[1] = a * c * d / ((a - b) * (c - b) * (d - b))
+        weights[2] = a * b * d / ((a - c) * (b - c) * (d - c))
+        weights[3] = a * b * c / ((a - d) * (b - d) * (c - d))
+        return
     for i in range(width):
         above = below = 1.0
         for j in range(width):
@@ -85,8 +119,15 @@ def _extent(cell: int, on_node: bool, first: int, last: int, most: int) -> tuple
 
 
 @_compiled
-def _turned(weight: float, phase: float) -> complex:
-    return complex(weight * math.cos(phase), -weight * math.sin(phase))
+def _wave(phase: float) -> complex:
+    """exp(j phase) to 1e-9, by the series for half the angle; the library's sine and cosine are far slower."""
+    half = phase / 2 - math.pi * np.rint(phase / (2 * math.pi))
+    square, cos, sin = half * half, 1.0, 1.0
+    for n in range(14, 0, -2):
+        cos = 1 - cos * (square * (1 / (n * (n - 1))))
+        sin = 1 - sin * (square * (1 / (n * (n + 1))))
+    root = complex(cos, sin * half)
+    return root * root
 
 
 @_compiled
@@ -118,7 +159,7 @@ def _design_weights(
         middle, step = (nodes[below] + nodes[below + 1]) / 2, nodes[below + 1] - nodes[below]
         u = (x[axis] - middle) / step
         if linear:
-            own[:4] = 0
+            own[0] = own[1] = own[2] = own[3] = 0
             own[below], own[below + 1] = 0.5 - u, 0.5 + u
         else:
             _lagrange(nodes, 0, width, x[axis], own)
@@ -129,7 +170,7 @@ def _design_weights(
         for i in range(width - 1, -1, -1):
             v = (nodes[i] - middle) / step
             phase = (v - u) * (slope + curvature * (v + u))
-            factor = _turned(own[i], phase) if phase else complex(own[i])
+            factor = np.complex64(own[i] * _wave(-phase) if phase else complex(own[i]))
             for j in range(count):
                 weights[i * count + j] = weights[j] * factor
         count *= width
@@ -137,28 +178,24 @@ def _design_weights(
 
 
 @_compiled
-def _gather(
-    values: np.ndarray,
-    rows: np.ndarray,
-    weights: np.ndarray,
-    runs: tuple,
-    real: np.ndarray,
-    imaginary: np.ndarray,
-) -> None:
-    """Sum the nodes' samples, once by the real parts of their weights and once by the imaginary parts."""
+def _gather(values: np.ndarray, rows: np.ndarray, runs: tuple, scratch: Scratch) -> None:
+    """Sum runs of the nodes' samples, by the real parts of their weights and by the imaginary parts."""
     first, stride, count, length = runs
-    for k in range(count * length):
-        real[k] = imaginary[k] = 0
+    for run in range(count):
+        for k in range(0, length, LANES):
+            source, target = first + run * stride + k, run * length + k
+            weighted_sums(values, source, rows, scratch.design, scratch.real, scratch.imaginary, target)
+
+
+@_compiled
+def _without_unweighted(rows: np.ndarray, scratch: Scratch) -> int:
+    """Keep the nodes that have weight, since zero times a pole is NaN; give their number."""
+    count = 0
     for node in range(len(rows)):
-        a, b, row = np.float32(weights[node].real), np.float32(weights[node].imag), np.uint64(rows[node])
-        if a == 0 and b == 0:
-            continue
-        for run in range(count):
-            source, target = np.uint64(first + run * stride), np.uint64(run * length)
-            for k in range(np.uint64(length)):  # unsigned indices let this be vectorised
-                value = values[row, source + k]
-                real[target + k] += a * value
-                imaginary[target + k] += b * value
+        if scratch.design[node] != 0:
+            scratch.rows[count], scratch.design[count] = rows[node], scratch.design[node]
+            count += 1
+    return count
 
 
 @_compiled
@@ -167,6 +204,7 @@ def evaluate(
     cells: CellTable,
     theta_axis: AngleAxis,
     phi_axis: AngleAxis,
+    scratch: Scratch,
     which: np.ndarray,
     x: np.ndarray,
     theta: np.ndarray,
@@ -176,10 +214,7 @@ def evaluate(
 ) -> None:
     """Fill `results` (n, variables) and `flags` for points in the cells `which`, at `x` (n, axes)."""
     size, series = 2 * results.shape[1], len(pool.harmonics) > 0
-    design, own = np.empty(4 ** x.shape[1], np.complex128), np.empty(4)
-    along_theta, along_phi = np.empty(4), np.empty(max(pool.terms, 4))
-    real, imaginary = np.empty((2, 4 * len(along_phi) * size), np.float32)
-    cosines = np.cos(theta_axis.nodes * _RADIAN)
+    design, own, along_theta, along_phi, real, imaginary, _, _ = scratch
     for point in range(len(which)):
         cell = which[point]
         t = theta[point] - 360.0 * np.rint(theta[point] / 360.0)
@@ -190,14 +225,15 @@ def evaluate(
         cut, on_cut = _locate(phi_axis.nodes, p)
         in_theta = on_row or (t > theta_axis.nodes[row] and row < theta_axis.last[row])
         if not (in_theta and (series or on_cut or cut < phi_axis.last[cut])):
-            results[point], flags[point] = complex(np.nan, np.nan), 0
+            results[point, 0] = results[point, -1] = complex(np.nan, np.nan)
+            flags[point] = 0
             continue
         valid = True
         for i in range(row, row + 2 - on_row):
             for j in range(cut, cut + 2 - on_cut):
                 valid &= cells.valid[cells.masks[cell], i, phi_axis.index[j]]
-        cos_t, sin_t = math.cos(t * _RADIAN), math.sin(t * _RADIAN)
-        cos_p, sin_p = math.cos(p * _RADIAN), math.sin(p * _RADIAN)
+        polar, azimuth = _wave(t * _RADIAN), _wave(p * _RADIAN)
+        cos_t, sin_t, cos_p, sin_p = polar.real, polar.imag, azimuth.real, azimuth.imag
         radial = (1.0, sin_t * cos_p, sin_t * sin_p, cos_t)
         sign = -1.0 if flipped and pool.changes_sign else 1.0
         start = cells.starts[cell]
@@ -213,13 +249,16 @@ def evaluate(
                 p0, terms = _extent(cut, on_cut, phi_axis.first[cut], phi_axis.last[cut], most)
                 _lagrange(phi_axis.nodes, p0, terms, p, along_phi)
                 runs = ((t0 * pool.terms + p0) * size, pool.terms * size, rows, terms * size)
-            _gather(pool.values, cells.rows[start : start + count], design, runs, real, imaginary)
+            nodes = cells.rows[start : start + count]
+            if most == 2:
+                nodes = scratch.rows[: _without_unweighted(nodes, scratch)]
+            _gather(pool.values, nodes, runs, scratch)
             depth = pool.depths[cells.rows[start + count // 2]]
             first = second = 0j
             for i in range(rows):
                 weight = complex(sign * along_theta[i])
                 if depth:
-                    weight = _turned(weight.real, depth * (cosines[t0 + i] - cos_t))
+                    weight *= _wave(depth * (cos_t - scratch.cosines[t0 + i]))
                 for j in range(terms):
                     k, both = (i * terms + j) * size, weight * along_phi[j]
                     first += both * complex(real[k] - imaginary[k + 1], real[k + 1] + imaginary[k])

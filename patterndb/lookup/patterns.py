@@ -116,7 +116,7 @@ class Patterns:
                 raise self.snapshot.not_an_axis(name)
 
     def _from_template(self, answer: Answer, angles: Angles | None) -> xr.Dataset:
-        """Building a Dataset takes longer than the lookup, so a kept one is copied and filled."""
+        """Building a Dataset takes longer than the lookup, so a kept one lends its structure."""
         labels = {**answer.place, **answer.coords}
         key = (angles, *(value for value in labels.values() if isinstance(value, str)))
         template = self._templates.get(key)
@@ -124,15 +124,18 @@ class Patterns:
             if len(self._templates) >= 32:
                 self._templates = {}
             template = self._templates[key] = self._assemble([answer], {}, angles)
-        ds = template.copy(deep=False)
         fresh = {**labels, **answer.values, "valid": answer.valid, "interpolation_error": answer.error}
-        for name, variable in ds.variables.items():
+        variables = {}
+        for name, variable in template.variables.items():
+            if isinstance(variable, xr.IndexVariable):
+                variables[name] = variable.copy(deep=False)
+                continue
             value = fresh.get(str(name))
-            if value is not None and not isinstance(value, str):
-                variable.data = np.array(value).reshape(variable.shape)
-            elif not variable.ndim and variable.dtype.kind != "O":
-                variable.data = variable.data.copy()  # the caller may write to it
-        return ds
+            data = variable.data.copy() if value is None or isinstance(value, str) else np.array(value)
+            variables[name] = xr.Variable(
+                variable.dims, data.reshape(variable.shape), variable.attrs, fastpath=True
+            )
+        return template._replace(variables=variables)  # its public copy would take a third of the lookup
 
     def _assemble(
         self, answers: Sequence[Answer], sizes: Mapping[str, int], angles: Angles | None

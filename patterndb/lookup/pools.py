@@ -4,12 +4,14 @@ Most patterns hold few azimuthal harmonics, so a sum over those is exact and che
 """
 
 import functools
+import math
 from typing import NamedTuple
 
 import numpy as np
 
 from patterndb.lookup.delay import fit_depths
 from patterndb.lookup.kernel import Pool
+from patterndb.lookup.lanes import LANES
 from patterndb.lookup.reading import Reader, Statuses
 from patterndb.pattern import stencils
 from patterndb.pattern.folding import changes_sign
@@ -52,7 +54,8 @@ class PoolMaker:
             series, parts = False, self._parts(groups, statuses, False)
         harmonics = np.unique(np.concatenate([part.harmonics for part in parts]))
         shape = (len(nodes), len(self._sampler.theta_axis.nodes), len(harmonics), len(self._reader.names))
-        values, depths = np.zeros(shape, np.complex64), np.zeros(len(nodes))
+        values = np.zeros(math.prod(shape) + LANES, np.complex64)[:-LANES].reshape(shape)
+        depths = np.zeros(len(nodes))
         for (_, rows, _), part in zip(groups, parts, strict=True):
             if len(part.harmonics) == len(harmonics):
                 values[rows] = part.values
@@ -71,7 +74,7 @@ class PoolMaker:
     def _parts(self, groups: list, statuses: Statuses, series: bool) -> list[Terms]:
         parts = []
         for index, _, offsets in groups:
-            make = functools.partial(self._terms, index, statuses, series)
+            make = functools.partial(self._terms, statuses=statuses, series=series)
             terms = self._reader.cached((self._sampler.order, series), index, statuses, make)
             parts.append(Terms(terms.values[offsets], terms.harmonics, terms.depths[offsets]))
         return parts

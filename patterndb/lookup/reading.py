@@ -1,8 +1,8 @@
-"""Stored values of chosen design points, through the chunk cache. A node is a row of indices into the grid."""
+"""Stored values of design points, through the chunk cache. A node is a row of indices into the grid."""
 
 import itertools
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -12,9 +12,11 @@ from patterndb.lookup.cache import CHUNKS
 from patterndb.pattern.status import Status, is_open
 
 if TYPE_CHECKING:
-    from patterndb.store.stored import StoredDataset
+    from patterndb.store.dataset import StoredDataset
 
 _OWNERS = itertools.count()
+_DONE = int(Status.DONE)
+_MOST_NOTED = 100_000
 
 
 class Source:
@@ -24,6 +26,7 @@ class Source:
         self.stored = stored
         self.owner = next(_OWNERS)
         self.chunks_read = 0
+        self.wholly_done: set[tuple[int, ...]] = set()  # chunks of the status
         status = stored.variables["status"]
         self.dims, self.shape, self.status_chunks = status.dims, status.shape, status.chunks
 
@@ -46,6 +49,12 @@ class Statuses:
         self._source = source
         self._changing: dict[tuple[int, ...], np.ndarray] = {}
 
+    def all_done(self, low: Sequence[int], high: Sequence[int]) -> bool:
+        """Whether every status in a box is done."""
+        ends = zip(low, high, self._source.status_chunks, strict=True)
+        chunks = itertools.product(*(range(a // size, (b - 1) // size + 1) for a, b, size in ends))
+        return self._source.wholly_done.issuperset(chunks) or bool((self.box(low, high) == _DONE).all())
+
     def box(self, low: Sequence[int], high: Sequence[int]) -> np.ndarray:
         """The statuses from the node `low` up to, and without, `high`."""
         spans = [list(_spans(*ends)) for ends in zip(low, high, self._source.status_chunks, strict=True)]
@@ -67,10 +76,13 @@ class Statuses:
         if chunk is None:
             chunk = np.full(source.status_chunks, Status.PENDING, np.uint8)
         ends = zip(index, source.status_chunks, source.shape, strict=True)
-        if is_open(chunk[tuple(slice(length - i * size) for i, size, length in ends)]).any():
+        own = chunk[tuple(slice(length - i * size) for i, size, length in ends)]
+        if is_open(own).any():
             self._changing[index] = chunk
         else:
             CHUNKS.put(key, chunk, chunk.nbytes)
+        if (own == _DONE).all() and len(source.wholly_done) < _MOST_NOTED:
+            source.wholly_done.add(index)
         return chunk
 
 
@@ -93,22 +105,30 @@ class Reader:
         self.size = math.prod(self.angle_shape)
         self._chunks, self._angle_chunks = tuple(layout.chunks[:count]), tuple(layout.chunks[count:])
         self._chunk_shape = np.array(self._chunks, int)
-        self._node_strides = strides(self._chunks)
+        self._node_strides, self._grid_strides = strides(self._chunks), strides(source.shape)
         self._chunk_strides = strides(
             [-(-n // size) for n, size in zip(source.shape, self._chunks, strict=True)]
         )
 
-    def take(self, nodes: np.ndarray, statuses: Statuses, directions: np.ndarray | None = None) -> np.ndarray:
-        """The values at solved nodes, in all directions or in those with these flat indices."""
-        size = self.size if directions is None else len(directions)
-        values = np.empty((len(nodes), len(self.names), size), self.dtype)
-        for index, rows, offsets in self.groups(nodes):
-            block = self.block(index, statuses)
-            if directions is None:
-                values[rows] = block[offsets]
-            else:
-                values[rows] = block[offsets[:, None], :, directions].transpose(0, 2, 1)
+    def take(self, nodes: np.ndarray, statuses: Statuses) -> np.ndarray:
+        """Shape (n, variables, directions): the values at solved nodes."""
+        index, within = np.divmod(nodes, self._chunk_shape)
+        values = np.empty((len(nodes), len(self.names), self.size), self.dtype)
+        blocks: dict[tuple[int, ...], np.ndarray] = {}
+        places = zip(map(tuple, index.tolist()), (within @ self._node_strides).tolist(), strict=True)
+        for row, (chunk, offset) in enumerate(places):
+            if chunk not in blocks:
+                blocks[chunk] = self.block(chunk, statuses)
+            values[row] = blocks[chunk][offset]
         return values
+
+    def probe(self, nodes: np.ndarray, directions: np.ndarray, statuses: Statuses) -> np.ndarray:
+        """Like `take`, in some of the directions, for many nodes that may repeat."""
+        _, first, rows = np.unique(nodes @ self._grid_strides, return_index=True, return_inverse=True)
+        values = np.empty((len(first), len(self.names), len(directions)), self.dtype)
+        for index, members, offsets in self.groups(nodes[first]):
+            values[members] = self.block(index, statuses)[offsets[:, None], :, directions].swapaxes(1, 2)
+        return values[rows]
 
     def samples(self, nodes: np.ndarray, directions: np.ndarray, statuses: Statuses) -> np.ndarray:
         """Shape (n, variables): one direction of each node."""
@@ -129,9 +149,11 @@ class Reader:
             yield tuple(index[rows[0]].tolist()), rows, offsets[rows]
 
     def block(self, index: tuple[int, ...], statuses: Statuses) -> np.ndarray:
-        return self.cached("values", index, statuses, lambda: self.read(index))
+        return self.cached("values", index, statuses, self.read)
 
-    def cached(self, kind: Any, index: tuple[int, ...], statuses: Statuses, make: Any) -> Any:
+    def cached(
+        self, kind: Any, index: tuple[int, ...], statuses: Statuses, make: Callable[[tuple], Any]
+    ) -> Any:
         """What `make` derives from a block; one with unfinished points is kept only while they stay so."""
         key: tuple = (self.source.owner, self.names, kind, index)
         found = CHUNKS.get(key)
@@ -144,7 +166,7 @@ class Reader:
             key = (*key, status.tobytes())
             found = CHUNKS.get(key)
         if found is None:
-            found = make()
+            found = make(index)
             CHUNKS.put(key, found, found.nbytes)
         return found
 

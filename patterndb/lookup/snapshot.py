@@ -20,7 +20,7 @@ from patterndb.pattern.status import Status, is_solved, reason_code
 from patterndb.pattern.variables import ANGLE_DIMS, FIELD_NAMES, VARIABLES
 
 if TYPE_CHECKING:
-    from patterndb.store.stored import StoredDataset
+    from patterndb.store.dataset import StoredDataset
 
 ROUNDING = 3e-7  # of single precision, over a stencil
 NON_NEGATIVE = ("power", "reflected_power", "convergence_error")
