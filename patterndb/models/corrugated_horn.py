@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from patterndb.core.errors import NotApplicable
 from patterndb.models.shared import round_feeds as feeds
-from patterndb.models.shared.moment_methods import add_mom
+from patterndb.models.shared.moment_methods import add_mode_matching, add_mom
 from patterndb.models.shared.round_fem import add_fem
 from patterndb.models.spec import Model, Outline, Parameter, call
 from patterndb.physics.revolution.profile import Profile, from_points
@@ -138,5 +138,6 @@ MODEL = Model(
     outline=_outline,
 )
 
+add_mode_matching(MODEL, profile_of)
 add_mom(MODEL, profile_of)
 add_fem(MODEL, profile_of)

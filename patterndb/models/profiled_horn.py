@@ -3,7 +3,7 @@
 from functools import lru_cache
 
 from patterndb.models.shared import round_feeds as feeds
-from patterndb.models.shared.moment_methods import add_mom
+from patterndb.models.shared.moment_methods import add_mode_matching, add_mom
 from patterndb.models.shared.round_fem import add_fem
 from patterndb.models.spec import Model, Parameter
 from patterndb.physics.revolution.profile import Profile, from_points
@@ -55,5 +55,6 @@ MODEL = Model(
     outline=lambda profile: feeds.section(profile_of(profile)),
 )
 
+add_mode_matching(MODEL, profile_of)
 add_mom(MODEL, profile_of)
 add_fem(MODEL, profile_of)

@@ -6,6 +6,7 @@ from typing import Any
 from patterndb.models.decorator import solver
 from patterndb.models.shared import round_feeds as feeds
 from patterndb.models.spec import ACCURACY, Hook, Model, call
+from patterndb.physics.revolution.matching.interior import interior_of
 
 LARGEST_IMBALANCE = 0.005
 LARGEST_SIZE = 100  # wavelengths
@@ -14,6 +15,7 @@ MOM_VALIDITY = (
     "Full wave: every mode, every angle, perfectly conducting walls, up to and at cut-offs. Largest error "
     "against reference solutions, within 30 dB of the peak: 0.02 dB."
 )
+MATCHING_VALIDITY = "Full wave: every mode and angle, for a bore that never turns back before the mouth."
 _EFFORT = {"draft": 0.5, "normal": 1.0, "fine": 2.5, "finest": 5.0}
 
 
@@ -24,7 +26,7 @@ def add_mom(model: Model, profile_of: Hook) -> None:
     def cost(**point: Any) -> float:
         profile = call(profile_of, point)
         unknowns = 2 * feeds.wavenumber(point["frequency"]) * profile.wall_length + 5 * len(profile.pieces)
-        return _EFFORT[point["accuracy"]] * (2e-3 + 2e-7 * unknowns**2 + 5e-11 * unknowns**3)  # fitted
+        return _moment_seconds(unknowns, point)
 
     @solver(
         model,
@@ -46,6 +48,46 @@ def add_mom(model: Model, profile_of: Hook) -> None:
         return _results(
             solve(profile, [feeds.mode_named(name) for name in point["mode"]], point["accuracy"]), point
         )
+
+
+def add_mode_matching(model: Model, profile_of: Hook) -> None:
+    """Register mode matching. `profile_of` names the model's parameters and gives its wall in m."""
+
+    @feeds.taking(profile_of)
+    def check(**point: Any) -> None:
+        interior_of(call(profile_of, point))
+
+    @feeds.taking(profile_of, "frequency", "accuracy")
+    def cost(**point: Any) -> float:
+        profile, k = call(profile_of, point), feeds.wavenumber(point["frequency"])
+        pieces, mouth = interior_of(profile).pieces, k * profile.aperture_radius
+        slope = k * sum(piece.length for piece in pieces if piece.z0 != piece.z1 and piece.rho0 != piece.rho1)
+        inside = len(pieces) * (1e-4 + 2e-9 * mouth**3) + slope * (4e-4 + 2e-7 * mouth**3)  # fitted
+        return _EFFORT[point["accuracy"]] * (5e-3 + inside) + _moment_seconds(3 * k * profile.size, point)
+
+    @solver(
+        model,
+        "mode_matching",
+        quantity="realized gain",
+        summary="Mode matching through the bore, joined to the moment method for the rim and the outside.",
+        validity=MATCHING_VALIDITY,
+        outputs=OUTPUTS,
+        options=[ACCURACY],
+        batch="mode",
+        check=check,
+        cost=cost,
+        max_size=LARGEST_SIZE,
+    )
+    @feeds.taking(profile_of, "mode", "frequency", "theta", "phi", "accuracy")
+    def mode_matching(**point: Any) -> list[dict[str, Any]]:
+        from patterndb.physics.revolution.matching.solver import solve
+
+        modes, k = [feeds.mode_named(name) for name in point["mode"]], feeds.wavenumber(point["frequency"])
+        return _results(solve(call(profile_of, point), k, modes, point["accuracy"]), point)
+
+
+def _moment_seconds(unknowns: float, point: dict[str, Any]) -> float:
+    return _EFFORT[point["accuracy"]] * (2e-3 + 2e-7 * unknowns**2 + 5e-11 * unknowns**3)  # fitted
 
 
 def _results(solutions: Sequence[Any], point: dict[str, Any]) -> list[dict[str, Any]]:

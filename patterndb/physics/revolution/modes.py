@@ -39,7 +39,7 @@ class Mode(NamedTuple):
     @property
     def root(self) -> float:
         """Radius times k at cut-off: the n-th positive zero of J_m' (TE) or J_m (TM)."""
-        return float(roots(self.family, self.m, self.n)[-1])
+        return _root(self)
 
 
 def canonical_name(text: str) -> str | None:
@@ -70,6 +70,11 @@ def _parse(text: str) -> Mode | None:
 def roots(family: str, m: int, count: int) -> NDArray[np.float64]:
     """The first `count` cut-off values of radius times k in one family, shape (count,), read-only."""
     return _root_table(family, m, 1 << max(3, (count - 1).bit_length()))[:count]
+
+
+@cache
+def _root(mode: Mode) -> float:
+    return float(roots(mode.family, mode.m, mode.n)[-1])
 
 
 @cache
@@ -133,19 +138,18 @@ def transverse_fields(
 
     `radius` and `rho` share any unit. Beside the axis e_rho is positive (e_phi for TE0n).
     """
-    from scipy import special
+    from patterndb.physics.revolution.rings import bessel_triple
 
     rho = np.asarray(rho, dtype=float)
-    e_rho, e_phi = np.zeros((2, len(modes), *rho.shape))
-    for i, mode in enumerate(modes):
-        m, u = mode.m, mode.root * rho / radius
-        lower, upper = special.jv(m - 1, u), special.jv(m + 1, u)
+    fields = np.zeros((2, len(modes), *rho.shape))
+    for order in {mode.m for mode in modes}:
+        rows = [i for i, mode in enumerate(modes) if mode.m == order]
+        columns = np.array([(modes[i].root, field_scale(modes[i]), modes[i].is_te) for i in rows]).T
+        root, scale, is_te = columns.reshape(3, -1, *[1] * rho.ndim)
+        lower, _, upper = bessel_triple(order, root * rho / radius)
         slope, quotient = (lower - upper) / 2, (lower + upper) / 2  # J_m' and m J_m / u
-        scale = field_scale(mode) / radius
-        e_rho[i], e_phi[i] = (quotient, slope) if mode.is_te else (slope, quotient)
-        e_rho[i] *= scale
-        e_phi[i] *= scale
-    return e_rho, e_phi
+        fields[:, rows] = np.where(is_te, [quotient, slope], [slope, quotient]) * scale / radius
+    return fields[0], fields[1]
 
 
 @cache

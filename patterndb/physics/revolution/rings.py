@@ -44,7 +44,7 @@ def radiate(
     for start in range(0, theta.size, step):
         part = slice(start, start + step)
         sine, cosine = special.sindg(theta[part]), special.cosdg(theta[part])
-        kernels = _bessel_triple(order, np.outer(sine, rho)) * np.exp(1j * np.outer(cosine, z))
+        kernels = bessel_triple(order, np.outer(sine, rho)) * np.exp(1j * np.outer(cosine, z))
         f_theta[part], f_phi[part] = _project(kernels, sine, cosine, electric * scale)
         if magnetic is not None:
             l_theta, l_phi = _project(kernels, sine, cosine, magnetic * scale * [[1], [-1], [1]])
@@ -53,7 +53,7 @@ def radiate(
     return f_theta, f_phi
 
 
-def _bessel_triple(order: int, argument: NDArray[np.float64]) -> NDArray[np.float64]:
+def bessel_triple(order: int, argument: NDArray[np.float64]) -> NDArray[np.float64]:
     """J of orders m - 1, m and m + 1, stacked."""
     if order > 1:
         return np.array([special.jv(order + shift, argument) for shift in (-1, 0, 1)])

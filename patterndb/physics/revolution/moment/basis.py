@@ -42,7 +42,7 @@ class Numbering(NamedTuple):
 
 
 def number(mesh: Mesh) -> Numbering:
-    """Number the unknowns along the wall, so that the disc's come first. T is 0 on the axis and at an edge."""
+    """Number the unknowns along the wall, the disc's first. T is 0 on the axis and at a free edge."""
     entries: list[list[tuple[int, int]]] = []
     count = 0
     for e, degree in enumerate(mesh.degrees.tolist()):

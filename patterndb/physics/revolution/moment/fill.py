@@ -51,7 +51,7 @@ def _fill(
     work: tuple,
 ) -> None:
     gauss, spans, terms, term_degrees, term_factors = tables
-    ends, outer, inner, tests, sources, rings, partial, moments = work
+    ends, outer, inner, tests, sources, rings, _, moments = work
     magnetic = disc_count > 0
     for e in range(disc_count, shapes.shape[0]):
         test = shape_of(shapes, e)
@@ -139,7 +139,7 @@ def _ring_integrals(
 
 @compiled
 def _kernels(test: tuple, source: tuple, same: float, plus: float, minus: float, magnetic: bool) -> tuple:
-    """The kernels of TT, TQ, QT, QQ and the charges, from one part (real or imaginary) of the ring integrals."""
+    """The kernels of TT, TQ, QT, QQ and the charges, from the real or imaginary part of ring integrals."""
     z, rho, dz, drho = test
     other_z, other_rho, other_dz, other_drho = source
     if magnetic:

@@ -15,8 +15,8 @@ class Level(NamedTuple):
 
 
 LEVELS = {
-    "draft": Level(1.2, 2, 1.5, 8.0, 2.0, 3e-3),
-    "normal": Level(2.0, 3, 2.5, 11.0, 3.5, 4e-4),
-    "fine": Level(3.0, 5, 3.7, 14.0, 5.0, 1e-4),
-    "finest": Level(4.0, 7, 5.0, 17.0, 6.5, 3e-5),
+    "draft": Level(1.6, 3, 1.8, 8.0, 2.5, 2e-3),
+    "normal": Level(2.4, 4, 2.8, 11.0, 3.5, 3e-4),
+    "fine": Level(3.3, 6, 4.0, 14.0, 5.0, 8e-5),
+    "finest": Level(4.3, 8, 5.2, 17.0, 6.5, 3e-5),
 }

@@ -13,14 +13,15 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from patterndb.physics.revolution.moment.body import Body
+from patterndb.core.errors import NotApplicable
+from patterndb.physics.revolution.moment.body import SHARP_TURN, Body, simplified
 from patterndb.physics.revolution.moment.levels import Level
 from patterndb.physics.revolution.profile import Piece
 
-HIGHEST_DEGREE = 14
+HIGHEST_DEGREE = 16
+MOST_UNKNOWNS = 12_000  # a matrix of 2.3 GB
 SHARP_START, SHARP_END = 1, 2  # the bits of `Element.sharp`
 _LONGEST = 8.0  # radians of phase along one element
-_SHARP_TURN = math.radians(8)
 _STRETCH = (1.0, 1.5, 1.5, 1.5)  # how much of its resolution an element loses, by `sharp`
 _PAIRS_AT_ONCE = 1_000_000
 
@@ -60,22 +61,37 @@ class Mesh(NamedTuple):
     solid: bool
 
 
-def mesh_body(body: Body, level: Level, order: int, port_wavenumber: float) -> Mesh:
-    """Elements for currents of an azimuthal order, whose disc resolves a transverse wavenumber."""
-    pieces = (*body.wall, *body.behind)
-    sharp = _sharp_ends(body.wall, body.solid, free_end=not body.solid) + _sharp_ends(body.behind)
+def mesh_body(body: Body, level: Level, order: int, bands: Sequence[tuple[float, float]]) -> Mesh:
+    """Elements for currents of an azimuthal order.
+
+    `bands` divide the disc: each has the fraction of the radius at which it ends, and the phase through
+    which the port's fields turn across it. Raises NotApplicable if there would be too many unknowns.
+    """
+    wall, behind = (
+        (body.wall[0], *simplified(body.wall[1:], level.flatness)),
+        simplified(body.behind, level.flatness),
+    )
+    pieces = (*wall, *behind)
+    sharp = _sharp_ends(wall, body.solid, free_end=not body.solid) + _sharp_ends(behind)
     elements = []
     for i, piece in enumerate(pieces):
-        wavenumber = max(1.0, port_wavenumber if i == 0 else order / max(piece.rho0, piece.rho1))
+        wavenumber = max(1.0, order / max(piece.rho0, piece.rho1))
         whole = Element(
             piece.z0, piece.rho0, piece.heading, piece.length, piece.turn, sharp[i], wavenumber, i
         )
-        count = math.ceil(whole.length * wavenumber / _LONGEST)
-        elements += [whole.part(j / count, (j + 1) / count) for j in range(count)]
+        for element in (whole,) if i else _banded(whole, bands):
+            count = math.ceil(element.length * element.wavenumber / _LONGEST)
+            elements += [element.part(j / count, (j + 1) / count) for j in range(count)]
     elements, degrees = _refined(elements, _features(pieces, sharp), level)
     table = np.array(elements)
-    disc_count, wall_count = np.searchsorted(table[:, 7], [1, len(body.wall)]).tolist()
+    disc_count, wall_count = np.searchsorted(table[:, 7], [1, len(wall)]).tolist()
     return Mesh(np.ascontiguousarray(table[:, :6]), degrees, disc_count, wall_count, body.solid)
+
+
+def _banded(disc: Element, bands: Sequence[tuple[float, float]]) -> list[Element]:
+    starts = [0.0, *(stop for stop, _ in bands)]
+    parts = [(disc.part(start, stop), phase) for start, (stop, phase) in zip(starts, bands, strict=False)]
+    return [part._replace(wavenumber=max(1.0, phase / part.length)) for part, phase in parts]
 
 
 def _sharp_ends(chain: Sequence[Piece], solid: bool = False, free_end: bool = False) -> list[int]:
@@ -83,7 +99,7 @@ def _sharp_ends(chain: Sequence[Piece], solid: bool = False, free_end: bool = Fa
     sharp = [0] * len(chain)
     for i, (before, after) in enumerate(pairwise(chain)):
         turn = math.remainder(after.heading - before.heading - before.turn, math.tau)
-        if (turn if solid else abs(turn)) > _SHARP_TURN:
+        if (turn if solid else abs(turn)) > SHARP_TURN:
             sharp[i] |= SHARP_END
             sharp[i + 1] |= SHARP_START
     if free_end:
@@ -104,17 +120,27 @@ def _refined(
 ) -> tuple[list[Element], NDArray[np.int64]]:
     """Split elements that pass too close to a feature for any fair degree; give the degrees too."""
     while True:
+        degrees = np.array([_wave_degree(element, level) for element in elements])
+        _check_size(degrees)
         needed, places = _feature_degrees(elements, features, level)
         crowded = needed > level.corner_degree + 4
         if not crowded.any():
-            return elements, np.maximum([_wave_degree(e, level) for e in elements], np.ceil(needed)).astype(
-                int
-            )
+            degrees = np.maximum(degrees, np.ceil(needed).astype(int))
+            _check_size(degrees)
+            return elements, degrees
         elements = [
             part
             for element, split, at in zip(elements, crowded, places.clip(0.15, 0.85).tolist(), strict=True)
             for part in ((element.part(0, at), element.part(at, 1)) if split else (element,))
         ]
+
+
+def _check_size(degrees: NDArray[np.int64]) -> None:
+    if (count := 2 * degrees.sum()) > MOST_UNKNOWNS:
+        raise NotApplicable(
+            f"the wall needs more than the {MOST_UNKNOWNS} unknowns that the moment method is limited to",
+            f"this one needs {count} or more. Lower `accuracy`, or for a corrugated horn use mode_matching.",
+        )
 
 
 def _wave_degree(element: Element, level: Level) -> int:

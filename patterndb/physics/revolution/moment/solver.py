@@ -9,6 +9,7 @@ from patterndb.physics.revolution.modes import Mode
 from patterndb.physics.revolution.moment.body import Body, cut
 from patterndb.physics.revolution.moment.feed import Solution, by_order, modes_below, unit_wave, waves
 from patterndb.physics.revolution.moment.levels import LEVELS, Level
+from patterndb.physics.revolution.moment.port import modal_port
 from patterndb.physics.revolution.moment.system import solve_port
 from patterndb.physics.revolution.profile import Profile
 
@@ -39,7 +40,9 @@ def _solve_order(body: Body, incident: list[Mode], level: Level) -> list[Solutio
     delay, unit = np.exp(-1j * beta[fed] * body.port_z), unit_wave(incident[0].m)
     arriving = np.zeros((len(modes), len(incident)), dtype=complex)
     arriving[fed, columns] = unit * delay / np.sqrt(admittance[fed])
-    voltages, fields = solve_port(body, modes, np.diag(admittance), 2 * admittance[:, None] * arriving, level)
+    voltages, fields = solve_port(
+        body, modal_port(modes, radius), np.diag(admittance), 2 * admittance[:, None] * arriving, level
+    )
     leaving = (voltages - arriving) * np.sqrt(admittance.real)[:, None] / unit
     s11, reflected = leaving[fed, columns] * delay, (np.abs(leaving) ** 2).sum(axis=0)
     return [Solution(field, complex(s11[i]), float(reflected[i]), caveat) for i, field in enumerate(fields)]

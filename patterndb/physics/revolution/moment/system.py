@@ -1,52 +1,42 @@
 """Solve for the currents on a body whose port is fed by any linear network."""
 
-from collections.abc import Sequence
-
 import numpy as np
 from numpy.typing import NDArray
 from scipy import linalg
 
-from patterndb.core.errors import NotApplicable
-from patterndb.physics.revolution.modes import Mode
 from patterndb.physics.revolution.moment.basis import IS_AZIMUTHAL, Numbering, number, sampled
 from patterndb.physics.revolution.moment.body import Body
 from patterndb.physics.revolution.moment.far_field import FarField, far_field
 from patterndb.physics.revolution.moment.fill import add_reactions
 from patterndb.physics.revolution.moment.levels import Level
 from patterndb.physics.revolution.moment.mesh import HIGHEST_DEGREE, Mesh, mesh_body
-from patterndb.physics.revolution.moment.port import add_own_field, magnetic_currents
+from patterndb.physics.revolution.moment.port import Port, add_own_field, magnetic_currents
 
-MOST_UNKNOWNS = 12_000  # a matrix of 2.3 GB
 DAMPING = 1e-4  # a surface resistance, over that of free space
 _UNDAMPING_STEPS = 3
 
 
 def solve_port(
-    body: Body, modes: Sequence[Mode], admittance: NDArray, sources: NDArray, level: Level
+    body: Body, port: Port, admittance: NDArray, sources: NDArray, level: Level
 ) -> tuple[NDArray[np.complex128], list[FarField]]:
-    """The modal voltages, shape (modes, k), and the k far fields of a body fed through its disc.
+    """The port's voltages, shape (fields, k), and the k far fields of a body fed through its disc.
 
-    The network behind the disc delivers the modal currents `sources - admittance @ voltages`, with `sources`
-    of shape (modes, k). The modes share one azimuthal order.
+    The network behind the disc delivers the currents `sources - admittance @ voltages`, with `sources`
+    of shape (fields, k). A current is the integral of e . (H x z) rho d(rho).
     """
-    order = modes[0].m
-    mesh = mesh_body(body, level, order, max(mode.root for mode in modes) / body.port_radius)
+    order = port.order
+    mesh = mesh_body(body, level, order, port.bands)
     numbering = number(mesh)
     count = numbering.count
-    if count > MOST_UNKNOWNS:
-        raise NotApplicable(
-            f"the wall needs more than the {MOST_UNKNOWNS} unknowns that the moment method is limited to",
-            f"this one needs {count}. Lower `accuracy`, or give the profile fewer corners.",
-        )
-    currents = magnetic_currents(mesh, numbering, modes, body.port_radius)
+    currents = magnetic_currents(mesh, numbering, port)
     matrix = _matrix(mesh, numbering, currents, admittance, order, level)
     right = np.zeros((len(matrix), sources.shape[1]), dtype=complex)
     right[count:] = -sources
-    damping = np.append(DAMPING * _masses(mesh, numbering), np.zeros(len(modes))) if body.encloses else None
+    damping = np.append(DAMPING * _masses(mesh, numbering), np.zeros(len(sources))) if body.encloses else None
     solution = np.zeros_like(right)
-    if order == 0 and len({mode.family for mode in modes}) == 1:  # the other family carries no current
+    if order == 0 and len(port.families) == 1:  # the other family carries no current
         kept = np.append(
-            numbering.of(IS_AZIMUTHAL[numbering.functions]) == modes[0].is_te, [True] * len(modes)
+            numbering.of(IS_AZIMUTHAL[numbering.functions]) == ("TE" in port.families), [True] * len(sources)
         )
         damping = None if damping is None else damping[kept]
         solution[kept] = _solve(matrix[np.ix_(kept, kept)], right[kept], damping)
@@ -59,7 +49,7 @@ def solve_port(
 def _matrix(
     mesh: Mesh, numbering: Numbering, currents: NDArray, admittance: NDArray, order: int, level: Level
 ) -> NDArray[np.complex128]:
-    """The rows of E = 0 on the metal, then those that match the modal currents at the port."""
+    """The rows of E = 0 on the metal, then those that match the currents at the port."""
     count, (on_disc, mode_count) = numbering.count, currents.shape
     matrix = np.zeros((count + mode_count, count + mode_count), dtype=complex)
     fields = np.zeros((count, on_disc), dtype=complex)

@@ -1,0 +1,1 @@
+"""Mode matching through the bore of a horn, joined near its mouth to the moment method."""

@@ -1,0 +1,55 @@
+"""The pattern and reflection of a horn, by mode matching inside it and the moment method outside."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from patterndb.physics.revolution.matching.bore import FINENESS, band_top, prepare
+from patterndb.physics.revolution.matching.cascade import cascade
+from patterndb.physics.revolution.matching.interior import interior_of
+from patterndb.physics.revolution.modes import Mode
+from patterndb.physics.revolution.moment.body import cut
+from patterndb.physics.revolution.moment.feed import Solution, by_order, unit_wave, waves
+from patterndb.physics.revolution.moment.levels import LEVELS
+from patterndb.physics.revolution.moment.system import solve_port
+from patterndb.physics.revolution.profile import Profile
+
+
+def solve(
+    profile: Profile, wavenumber: float, modes: Sequence[Mode], accuracy: str = "normal"
+) -> list[Solution]:
+    """A solution for each propagating mode of the feed, for a profile in m and a wavenumber in rad/m.
+
+    The coupling integrals of the last few profiles are kept, for other frequencies.
+    Raises NotApplicable for a bore that only the moment method can treat.
+    """
+    return by_order(modes, lambda group: _solve_order(profile, wavenumber, group, accuracy))
+
+
+def _solve_order(profile: Profile, wavenumber: float, incident: list[Mode], accuracy: str) -> list[Solution]:
+    interior, order = interior_of(profile), incident[0].m
+    families = frozenset(["TE", "TM"] if order else [mode.family for mode in incident])
+    bore = prepare(interior, band_top(wavenumber), order, families, FINENESS[accuracy])
+    feed = bore.modes.first(len(bore.spans[0].entry))
+    beta, admittance = waves(feed.roots, feed.is_te, wavenumber * profile.radius)
+    reactance, transfer, susceptance = cascade(bore, wavenumber, admittance)
+    admittance = admittance.real[admittance.real > 0]
+
+    fed, columns = (
+        np.searchsorted(feed.roots, [mode.root - 1e-9 for mode in incident]),
+        np.arange(len(incident)),
+    )
+    delay, unit = np.exp(-1j * beta[fed] * wavenumber * interior.pieces[0].z0), unit_wave(order)
+    arriving = np.zeros((admittance.size, len(incident)), dtype=complex)
+    arriving[fed, columns] = unit * delay / np.sqrt(admittance[fed])
+
+    # With the matched feed joined, the bore is a source with an admittance at the port.
+    loop = np.linalg.inv(np.diag(1 / admittance) - 1j * reactance)
+    load, sources = 1j * susceptance + transfer @ loop @ transfer.T, 2 * transfer @ loop @ arriving
+    body = cut(profile.scaled(wavenumber), interior.index, interior.port_z * wavenumber)
+    voltages, fields = solve_port(body, bore.port.port(body.port_radius), load, sources, LEVELS[accuracy])
+
+    currents = loop @ (2 * arriving - transfer.T @ voltages)
+    leaving = (arriving - currents / admittance[:, None]) * np.sqrt(admittance)[:, None] / unit
+    s11, reflected = leaving[fed, columns] * delay, (np.abs(leaving) ** 2).sum(axis=0)
+    return [Solution(field, complex(s11[i]), float(reflected[i])) for i, field in enumerate(fields)]
