@@ -154,9 +154,9 @@ class Pattern:
                 start = float(self.ds["incidence_phi"]) if "incidence_phi" in self.ds.coords else 0.0
                 return "phi", (start + _NAMED[key][1]) % 360
             return "phi", ((0.0 if self.polarization == "x" else 90.0) + _NAMED[key][1]) % 180
-        if match := re.fullmatch(rf"(phi|theta)(-?{NUMBER})", key):
-            if math.isfinite(angle := float(match[2])):
-                return match[1], angle
+        match = re.fullmatch(rf"(phi|theta)(-?{NUMBER})", key)
+        if match and math.isfinite(angle := float(match[2])):
+            return match[1], angle
         raise InputError(f"There is no cut {brief(key)}. Give E, H, D, a number (φ), or theta90 for a cone.")
 
     def title(self, key: str) -> str:

@@ -243,9 +243,8 @@ class _Drawing:
         patterns = [Pattern(ds) for ds in sample]
         for pattern in patterns:
             if self.component not in pattern.components:
-                raise InputError(
-                    f"component: these data have no {self.component}. Choose from: {', '.join(pattern.components)}."
-                )
+                held = ", ".join(pattern.components)
+                raise InputError(f"component: these data have no {self.component}. Choose from: {held}.")
         if self.kind in ("cuts", "polar"):
             self.cuts = self.cuts or patterns[0].principal_cuts()
             for key in self.cuts:
