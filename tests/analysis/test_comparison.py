@@ -118,11 +118,9 @@ def test_one_design_is_laid_over_a_study():
     assert "radius 12 mm against 11 mm" in compare(one, whole.sel(radius=0.011, frequency=10e9)).notes
 
 
-@pytest.mark.filterwarnings("ignore:.*below cut-off")
 def test_unsolved_points_are_nan_and_doubtful_ones_are_marked():
-    a = study([0.005, 0.011, 0.012], [10e9])
-    a["status"] = a.status.where(a.radius != 0.012, 4)
-    found = compare(a, study([0.005, 0.011, 0.012], [10e9])).squeeze()
+    b = study([0.010, 0.011, 0.012], [10e9])
+    found = compare(b.assign(status=("radius", [0, 1, 4])), b).squeeze()
     assert found.max_difference_db.values == pytest.approx([np.nan, 0, 0], nan_ok=True)
     assert found.in_range.values.tolist() == [False, True, False]
 

@@ -7,7 +7,7 @@ import xarray as xr
 from hypothesis import given
 from hypothesis import strategies as st
 
-from patterndb import InputError, metrics
+from patterndb import InputError, metrics, solve
 from patterndb.analysis.metrics import METRICS
 from patterndb.core.constants import SPEED_OF_LIGHT
 from patterndb.pattern.folding import unit_vectors
@@ -213,6 +213,14 @@ def test_each_kind_of_data_gives_every_name_and_defines_its_own():
     port = metrics(xr.Dataset({"s11": ("frequency", [0.1, 0.01j])}, {"frequency": [1e9, 2e9]}))
     assert defined(port) == {"return_loss_db"}
     assert port.return_loss_db.values == pytest.approx([20, 40])
+
+
+def test_the_planes_follow_each_modes_own_polarisation():
+    """In a square guide, TE01 is TE10 turned by 90°."""
+    square = {"width": "30 mm", "height": "30 mm", "frequency": "10 GHz"}
+    found = metrics(solve("rectangular_guide", "hfk", mode=["TE10", "TE01"], **square), 50)
+    names = ["beamwidth_e", "beamwidth_h", "cross_polar_db", "edge_taper_e_db"]
+    assert_same(found.sel(mode="TE01"), found.sel(mode="TE10"), names, 1e-4)
 
 
 def test_sound_has_its_own_wavelength():

@@ -1,0 +1,228 @@
+"""Which stored designs meet conditions over a band."""
+
+import math
+import numbers
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from patterndb.analysis.kept import Keeper, on_live_store
+from patterndb.analysis.metrics.names import METRICS, Arguments, available, choose
+from patterndb.analysis.search.band import Band
+from patterndb.analysis.search.conditions import Limit, parse_conditions
+from patterndb.analysis.search.ranking import Goal, best_first, pareto_front, parse_goals
+from patterndb.analysis.selecting import Picks, Selector
+from patterndb.core.errors import InputError
+from patterndb.core.units import brief
+from patterndb.pattern.status import Status, is_open
+from patterndb.store.dataset import StoredDataset
+from patterndb.store.stores import Stores
+
+NEAREST_MISSES = 5
+#: A margin is counted in dB, degrees, millimetres or percentage points.
+_MARGIN_STEPS = {"dB": 1.0, "deg": 1.0, "m": 1e-3, "1": 1e-2}
+
+
+def find(
+    stores: Stores,
+    name: str,
+    /,
+    where: Any = None,
+    *,
+    frequency: Any = None,
+    rank: str | None = None,
+    pareto: Any = None,
+    limit: int | None = None,
+    misses: bool = False,
+    half_angle: float | str | None = None,
+    focus: float | str = "band",
+    polarization: str | None = None,
+    keep: bool = True,
+    **selection: Any,
+) -> pd.DataFrame:
+    """The stored designs that meet every condition over the whole of a band, best first.
+
+    `where` is a text such as "cross_polar_db < -25, -13 < edge_taper_db < -10, radius < 14 mm", or a list of
+    them. `frequency` is one value, a band (from, to), "each" for a row per frequency, or None for all that
+    are stored. Rows hold each metric's worst value in the band, and `margin`: the room left by the tightest
+    condition, `limited_by`, in dB, degrees, mm or percentage points. They are ordered by margin, or by
+    `rank` ("name", "min:name", "max:name"); `pareto` names two such goals and keeps only their front.
+    Designs that are not `in_range` of their method come last. If nothing `qualifies`, the rows are the
+    nearest misses; `misses` lists all designs. `attrs["summary"]` says which. Other keywords are as in
+    `Database.metrics`.
+    """
+    arguments = Arguments.parse(half_angle, focus, polarization)
+    if limit is not None and (not isinstance(limit, numbers.Integral) or limit < 1):
+        raise InputError(f"limit: {brief(limit)} is not a positive whole number.")
+
+    def search(stored: StoredDataset) -> pd.DataFrame:
+        selector = Selector(stored)
+        designs = _Designs(stored, selector.picks(selection), Band.parse(frequency, selector))
+        limits, goals = parse_conditions(where, designs.units), parse_goals(rank, pareto, designs.units)
+        if not limits and not goals:
+            raise InputError('Give a condition such as "cross_polar_db < -25", or a metric to rank by.')
+        designs.measure([item.name for item in (*limits, *goals)], Keeper(stored, arguments, keep))
+        return _Verdicts(designs, limits, goals).table(limit, misses)
+
+    return on_live_store(stores, name, search)
+
+
+class _Designs:
+    """The rows of a search: the picked design points, less the frequency where a band is reduced."""
+
+    def __init__(self, stored: StoredDataset, picks: Picks, band: Band | None) -> None:
+        self.stored, self.band = stored, band
+        self.picks = picks | ({"frequency": band.places} if band else {})
+        self.axes = {
+            dim: stored.axes[dim][self.picks.get(dim, slice(None))]
+            for dim in stored.dims
+            if band is None or dim != "frequency"
+        }
+        self.shape = tuple(map(len, self.axes.values()))
+        self.count = math.prod(self.shape)
+        self.parameters = {
+            str(name): coordinate.variable
+            for name, coordinate in stored.skeleton.coords.items()
+            if set(coordinate.dims) <= set(self.axes) and coordinate.dtype.kind in "fiu"
+        }
+        self.units = {name: metric.unit for name, metric in METRICS.items()}
+        self.units |= {
+            name: str(v.attrs.get("units", "1")) for name, v in self.parameters.items() if name not in METRICS
+        }
+        self._values: dict[str, np.ndarray] = {}
+        self._extremes: dict[tuple[str, bool], np.ndarray] = {}
+
+    def measure(self, names: list[str], keeper: Keeper) -> None:
+        wanted = choose([name for name in names if name in METRICS], keeper.arguments.half_angle)
+        possible = available(self.stored.variables, keeper.arguments.half_angle)
+        for name in set(wanted) - set(possible):
+            raise InputError(
+                f"{self.stored.name} has no {name}: it holds only {', '.join(self.stored.results)}. "
+                f"Its metrics are: {', '.join(possible) or 'none'}."
+            )
+        self._values = keeper.values([*wanted, "status"], self.picks)
+        if self.band:
+            axis = self.stored.dims.index("frequency")
+            self._values = {name: np.moveaxis(values, axis, -1) for name, values in self._values.items()}
+
+    def extreme(self, name: str, highest: bool) -> np.ndarray:
+        """The highest or the lowest value (rows,) in the band."""
+        if (name, highest) not in self._extremes:
+            if name not in METRICS:
+                variable: xr.Variable = self.parameters[name].isel(self.picks, missing_dims="ignore")
+                values = variable.set_dims(dict(zip(self.axes, self.shape, strict=True))).values
+            else:
+                values = self.band.extreme(self._values[name], highest) if self.band else self._values[name]
+            self._extremes[name, highest] = values.ravel()
+        return self._extremes[name, highest]
+
+    def anywhere(self, test: Any) -> np.ndarray:
+        """The rows in whose band some status passes a test."""
+        passed = test(self._values["status"])
+        if not passed.any():
+            return np.zeros(self.count, bool)
+        return np.ravel(passed.any(axis=-1) if self.band else passed)
+
+    def columns(self, rows: np.ndarray) -> dict[str, np.ndarray]:
+        places = np.unravel_index(rows, self.shape) if self.shape else ()
+        return {dim: values[index] for (dim, values), index in zip(self.axes.items(), places, strict=True)}
+
+
+class _Verdicts:
+    """Whether each design qualifies, and by how much."""
+
+    def __init__(self, designs: _Designs, limits: list[Limit], goals: list[Goal]) -> None:
+        self.designs, self.limits, self.goals = designs, limits, goals
+        self.on_metrics = [limit for limit in limits if limit.name in METRICS]
+        self.considered, self.qualifies = np.ones((2, designs.count), bool)
+        self.margin = np.full(designs.count, np.inf)
+        for limit in limits:
+            margin = self._margin(limit)
+            self.qualifies &= limit.is_met(margin)
+            if limit.name in METRICS:
+                np.minimum(self.margin, margin, out=self.margin)
+            else:
+                self.considered &= limit.is_met(margin)
+        self.costs = [goal.cost(designs.extreme(goal.name, goal.is_minimised)) for goal in goals]
+        unsolved = designs.anywhere(lambda status: (status != Status.DONE) & (status != Status.OUT_OF_RANGE))
+        for undefined in (unsolved, *map(np.isnan, self.costs)):
+            self.qualifies &= ~undefined
+            self.margin[undefined] = np.nan
+        self.in_range = ~unsolved & ~designs.anywhere(lambda status: status == Status.OUT_OF_RANGE)
+
+    def _margin(self, limit: Limit, rows: Any = slice(None)) -> np.ndarray:
+        margin = limit.margin(self.designs.extreme(limit.name, limit.is_upper)[rows])
+        return margin / _MARGIN_STEPS.get(self.designs.units[limit.name], 1.0)
+
+    def table(self, limit: int | None, misses: bool) -> pd.DataFrame:
+        rows = self._winners(limit)
+        if misses:
+            others = self.considered.copy()
+            others[rows] = False
+            rows = np.r_[rows, best_first(-self.margin, others, limit)][:limit]
+        elif not len(rows):
+            rows = best_first(-self.margin, self.considered & ~np.isnan(self.margin), limit or NEAREST_MISSES)
+        columns = self.designs.columns(rows) | self._figures(rows)
+        table = pd.DataFrame(
+            columns | {"qualifies": self.qualifies[rows], "in_range": self.in_range[rows]}, copy=False
+        )
+        table.attrs["units"] = {
+            name: self.designs.units[name] for name in columns if name in self.designs.units
+        }
+        table.attrs["summary"] = self._summary(len(rows))
+        return table
+
+    def _winners(self, limit: int | None) -> np.ndarray:
+        trusted, doubtful = self.qualifies & self.in_range, self.qualifies & ~self.in_range
+        if len(self.costs) < 2:
+            cost = self.costs[0] if self.costs else -self.margin
+            return np.r_[best_first(cost, trusted, limit), best_first(cost, doubtful, limit)][:limit]
+        front = self._front(trusted)  # a doubtful design must not push a trusted one off the front
+        whole = self._front(self.qualifies) if doubtful.any() else front
+        return np.r_[front, whole[doubtful[whole]]][:limit]
+
+    def _front(self, chosen: np.ndarray) -> np.ndarray:
+        rows = np.flatnonzero(chosen)
+        return rows[pareto_front(*(cost[rows] for cost in self.costs))]
+
+    def _figures(self, rows: np.ndarray) -> dict[str, Any]:
+        """Each name's value that comes nearest to breaking a condition, or is worst for its goal."""
+        figures: dict[str, Any] = {}
+        margins: dict[str, np.ndarray] = {}
+        for limit in self.limits:
+            values, margin = self.designs.extreme(limit.name, limit.is_upper)[rows], self._margin(limit, rows)
+            if limit.name in figures:
+                values = np.where(margin < margins[limit.name], values, figures[limit.name])
+                margin = np.minimum(margin, margins[limit.name])
+            figures[limit.name], margins[limit.name] = values, margin
+        for goal in self.goals:
+            values = self.designs.extreme(goal.name, goal.is_minimised)[rows]
+            figures[goal.name] = np.where(self.qualifies[rows], values, figures.get(goal.name, values))
+        if names := [name for name in margins if name in METRICS]:
+            figures["margin"] = self.margin[rows]
+            tightest = np.full(len(rows), -1, np.int8)
+            for code, name in enumerate(names):
+                tightest[margins[name] == figures["margin"]] = code
+            figures["limited_by"] = pd.Categorical.from_codes(tightest, names)
+        return figures
+
+    def _summary(self, shown: int) -> str:
+        designs, found = self.designs, int(self.qualifies.sum())
+        band = f" {designs.band.words}" if designs.band else ""
+        total = int(self.considered.sum())
+        if found:
+            words = [f"{found:,} of {total:,} designs qualify{band}."]
+            words += ["The table is their Pareto front."] * (len(self.goals) == 2)
+        else:
+            words = [f"None of {total:,} designs qualifies{band}."] + ["These miss by least."] * bool(shown)
+        waiting = designs.anywhere(is_open) & self.considered
+        counts = {
+            "of them lie outside the method's range": self.qualifies & ~self.in_range,
+            "are not solved throughout yet": waiting,
+            "could not be judged: a point does not apply, or a metric is undefined": (
+                np.isnan(self.margin) & self.considered & ~waiting
+            ),
+        }
+        return " ".join(words + [f"{rows.sum():,} {text}." for text, rows in counts.items() if rows.any()])
