@@ -11,7 +11,7 @@ import panel as pn
 
 ASSETS = Path(__file__).parent / "assets"
 _STYLES = (ASSETS / "text.css").read_text(encoding="utf-8")
-_MARKS = {"ring": "○", "diamond": "◆", "hatch": "▨"}
+_MARKS = {"ring": "○", "diamond": "◆", "hatch": "▨", "none": ""}
 
 
 class Html(str):

@@ -1,0 +1,195 @@
+"""Explore: one design at a time, with sliders that move between the stored points."""
+
+import re
+from typing import Any
+
+import numpy as np
+import panel as pn
+import xarray as xr
+
+from patterndb.core.errors import NotSolved
+from patterndb.formats.writing import export_formats, to_bytes
+from patterndb.views import markup, ports
+from patterndb.views.controls import button, sized
+from patterndb.views.cut_panels import CutPanels, Entry
+from patterndb.views.cuts import Pattern
+from patterndb.views.maps import Lobe, PatternMap
+from patterndb.views.pages.base import OverlayPage, cell, frame, row, toolbar
+from patterndb.views.pins import Pins
+from patterndb.views.readout import readout
+from patterndb.views.session import Session
+from patterndb.views.sources import Found
+from patterndb.views.sweeps import Sweep, SweepFigure, read_sweeps, sweep_axis
+
+_PIN_WIDTH = 1.3
+_SWEEP_NAMES = {"s11": "S11", "aperture_reflection": "Γ"}
+
+
+class Explore(OverlayPage):
+    """Cuts follow a slider at once; the map and the metrics follow when it rests."""
+
+    def __init__(self, session: Session, names: list[str]) -> None:
+        super().__init__(session, names)
+        self.pins = Pins(session, self.main)
+        self.figures = markup.pane(scroll=True)
+        self.found: list[Found] = []
+        self.cuts: CutPanels | None = None
+        self.sweeps: list[SweepFigure] = []
+        actions = [
+            button("Pin", self.pin, 48),
+            button("Clear pins", self.clear_pins, 84),
+            self._download_menu(),
+        ]
+        if self.main.has_pattern:
+            self._lay_out_pattern(actions)
+        else:
+            self._lay_out_port(actions)
+
+    def draw(self) -> None:
+        self.found = self.look_up()
+        legend = [(each.label, each.source.colour, "solid") for each in self.found if each.ds is not None]
+        legend += [(pin.source.label, pin.source.colour, "solid") for pin in self.pins.held]
+        if self.cuts:
+            entries = [
+                Entry(each.pattern, each.label, each.source.colour) for each in self.found if each.pattern
+            ]
+            for source, _, found in self.pins.held:
+                entries += (
+                    [Entry(found.pattern, source.label, source.colour, _PIN_WIDTH)] if found.pattern else []
+                )
+            self.cuts.show(entries)
+            self._notes["cuts"] = self.cuts.warnings(entries)
+            legend += self.cuts.key_to_styles(entries)
+            self._draw_detail()
+        else:
+            sweeps = self._read_sweeps(self.point)
+            for figure in self.sweeps:
+                figure.draw(sweeps, self.point)
+        self.set_legend(legend)
+        self.draw_geometry()
+        found, half_angle = self.found, self.half_angle.value if self.cuts else None
+        self.later(
+            "figures", lambda: readout(found, half_angle), lambda html: markup.show(self.figures, html)
+        )
+
+    def pin(self) -> None:
+        self.pins.add(self.main.name, self.point)
+        self.redraw()
+
+    def clear_pins(self) -> None:
+        self.pins.clear()
+        self.redraw()
+
+    def download(self, format_name: str) -> None:
+        """Send the main dataset at the sliders' point; a Touchstone file covers the solved band."""
+        point = self.main.own(self.point)
+        whole_band = "frequency" in self.main.swept and (format_name == "s1p" or not self.main.has_pattern)
+        place = [
+            f"{dim}-{self.main.axes[dim].encode(point[dim])}"
+            for dim in self.main.swept
+            if dim != "frequency" or not whole_band
+        ]
+        stem = re.sub(r"[^\w.-]+", "_", "_".join([self.main.name, *place]))[:150]
+
+        def content() -> bytes:
+            return to_bytes(
+                self._band(point) if whole_band else self.db.lookup(self.main.name)(**point), format_name
+            )
+
+        self.later(
+            "download",
+            content,
+            lambda data: self.session.download(stem + self._formats[format_name].suffix, data),
+        )
+
+    def _band(self, point: dict[str, Any]) -> xr.Dataset:
+        frequencies, found = self.main.along("frequency", point)
+        solved = frequencies[np.isfinite(found[self.main.results[0]].values)]
+        if not solved.size:
+            raise NotSolved("No frequency of this design is solved, so there is nothing to download.")
+        return self.db.lookup(self.main.name)(**{**point, "frequency": solved.tolist()})
+
+    def _download_menu(self) -> pn.widgets.MenuButton:
+        self._formats = export_formats(self.main.stored.lazy())
+        items = [(f"{each.title} ({each.suffix})", name) for name, each in self._formats.items()]
+        menu = pn.widgets.MenuButton(label="Download", items=items, **sized(104))
+        menu.on_click(lambda event: event.new in self._formats and self.download(event.new))
+        return menu
+
+    def _lay_out_pattern(self, actions: list[Any]) -> None:
+        sample = self.main.at(self.point).pattern or self.main.blank
+        self.cuts = cuts = CutPanels(self.form, sample)
+        held = {name for source in (self.main, *self.candidates.values()) for name in source.results}
+        details = {"map": "θ–φ map", "uv": "u–v map", "lobe": "3-D lobe"}
+        details |= {name: label for name, label in _SWEEP_NAMES.items() if name in held}
+        self.detail = self.form.choice("detail", "", details, buttons=True)
+        self._detail_box, self._detail_shown = cell(), ""
+        self._detail_figure: Any = None
+        self.half_angle = self.form.number(
+            "half_angle", "Half-angle of a dish to feed (°)", None, (1, 179), 1.0
+        )
+        left, right = (cell(figure.pane) for figure in cuts.cartesian)
+        polar = [cell(figure.pane) for figure in cuts.polar]
+        main = [
+            toolbar(*cuts.widgets, *actions),
+            self.header,
+            row(left, right, cell(self.figures, share=1.05)),
+            row(*polar, cell(self.detail, self._detail_box, share=1.05)),
+        ]
+        self.view = frame(self.side_panel(*[self.half_angle] * ("cross" in sample.components)), main)
+
+    def _lay_out_port(self, actions: list[Any]) -> None:
+        shown = [name for name in self.main.results if name in ports.PORT_RESULTS] or self.main.results
+        self.sweeps = [SweepFigure(name, self.main) for name in shown[:3]]
+        cells = [cell(figure.pane) for figure in self.sweeps] + [cell(self.figures)]
+        rows = [row(*cells[start : start + 2]) for start in range(0, len(cells), 2)]
+        self.view = frame(self.side_panel(), [toolbar(*actions), self.header, *rows])
+
+    def _read_sweeps(self, point: dict[str, Any]) -> list[Sweep]:
+        dim = sweep_axis(self.main)
+        sweeps = read_sweeps([self.main, *self.others], dim, point)
+        return sweeps + [
+            sweep for pin in self.pins.held for sweep in read_sweeps([pin.source], dim, pin.point)
+        ]
+
+    def _draw_detail(self) -> None:
+        kind, point = self.detail.value, self.point
+        if kind != self._detail_shown:
+            if kind == "lobe":
+                self._detail_figure = Lobe()
+            else:
+                maps = ("map", "uv")
+                self._detail_figure = (
+                    PatternMap(kind, kind == "uv") if kind in maps else SweepFigure(kind, self.main)
+                )
+            self._detail_box.objects = [self._detail_figure if kind == "lobe" else self._detail_figure.pane]
+            self._detail_shown = kind
+        figure = self._detail_figure
+        if kind in _SWEEP_NAMES:
+            self.later("detail", lambda: self._read_sweeps(point), lambda sweeps: figure.draw(sweeps, point))
+        else:
+            self._draw_surface(figure, self.found[0].pattern)
+
+    def _draw_surface(self, figure: Lobe | PatternMap, pattern: Pattern | None) -> None:
+        """The map or the lobe, of the main dataset."""
+        assert self.cuts is not None
+        component = self.cuts.level if isinstance(figure, Lobe) else self.cuts.main
+        scale, label = self.cuts.scale, self.cuts.label([pattern] if pattern else [], component)
+        offset = self.cuts.offset(pattern, component) if pattern else 0.0
+
+        def work() -> Any:
+            if pattern is None:
+                return None
+            if isinstance(figure, Lobe):
+                return Lobe.shape_of(pattern, component, offset, scale, label)
+            image = pattern.u_v(component) if figure.u_v else pattern.theta_phi(component)
+            return image._replace(values=image.values - offset)
+
+        def done(result: Any) -> None:
+            if isinstance(figure, Lobe):
+                figure.shape = result or {}
+            else:
+                figure.show(result, label, scale, phase=component == "phase")
+                figure.name_axes(self.main.label)
+
+        self.later("detail", work, done)
