@@ -53,5 +53,8 @@ def _register(name: str, measured_error: str) -> None:
         return {"amplitude": disk_amplitude(radius, wave, theta, phi, fringe)}
 
 
-_register("po", "21 to 39 % soft and 31 to 44 % hard at ka = 5; 7 to 15 % and 9 to 16 % at ka = 15")
-_register("ptd", "1.7 to 5.2 % soft and 15 to 25 % hard at ka = 5; 0.3 to 1.1 % and 3 to 6.5 % at ka = 15")
+_INCIDENCE = ", for incidence at 0° and 45°"
+_register("po", f"20 to 37 % soft and 30 to 45 % hard at ka = 5; 7 to 13 % and 8 to 15 % at 15{_INCIDENCE}")
+_register(
+    "ptd", f"1.3 to 4.1 % soft and 12 to 22 % hard at ka = 5; at most 0.5 % and 3.7 % at 15{_INCIDENCE}"
+)

@@ -76,7 +76,7 @@ def _caveat(vertices: Vertices, incidence_theta: float, sound_speed: float, freq
 def _register(name: str, measured_error: str) -> None:
     @solver(
         MODEL,
-        **plates.declaration(name, f"for a square, {measured_error}"),
+        **plates.declaration(name, f"for a square lit from 0° or 30°, {measured_error}"),
         caveat=_caveat,
         cost=lambda vertices: 2e-3 * len(vertices),
     )
@@ -96,5 +96,5 @@ def _register(name: str, measured_error: str) -> None:
         return {"amplitude": polygon_amplitude(vertices, wave, theta, phi, fringe=name == "ptd")}
 
 
-_register("po", "21 to 38 % soft and 28 to 41 % hard at k·side = 10; 16 to 24 % and 17 to 23 % at 20")
-_register("ptd", "1.4 to 4 % soft and 15 to 26 % hard at k·side = 10; 0.5 to 2 % and 11 to 15 % at 20")
+_register("po", "20 to 24 % soft and 25 to 26 % hard at k·side = 10; 12 % and 14 % at 20")
+_register("ptd", "0.6 to 0.7 % soft and 8 to 9 % hard at k·side = 10; 0.2 % and 2.7 % at 20")

@@ -236,7 +236,7 @@ def _grid_caveat(
     summary="Rooftop currents along the sectors and loops between them, with a finite feed gap.",
     validity=(
         "For guides in which only TE10 propagates. Over 18 cases against a 3-D finite-element solution the "
-        "impedance is within 16 ohm (4 to 25 %), with the reactance typically 8 ohm low, and the launched "
+        "impedance is within 16 ohm (5 to 25 %), with the reactance typically 7 ohm low, and the launched "
         "power within 0.3 dB. It serves for gain, but not for designing a match better than about −15 dB."
     ),
     outputs=_OUTPUTS,

@@ -77,7 +77,7 @@ class Geometry:
         return 2 * float(np.linalg.norm(centred, axis=1).max())
 
     def broadside(self, beam: np.ndarray) -> np.ndarray | None:
-        """The normal to a line or plane on the side of the beam; None for a solid array or an endfire beam."""
+        """The normal to a line or plane on the beam's side; None for a solid array or an endfire beam."""
         if self.faces_z:
             return Z_AXIS if beam[2] > -1e-9 else -Z_AXIS
         normal = beam - self.axes[: self.rank].T @ (self.axes[: self.rank] @ beam)

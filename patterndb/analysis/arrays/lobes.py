@@ -72,7 +72,7 @@ def half_power_width(power: Level, peak: np.ndarray, tangent: np.ndarray, step: 
 
 
 def _first_crossing(excess: Level, step: float) -> float:
-    """The least angle in (0, π] at which `excess` falls below zero; NaN if it does not, or is unknown first."""
+    """The least angle in (0, π] at which `excess` turns negative; NaN if it does not, or is NaN first."""
     for angles in (step * np.arange(33), np.arange(0, np.pi + step, step)):
         values = excess(angles)
         if not (values >= 0).all():

@@ -20,7 +20,7 @@ _TOUCHING = 1 - 1e-9
 
 
 def describe_overlap(element: xr.Dataset, geometry: Geometry) -> str | None:
-    """A sentence if apertures overlap in any of the element's designs. Imported elements have no known size."""
+    """A sentence if apertures overlap in any of the element's designs. An imported one has no size."""
     model = builtin_model(str(element.attrs.get("model")))
     if model is None or len(geometry.positions) < 2:
         return None
@@ -55,7 +55,7 @@ def _ends(values: np.ndarray) -> list:
 
 
 def _mouth(model: Model, point: dict[str, Any]) -> tuple[float, ...]:
-    """A diameter, or the sides along x and y; nothing if the model has no aperture or the design no meaning."""
+    """A diameter, or the sides along x and y; nothing for no aperture, or an impossible design."""
     hook = model.aperture_sides or model.aperture_size
     try:
         return tuple(np.atleast_1d(call(hook, point)).tolist()) if hook else ()

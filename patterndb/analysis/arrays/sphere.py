@@ -61,7 +61,7 @@ class Sphere:
         return round(float(self._ring_shares @ np.isfinite(self.power).mean(axis=1)), 9)
 
     def maxima(self, front: np.ndarray, hemisphere: bool) -> np.ndarray:
-        """The samples (n, 3) that top their neighbours, highest first; of a level ridge, that nearest `front`."""
+        """The samples (n, 3) that top their neighbours, highest first; of a ridge, that nearest `front`."""
         height = self.vectors @ front
         level = np.nan_to_num(self.power * (1 + 1e-6 * height), nan=0.0)
         if hemisphere:

@@ -56,7 +56,7 @@ def declaration(method: str, measured_error: str) -> dict[str, Any]:
         "validity": (
             "A high-frequency method for plates more than a wavelength wide as the source sees them. "
             "The amplitude is in metres, and the cross-section is 4π times its square. RMS error of the "
-            f"complex amplitude against a Galerkin solution, for incidence at 0° to 45°: {measured_error}."
+            f"complex amplitude over tabulated directions of a Galerkin solution: {measured_error}."
         ),
         "outputs": ("amplitude",),
         "max_size": 1000,

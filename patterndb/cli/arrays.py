@@ -1,0 +1,203 @@
+"""`patterndb array`."""
+
+import re
+import warnings
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from patterndb.cli.common import (
+    DEFAULT_DATABASE,
+    DatabaseOption,
+    JsonOption,
+    open_database,
+    parse_assignments,
+    print_json,
+    print_table,
+    say,
+)
+from patterndb.core.errors import InputError, ValidityWarning
+from patterndb.core.files import written_whole
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+    from patterndb.analysis.arrays import Layout
+
+_PICTURES = (".png", ".svg", ".pdf")
+_DEFAULT_PLOT = Path("array.png")
+_COLUMNS = {
+    "peak_gain_db": "gain (dBi)",
+    "directivity_db": "directivity (dBi)",
+    "beam_theta": "beam (deg)",
+    "beamwidth": "width (deg)",
+    "cross_beamwidth": "across (deg)",
+    "sidelobe_level_db": "sidelobe (dB)",
+    "grating_lobes": "grating lobes",
+    "scan_loss_db": "scan loss (dB)",
+}
+
+
+def _option(help: str, panel: str, *names: str) -> Any:
+    return typer.Option(*names, help=help, rich_help_panel=panel)
+
+
+def array(
+    name: Annotated[str, typer.Argument(help="The element's dataset, or 'isotropic'.")],
+    values: Annotated[
+        list[str] | None,
+        typer.Argument(
+            help="Its design point: radius=12mm frequency=10GHz. Without a frequency, all stored."
+        ),
+    ] = None,
+    lattice: Annotated[
+        str | None, _option("line, rectangular (the default) or triangular.", "Layout")
+    ] = None,
+    shape: Annotated[
+        str | None, _option("Elements along x and y, such as 16x4; 8 by default.", "Layout")
+    ] = None,
+    pitch: Annotated[str | None, _option("15mm, 15mmx20mm or 0.5lambda (the default).", "Layout")] = None,
+    layout: Annotated[
+        Path | None,
+        _option("A table of x, y, z, amplitude, phase and rotation, in place of a lattice.", "Layout"),
+    ] = None,
+    taper: Annotated[
+        str, _option("uniform, cosine, hamming, taylor, chebyshev or binomial.", "Feed")
+    ] = "uniform",
+    sidelobe_db: Annotated[float, _option("Depth of the sidelobes of taylor and chebyshev.", "Feed")] = 30,
+    nbar: Annotated[int, _option("Taylor's n-bar.", "Feed")] = 4,
+    failed: Annotated[str | None, _option("Elements that are off, counted from 0: 3,17.", "Feed")] = None,
+    theta: Annotated[list[str] | None, _option("Scan angle; 0 by default. Repeatable.", "Steering")] = None,
+    phi: Annotated[str, _option("Plane of scan.", "Steering")] = "0",
+    steer_at: Annotated[
+        str | None,
+        _option("The frequency of the phases and of lambda; by default the middle one.", "Steering"),
+    ] = None,
+    true_time_delay: Annotated[
+        bool, _option("Steer by delay lines, which do not squint.", "Steering", "--true-time-delay")
+    ] = False,
+    bits: Annotated[int | None, _option("Quantise the phases.", "Steering")] = None,
+    output: Annotated[
+        Path | None,
+        typer.Option(
+            "--output", "-o", help="The plot: .png, .svg or .pdf. By default array.png, which is replaced."
+        ),
+    ] = None,
+    overwrite: Annotated[
+        bool, typer.Option("--overwrite", help="Replace the file given to --output.")
+    ] = False,
+    plot: Annotated[bool, typer.Option(help="Save the plot.")] = True,
+    db: DatabaseOption = DEFAULT_DATABASE,
+    as_json: JsonOption = False,
+) -> None:
+    """Print an array's gain, beamwidth, sidelobes, grating lobes and scan loss, and save a plot."""
+    from patterndb.analysis import arrays
+
+    if output and output.suffix.lower() not in _PICTURES:
+        raise InputError(f"--output: end the plot's name in one of {', '.join(_PICTURES)}.")
+    if layout and (lattice or shape or pitch):
+        raise InputError("Give either --layout, or --lattice, --shape and --pitch.")
+    element = _element(name, parse_assignments(values or []), db)
+    middle = _middle(element, steer_at)
+    reference = steer_at or float(middle["frequency"])
+    placed = (
+        arrays.read_layout(layout, frequency=reference)
+        if layout
+        else _lattice(lattice, shape, pitch, reference)
+    )
+    amplitudes = placed.weights * arrays.taper(placed.positions, taper, sidelobe_db=sidelobe_db, nbar=nbar)
+    weights = arrays.steer(
+        placed.positions, reference, theta or [0], phi,
+        amplitudes=amplitudes, bits=bits, true_time_delay=true_time_delay, failed=_indices(failed),
+    )  # fmt: skip
+    with warnings.catch_warnings(action="ignore", category=ValidityWarning):  # said below, with the others
+        figures = arrays.array_metrics(element, placed.positions, weights, rotations=placed.rotations)
+    if plot:
+        from patterndb.views.array_figure import array_figure
+
+        with written_whole(output or _DEFAULT_PLOT, overwrite or not output) as path:
+            array_figure(middle, placed, weights, name).savefig(path, dpi=110)
+    _report(figures, as_json)
+    if plot:
+        say(f"Saved the plot in {output or _DEFAULT_PLOT}.")
+
+
+def _element(name: str, values: dict[str, str], place: str) -> "xr.Dataset":
+    """The element at one design point, along `frequency`."""
+    from patterndb.analysis.arrays.elements import ISOTROPIC, prepare_element
+    from patterndb.pattern.status import is_solved
+
+    if name == ISOTROPIC:
+        if set(values) != {"frequency"}:
+            raise InputError("An isotropic element takes a frequency and nothing else: frequency=10GHz.")
+        return prepare_element(name, [values["frequency"]])
+    table = open_database(place).lookup(name)
+    stored = table.axes.get("frequency", ())
+    if "frequency" in values or not len(stored):
+        point: dict[str, Any] = {**values, "frequency": [values["frequency"]]} if len(stored) else values
+        return prepare_element(table(**point), None)
+    point = {**values, "frequency": stored}
+    element = table(outside="nan", **point)
+    if not is_solved(element["status"]).any():
+        table(**point)  # raises, saying why
+    return prepare_element(element, None)
+
+
+def _middle(element: "xr.Dataset", frequency: str | None) -> "xr.Dataset":
+    """The element at the solved frequency nearest this one, or in the middle of those solved."""
+    from patterndb.core.units import parse_quantity
+    from patterndb.pattern.status import is_solved
+
+    if "frequency" not in element.dims:
+        return element
+    solved = element.isel(frequency=is_solved(element["status"].values))
+    if frequency is None:
+        return solved.isel(frequency=solved.sizes["frequency"] // 2)
+    return solved.sel(frequency=parse_quantity(frequency, "Hz", "--steer-at"), method="nearest")
+
+
+def _lattice(kind: str | None, shape: str | None, pitch: str | None, frequency: Any) -> "Layout":
+    import numpy as np
+
+    from patterndb.analysis.arrays import Layout, lattice
+
+    if not re.fullmatch(r"[0-9]{1,9}(\s*[xX×]\s*[0-9]{1,9})?", shape or "8"):
+        raise InputError("--shape: give a count, or two as in 16x4.")
+    counts, steps = (re.split("[xX×]", text) for text in (shape or "8", pitch or "0.5 lambda"))
+    if len(steps) == 2 and re.fullmatch(r"[0-9.\s]+", steps[0]) and re.search("[a-z]$", steps[1]):
+        raise InputError("--pitch: give each length its unit, as in 15mmx20mm.")
+    positions = lattice(kind or "rectangular", list(map(int, counts)), steps, frequency=frequency)
+    return Layout(positions, np.ones(len(positions)), np.zeros(len(positions)))
+
+
+def _indices(text: str | None) -> list[int]:
+    parts = text.split(",") if text else []
+    if not all(re.fullmatch(r"\s*[0-9]{1,9}\s*", part) for part in parts):
+        raise InputError("--failed: give the elements' indices with commas between them, as in 3,17.")
+    return list(map(int, parts))
+
+
+def _report(figures: "xr.Dataset", as_json: bool) -> None:
+    from patterndb.analysis.arrays import FIGURES
+    from patterndb.core.units import format_quantity
+    from patterndb.pattern.layout import reasons
+
+    names = ["frequency", "scan_theta", "scan_phi", *FIGURES, "status", "reason"]
+    rows = figures.assign(reason=reasons(figures)).to_dataframe().reset_index()[names].to_dict("records")
+    notes = [figures.attrs[key] for key in ("coupling", "overlap") if key in figures.attrs]
+    notes += [f"Element: {reason}." for reason in dict.fromkeys(row["reason"] for row in rows) if reason]
+    if (coverage := float(figures["coverage"].min())) < 1:
+        notes.append(
+            f"The element is known and valid over {coverage:.0%} of the sphere, so directivity is not."
+        )
+    if as_json:
+        print_json([{**row, "notes": notes} for row in rows])
+    else:
+        print_table([
+            {"frequency": format_quantity(row["frequency"], "Hz"), "scan (deg)": row["scan_theta"]}
+            | {title: round(row[name], 2) + 0.0 for name, title in _COLUMNS.items()}
+            for row in rows
+        ])  # fmt: skip
+    for note in notes:
+        say(note)
