@@ -20,7 +20,15 @@ from patterndb.core.errors import (
 from patterndb.core.version import __version__
 
 if TYPE_CHECKING:
-    from patterndb.analysis.arrays import array_metrics, array_pattern, lattice, steer, taper
+    from patterndb.analysis.arrays import (
+        array_metrics,
+        array_pattern,
+        grating_lobes,
+        lattice,
+        read_layout,
+        steer,
+        taper,
+    )
     from patterndb.analysis.comparison import compare
     from patterndb.analysis.feeding import probe_fed
     from patterndb.analysis.metrics import metrics
@@ -43,6 +51,7 @@ _HOMES = {
     "array_pattern": "analysis.arrays",
     "compare": "analysis.comparison",
     "components": "pattern.polarization",
+    "grating_lobes": "analysis.arrays",
     "lattice": "analysis.arrays",
     "level_db": "pattern.polarization",
     "metrics": "analysis.metrics",
@@ -50,6 +59,7 @@ _HOMES = {
     "polarize": "pattern.polarization",
     "probe_fed": "analysis.feeding",
     "read": "formats.reading",
+    "read_layout": "analysis.arrays",
     "reasons": "pattern.layout",
     "resample": "pattern.resampling",
     "solve": "studies.solving",
@@ -63,8 +73,8 @@ _HOMES = {
 __all__ = [
     "DamagedStore", "Database", "InputError", "MissingExtra", "NotApplicable", "NotFound", "NotSolved",
     "PatternDBError", "Status", "StoreError", "ValidityWarning", "__version__", "array_metrics",
-    "array_pattern", "compare", "components", "lattice", "level_db", "metrics", "plot", "polarize",
-    "probe_fed", "read", "reasons", "resample", "solve", "solver", "steer", "sweep", "taper", "write",
+    "array_pattern", "compare", "components", "grating_lobes", "lattice", "level_db", "metrics", "plot", "polarize",
+    "probe_fed", "read", "read_layout", "reasons", "resample", "solve", "solver", "steer", "sweep", "taper", "write",
 ]  # fmt: skip
 
 

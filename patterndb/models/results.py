@@ -2,6 +2,7 @@
 
 import math
 import re
+import time
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
@@ -96,10 +97,14 @@ def evaluate(task: Task, group: Group, strict: bool = False) -> Outcome:
             if caveat := task.solver.screen(point | {axis: value} if axis else point):
                 outcome.mark(i, Status.OUT_OF_RANGE, caveat)
             passed.append(i)
-        except NotApplicable if strict else Exception as error:
+        except Exception as error:
+            if strict and not isinstance(error, NotApplicable):
+                raise
             outcome.refuse(i, error)
     if passed:
+        start = time.perf_counter()
         _solve(task, point, group.batch, passed, outcome, strict)
+        outcome.seconds = time.perf_counter() - start
     if passed and task.options.get("convergence") and task.solver.builtin:
         finer = {**task.options, "accuracy": FINER[task.options["accuracy"]], "convergence": False}
         outcome.results["convergence_error"] = _change(outcome, evaluate(task._replace(options=finer), group))

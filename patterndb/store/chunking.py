@@ -40,7 +40,7 @@ def tiling(
     """
     dims, shape = list(sizes), tuple(sizes.values())
     # A lookup reads one mode of one design, so those axes are the last to share a chunk.
-    order = sorted(reversed(range(len(dims))), key=lambda axis: dims[axis] in ("mode", "design"))
+    order = sorted(range(len(dims)), key=lambda axis: (dims[axis] in ("mode", "design"), -axis))
     most = min(block_points, MAX_BLOCK_POINTS, BLOCK_BYTES / 2 / pattern_bytes)
     spanned = sizes["mode"] if whole == "mode" else 1
     chunk = fitted(shape, min(most / spanned, CHUNK_BYTES / pattern_bytes), order)

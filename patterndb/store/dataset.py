@@ -13,7 +13,7 @@ from patterndb.store.generation import Generation, shown_attrs
 from patterndb.store.lazy import lazy_array
 from patterndb.store.lease import running_writer
 from patterndb.store.place import Place
-from patterndb.store.pointer import Pointer, read_pointer
+from patterndb.store.pointer import POINTER, Pointer, read_pointer
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -25,7 +25,8 @@ class StoredDataset(Generation):
     def __init__(self, folder: Place, name: str, pointer: Pointer) -> None:
         assert pointer.live
         super().__init__(folder, name, pointer.live, pointer.complete)
-        self.pointer = pointer
+        self.pointer, self._pointer_file = pointer, folder / POINTER
+        self._stamp: object = None
 
     @classmethod
     def find(cls, folder: Place, name: str) -> "StoredDataset | None":
@@ -37,8 +38,13 @@ class StoredDataset(Generation):
 
     def is_live(self) -> bool:
         """False once the dataset has been grown, finished, rebuilt, repaired or removed."""
-        now = read_pointer(self.folder, self.name)
-        return now is not None and (now.live, now.revision) == (self.generation, self.pointer.revision)
+        stamp = self._pointer_file.stamp()
+        if stamp != self._stamp:
+            now = read_pointer(self.folder, self.name)
+            if now is None or (now.live, now.revision) != (self.generation, self.pointer.revision):
+                return False
+            self._stamp = stamp
+        return True
 
     def revision(self) -> str:
         """A text that changes whenever any of the data does."""

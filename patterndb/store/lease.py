@@ -70,6 +70,20 @@ def running_writer(folder: Place) -> dict[str, Any] | None:
     return None
 
 
+def refuse_if_busy(folder: Place, name: str) -> None:
+    """Refuse at once where a process on this machine is writing the dataset."""
+    for lease in _leases(folder).values():
+        if _runs_here(lease, folder):
+            raise _busy(name, lease)
+
+
+def _busy(name: str, lease: dict[str, Any]) -> StoreError:
+    return StoreError(
+        f"{name} is being built by another process ({lease['pid']} on {lease.get('host')}). "
+        "Wait for it, or stop it; what it has solved is kept."
+    )
+
+
 class Lease:
     """The right to write one dataset, held within a `with` block."""
 
@@ -93,10 +107,7 @@ class Lease:
         except BaseException:
             self._clear()
             raise
-        raise StoreError(
-            f"{self.name} is being built by another process ({rival['pid']} on {rival.get('host')}). "
-            "Wait for it, or stop it; what it has solved is kept."
-        )
+        raise _busy(self.name, rival)
 
     def __exit__(self, *_: object) -> None:
         self._released.set()

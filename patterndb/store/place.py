@@ -5,6 +5,7 @@ import errno
 import os
 import secrets
 import shutil
+import time
 from collections.abc import Iterator, Mapping
 from typing import Any
 
@@ -56,7 +57,7 @@ class Place:
             yield
         except PatternDBError:
             raise
-        except OSError if self.is_local else Exception as error:
+        except Exception as error:  # S3 clients raise many kinds
             usual = (
                 "Check its permissions."
                 if self.is_local
@@ -97,6 +98,17 @@ class Place:
                 with contextlib.suppress(OSError):
                     os.unlink(temporary)
                 raise
+
+    def stamp(self) -> object:
+        """A cheap value that changes when the file may have: at once on a disk, every second on S3."""
+        if not self.is_local:
+            return int(time.monotonic())
+        try:
+            facts = os.stat(self.url)
+        except OSError:
+            return object()
+        # A file's times are coarser than writes can be, so a fresh one is not taken for unchanged.
+        return (facts.st_ino, facts.st_mtime_ns) if abs(time.time() - facts.st_mtime) > 0.05 else object()
 
     def exists(self) -> bool:
         with self._doing("read"):

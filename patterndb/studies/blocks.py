@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from patterndb.models.results import Group, Outcome, blank
-from patterndb.pattern.status import Status, is_open, is_solved, reason_code
+from patterndb.pattern.status import is_solved, reason_code
 from patterndb.pattern.variables import VARIABLES, Variable
 from patterndb.studies.grid import Grid
 
@@ -59,10 +59,13 @@ class Block:
         self.arrays["reason"][index] = [codes.get(text, 0) for text in outcome.reasons][pick]
         self.arrays["status"][index] = status[pick]
 
-    def solve(self, grid: Grid, batch: str | None, region: Region, run: Runner) -> Iterator[Outcome]:
-        """Solve the points that are pending or failed, yielding each outcome once it is entered."""
+    def solve(
+        self, grid: Grid, batch: str | None, region: Region, run: Runner, wanted: NDArray | None = None
+    ) -> Iterator[Outcome]:
+        """Solve the wanted points, or all, yielding each outcome once it is entered."""
         indices, groups = [], []
-        for index, group in open_groups(grid, batch, region, is_open(self.arrays["status"])):
+        wanted = np.ones(self.arrays["status"].shape, bool) if wanted is None else wanted
+        for index, group in open_groups(grid, batch, region, wanted):
             indices.append(index)
             groups.append(group)
         for index, outcome in zip(indices, run(groups), strict=True):
@@ -118,6 +121,6 @@ def point_bytes(outputs: Outputs, angles: Mapping[str, NDArray]) -> int:
     return 5 + sum(np.dtype(v.dtype).itemsize * (directions if v.angular else 1) for v in outputs.values())
 
 
-def count_statuses(status: NDArray) -> NDArray:
-    """How many points have each status."""
-    return np.bincount(status.ravel(), minlength=len(Status))
+def pattern_bytes(outputs: Outputs, angles: Mapping[str, NDArray]) -> int:
+    """The size of the largest variable at one design point."""
+    return max(point_bytes({name: variable}, angles) for name, variable in outputs.items())

@@ -38,6 +38,10 @@ class Grid:
         return tuple(len(values) for values in self.axes.values())
 
     @property
+    def sizes(self) -> dict[str, int]:
+        return dict(zip(self.axes, self.shape, strict=True))
+
+    @property
     def size(self) -> int:
         return math.prod(self.shape)
 
@@ -51,9 +55,18 @@ class Grid:
         return tuple(dict.fromkeys(name for rules in (self.rules, *self.designs.values()) for name in rules))
 
     @functools.cached_property
+    def used_names(self) -> frozenset[str]:
+        """The names that some arithmetic needs."""
+        every = (rule for rules in (self.rules, *self.designs.values()) for rule in rules.values())
+        return frozenset(name for rule in every for name in needs(rule))
+
+    @functools.cached_property
     def _ordered_rules(self) -> dict[str | None, list[tuple[str, Rule]]]:
         designs: Mapping[Any, Mapping[str, Rule]] = self.designs or {None: {}}
         return {name: in_order({**self.rules, **own}) for name, own in designs.items()}
+
+    def __reduce__(self) -> Any:
+        return Grid, (self.axes, self.rules, self.units, self.designs)
 
     def point_at(self, place: Mapping[str, Any]) -> dict[str, Any]:
         """Every parameter at a place given as {dimension: value}, on or off the grid, in SI.

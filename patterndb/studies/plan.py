@@ -19,7 +19,10 @@ from patterndb.studies.grid import Grid
 
 @dataclass(frozen=True, eq=False)
 class Plan:
-    """`angles` holds `theta` and `phi`, or nothing; `defaulted` names those that the recipe left out."""
+    """`angles` holds `theta` and `phi`, or nothing; `defaulted` names those that the recipe left out.
+
+    `refined` holds the axis values that the recipe did not give, but that were added for lookups' sake.
+    """
 
     name: str
     title: str
@@ -28,6 +31,8 @@ class Plan:
     grid: Grid
     angles: Mapping[str, NDArray]
     defaulted: tuple[str, ...] = ()
+    reference_frequency: float | None = None
+    refined: Mapping[str, list[float]] = dataclasses.field(default_factory=dict)
 
     @property
     def theta(self) -> NDArray | None:
@@ -49,18 +54,28 @@ class Plan:
             "title": self.title,
             "model": self.solver.model.name,
             "methods": {label: {"method": self.solver.method, **self.options}},
+            **({"reference_frequency": self.reference_frequency} if self.reference_frequency else {}),
             **self.grid.to_recipe(),
             **{name: values.tolist() for name, values in self.angles.items()},
         }
 
     def with_axes(self, axes: Mapping[str, ArrayLike]) -> "Plan":
-        """The plan with other values on some of its numeric axes."""
+        """The plan with more values on some of its numeric axes; those added count as refined."""
         changed = {
             dim: np.unique(round_significant(values)).astype(self.grid.axes[dim].dtype)
             for dim, values in axes.items()
         }
+        added = {
+            dim: np.union1d(self.refined.get(dim, []), np.setdiff1d(values, self.grid.axes[dim]))
+            for dim, values in changed.items()
+        }
         return dataclasses.replace(
-            self, grid=dataclasses.replace(self.grid, axes={**self.grid.axes, **changed})
+            self,
+            grid=dataclasses.replace(self.grid, axes={**self.grid.axes, **changed}),
+            refined={
+                **self.refined,
+                **{dim: values.tolist() for dim, values in added.items() if len(values)},
+            },
         )
 
 
@@ -84,4 +99,14 @@ def plan_of(attrs: Mapping[str, Any]) -> Plan:
             f"{solver.version}. Build it again with --discard."
         )
     angles = {key: np.array(recipe[key], dtype=float) for key in ("theta", "phi") if key in recipe}
-    return Plan(name, recipe["title"], solver, json.loads(attrs["options"]), Grid.from_recipe(recipe), angles)
+    options = {option.name: option.default for option in solver.options} | json.loads(attrs["options"])
+    return Plan(
+        name,
+        recipe["title"],
+        solver,
+        options,
+        Grid.from_recipe(recipe),
+        angles,
+        reference_frequency=recipe.get("reference_frequency"),
+        refined=json.loads(attrs.get("refined", "{}")),
+    )

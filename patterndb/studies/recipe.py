@@ -19,7 +19,7 @@ from patterndb.models.spec import REQUIRED, Parameter, Solver
 from patterndb.studies import angles, screening, values
 from patterndb.studies.geometry import GeometryReader
 from patterndb.studies.geometry_files import read_designs
-from patterndb.studies.grid import Grid, needs
+from patterndb.studies.grid import Grid
 from patterndb.studies.plan import Plan
 from patterndb.studies.recipe_file import find_recipe, read_recipe
 
@@ -133,7 +133,9 @@ def make_plan(
     for axis in set(AXES) - set(solver.axes):
         if content.get(axis) is not None:
             raise InputError(f"{keys.get(axis, axis)}: {solver.name} takes no {axis}. Leave it out.")
-    wavelength = _reference_wavelength(solver, content)
+    reference = content.get("reference_frequency")
+    reference = None if reference is None else values.setting(_FREQUENCY, reference, "reference_frequency")
+    wavelength = reference and _wavelength(solver, content["geometry"], reference)
     settings = {
         option.name: values.setting(
             option, options.get(option.name, option.default), keys["options"] + option.name, wavelength
@@ -149,18 +151,16 @@ def make_plan(
             "Use fewer values, or split the study."
         )
     defaulted = tuple(axis for axis in ("theta", "phi") if axis in solver.axes and content.get(axis) is None)
-    plan = Plan(name, str(content.get("title") or ""), solver, settings, grid, {}, defaulted)
+    plan = Plan(name, str(content.get("title") or ""), solver, settings, grid, {}, defaulted, reference)
     screening.check_size(plan, keys["geometry"])
     return dataclasses.replace(plan, angles=_angles(plan, content, keys))
 
 
-def _reference_wavelength(solver: Solver, content: Mapping[str, Any]) -> float | None:
-    if content.get("reference_frequency") is None:
-        return None
-    point = {"frequency": values.setting(_FREQUENCY, content["reference_frequency"], "reference_frequency")}
+def _wavelength(solver: Solver, geometry: Mapping[str, Any], frequency: float) -> float:
+    point = {"frequency": frequency}
     for parameter in solver.model.parameters:  # a model's wave speed may be one of them
         with contextlib.suppress(InputError):
-            given = content["geometry"].get(parameter.name, parameter.default)
+            given = geometry.get(parameter.name, parameter.default)
             point[parameter.name] = parse_quantity(given, parameter.unit, parameter.name)
     try:
         return solver.model.wavelength(point)
@@ -175,13 +175,7 @@ def _geometry(solver: Solver, content: Mapping[str, Any], reader: GeometryReader
     designs = read_designs(content.get("designs"), reader.folder, known)
     units = {name: str(unit) for name, unit in _mapping(content.get("units"), "units").items()}
     grid = reader.grid(content["geometry"], designs, units)
-    used = {
-        need
-        for rules in (grid.rules, *grid.designs.values())
-        for rule in rules.values()
-        for need in needs(rule)
-    }
-    reader.refuse_unused({*grid.axes, *grid.ruled_names} - used, reader.prefix)
+    reader.refuse_unused({*grid.axes, *grid.ruled_names} - grid.used_names, reader.prefix)
     return grid
 
 

@@ -1,18 +1,20 @@
 """Cheap checks of a whole grid, which catch a forgotten unit before any work starts."""
 
 import contextlib
+import importlib.util
 import itertools
 import statistics
 from collections.abc import Mapping
 from typing import Any
 
-from patterndb.core.errors import InputError, NotApplicable
+from patterndb.core.errors import InputError, NotApplicable, require
 from patterndb.core.units import format_quantity
 from patterndb.models.results import check_parameters
-from patterndb.models.spec import call
+from patterndb.models.spec import Solver, call
 from patterndb.studies.plan import Plan
 
 _MOST_SCREENED = 5000
+_EXTRA_MODULES = {"fem": "ngsolve"}
 _BARE_NUMBERS = "Check the units: a bare number is in m or Hz."
 
 
@@ -65,6 +67,13 @@ def check_grid(plan: Plan) -> None:
         f"{'frequency' if by_frequency else 'geometry'}: no point of the grid can be solved. "
         f"At its far corner, {str(first).rstrip('.')}. {_BARE_NUMBERS if 'bare' not in str(first) else ''}".rstrip()
     )
+
+
+def check_extra(solver: Solver) -> None:
+    """Refuse a method whose optional dependency is not installed."""
+    module = _EXTRA_MODULES.get(solver.extra or "")
+    if module and solver.extra and importlib.util.find_spec(module) is None:
+        require(module, solver.extra)
 
 
 def declared_cost(plan: Plan) -> tuple[float | None, float]:

@@ -86,6 +86,7 @@ def _attributes(plan: Plan) -> dict[str, Any]:
         "validity": solver.validity,
         "options": json.dumps(plan.options),
         "recipe": json.dumps(plan.recipe()),
+        **({"refined": json.dumps(plan.refined)} if plan.refined else {}),
         "solver_version": solver.version,
         "package_version": __version__,
     }

@@ -1,0 +1,5 @@
+"""`python -m patterndb`."""
+
+from patterndb.cli import main
+
+main()

@@ -1,0 +1,130 @@
+"""The commands that solve: `build` and `demo`."""
+
+import dataclasses
+import shlex
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from patterndb.cli.common import (
+    DEFAULT_DATABASE,
+    DatabaseOption,
+    JsonOption,
+    open_database,
+    print_json,
+    print_table,
+    say,
+)
+
+if TYPE_CHECKING:
+    from patterndb.studies.reports import BuildReport, Estimate
+
+DEMO_RECIPE = "flared-circular"
+_MOST_REASONS = 5
+
+WorkersOption = Annotated[
+    int | None, typer.Option(metavar="N", help="Cores to use.  [default: all]", show_default=False)
+]
+
+
+def build(
+    recipe: Annotated[str, typer.Argument(help="A recipe's file, or the name of a bundled one.")],
+    method: Annotated[
+        list[str] | None, typer.Option(metavar="LABEL", help="Build only this; may be repeated.")
+    ] = None,
+    workers: WorkersOption = None,
+    scheduler: Annotated[
+        str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask cluster.")
+    ] = None,
+    dry_run: Annotated[
+        bool, typer.Option("--dry-run", help="Only give points, disk space and time.")
+    ] = False,
+    discard: Annotated[
+        bool, typer.Option("--discard", help="Allow a change that loses solved points.")
+    ] = False,
+    time_limit: Annotated[
+        float, typer.Option(metavar="SECONDS", help="A point fails after this long.")
+    ] = 3600,
+    db: DatabaseOption = DEFAULT_DATABASE,
+    as_json: JsonOption = False,
+) -> None:
+    """Solve and store the points of a recipe that are not done."""
+    database = open_database(db)
+    if dry_run:
+        _print_estimates(
+            database.estimate(recipe, method, workers=workers, discard=discard),
+            database.stores.place.free_space(),
+            as_json,
+        )
+        return
+    try:
+        report = database.build(
+            recipe,
+            method,
+            workers=workers,
+            scheduler=scheduler,
+            discard=discard,
+            time_limit=time_limit,
+            progress=True,
+        )
+    except KeyboardInterrupt:
+        say("Interrupted. What was solved is kept; run the same command to go on.")
+        raise typer.Exit(130) from None
+    _print_report(report, as_json)
+
+
+def demo(
+    serve: Annotated[bool, typer.Option(help="Serve the dashboard once it is built.")] = True,
+    workers: WorkersOption = None,
+    port: Annotated[int, typer.Option(help="The dashboard's port on 127.0.0.1.")] = 5006,
+    db: DatabaseOption = DEFAULT_DATABASE,
+    as_json: JsonOption = False,
+) -> None:
+    """Build a study of the flared circular guide, and serve a dashboard of it."""
+    from patterndb.studies.recipe_file import bundled_recipes
+
+    build(str(bundled_recipes()[DEMO_RECIPE]), workers=workers, db=db, as_json=as_json)
+    place = "" if db == DEFAULT_DATABASE else f" --db {shlex.quote(db)}"
+    say(
+        f"Try: patterndb lookup {DEMO_RECIPE}/mom radius=12.3mm flare_radius=3mm frequency=10.1GHz mode=TE11{place}"
+    )
+    if serve:
+        from patterndb.cli.serve import serve as serve_database
+
+        serve_database(port=port, db=db)
+
+
+def _print_estimates(estimates: "list[Estimate]", free: float, as_json: bool) -> None:
+    from patterndb.core.units import format_bytes, format_duration
+
+    if as_json:
+        print_json([dataclasses.asdict(estimate) for estimate in estimates])
+    else:
+        print_table(
+            [
+                {
+                    "name": estimate.name,
+                    "points": estimate.points,
+                    "to solve": estimate.to_solve,
+                    "disk space, at most": format_bytes(estimate.bytes),
+                    "estimated time": format_duration(estimate.seconds),
+                }
+                for estimate in estimates
+            ]
+        )
+    if sum(estimate.bytes * estimate.to_solve / estimate.points for estimate in estimates) > free:
+        say(f"Warning: only {format_bytes(free)} of disk space is free there, so the build would be refused.")
+
+
+def _print_report(report: "BuildReport", as_json: bool) -> None:
+    if as_json:
+        print_json(dataclasses.asdict(report))
+    else:
+        keys = ("name", "solved", "reused", "not_applicable", "failed", "out_of_range")
+        print_table([{key.replace("_", " "): getattr(part, key) for key in keys} for part in report.datasets])
+    for part in report.datasets:
+        for reason, count in list(part.failures.items())[:_MOST_REASONS]:
+            say(f"{part.name}: {count} failed: {reason}")
+    if report.failed:
+        say("Running the build again tries only the failed points.")
+        raise typer.Exit(1)

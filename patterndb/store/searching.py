@@ -1,0 +1,79 @@
+"""Choosing datasets by what their summaries say."""
+
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import numpy as np
+
+from patterndb.core.errors import InputError, suggest
+from patterndb.core.units import parse_quantity
+from patterndb.store.catalog import Summary, summaries
+from patterndb.store.stores import Stores
+
+COLUMNS = [
+    "name", "title", "model", "method", "quantity", "grid", "modes", "frequency_min", "frequency_max",
+    "points", "solved", "not_applicable", "failed", "pending", "bytes", "updated", "problem",
+]  # fmt: skip
+
+_EQUAL = ("name", "study", "label", "model", "method", "quantity", "polarization")
+_UNITS = {"frequency": "Hz", "theta": "deg", "phi": "deg"}
+
+
+def search(
+    stores: Stores, text: str | None, conditions: Mapping[str, Any], mode_name: Callable[[str, Any], str]
+) -> list[dict[str, Any]]:
+    """A row for each dataset that meets all conditions. `mode_name(model, mode)` gives a mode's stored name."""
+    found = summaries(stores)
+    known = dict.fromkeys(
+        [*_EQUAL, "mode", *_UNITS, *(key for s in found for key in s.get("coordinates", ()))]
+    )
+    wanted = {
+        key: np.ravel(np.array(value, object)).tolist()
+        for key, value in conditions.items()
+        if value is not None
+    }
+    for key, values in wanted.items():
+        if key not in known and found:
+            raise InputError(f"{key}: no dataset has this to search by. {suggest(key, known)}")
+        if key in _UNITS:
+            wanted[key] = [parse_quantity(value, _UNITS[key], key) for value in values]
+    words = str(text or "").lower().split()
+    return [
+        _row(summary)
+        for summary in found
+        if all(_meets(summary, key, values, mode_name) for key, values in wanted.items())
+        and all(
+            any(word in summary.get(key, "").lower() for key in ("name", "title", "model")) for word in words
+        )
+    ]
+
+
+def _meets(summary: Summary, key: str, values: list[Any], mode_name: Callable[[str, Any], str]) -> bool:
+    if key in _EQUAL:
+        study, _, label = summary["name"].partition("/")
+        return {**summary, "study": study, "label": label}.get(key) in values
+    extent = summary.get("coordinates", {}).get(key)
+    if extent is None:
+        return False
+    if "values" in extent:
+        names = [mode_name(summary["model"], value) if key == "mode" else value for value in values]
+        return {str(name).lower() for name in names} <= {str(name).lower() for name in extent["values"]}
+    return all(
+        extent["min"] <= parse_quantity(value, extent["units"], key) <= extent["max"] for value in values
+    )
+
+
+def _row(summary: Summary) -> dict[str, Any]:
+    counts, coordinates = summary.get("counts", {}), summary.get("coordinates", {})
+    frequency = coordinates.get("frequency", {})
+    row = {
+        **summary,
+        **counts,
+        "grid": " × ".join(f"{size} {dim}" for dim, size in summary.get("dimensions", {}).items()),
+        "modes": " ".join(map(str, coordinates.get("mode", {}).get("values", ()))),
+        "frequency_min": frequency.get("min", np.nan),
+        "frequency_max": frequency.get("max", np.nan),
+        "solved": counts.get("done", 0) + counts.get("out_of_range", 0),
+    }
+    numbers = ("points", "not_applicable", "failed", "pending", "bytes")
+    return {column: row.get(column, 0 if column in numbers else "") for column in COLUMNS}

@@ -1,0 +1,252 @@
+"""Building plans into a database. All are checked first; then each is resumed, grown or begun."""
+
+import contextlib
+import os
+import threading
+import time
+from collections import Counter, defaultdict
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from patterndb.core.errors import InputError
+from patterndb.core.units import format_bytes
+from patterndb.pattern.status import Status, is_open
+from patterndb.pattern.variables import variable_attrs
+from patterndb.store import catalog, chunking, finishing, writing
+from patterndb.store.generation import Generation, Index
+from patterndb.store.lease import Lease, check_held, refuse_if_busy
+from patterndb.store.pointer import Pointer, new_token
+from patterndb.store.stores import Stores
+from patterndb.studies import blocks, execution, growth, screening
+from patterndb.studies.plan import Plan
+from patterndb.studies.progress import progress_bar
+from patterndb.studies.reports import BuildReport, DatasetReport, Estimate
+from patterndb.studies.running import COSTLY, Runner
+from patterndb.studies.survey import Survey, survey
+from patterndb.studies.trial import Trial, try_solver
+
+DEFAULT_TIME_LIMIT = 3600.0
+MAX_WORKERS = 1024
+
+_BLOCK_SECONDS = 2.0
+_BLOCKS_A_WORKER = 16  # so that workers end at about the same time
+_LEAST_BLOCK_SECONDS = 0.1
+_THREAD_SECONDS = 4.0  # less work than this is done before processes would repay their start
+_WRITE_SPEED = 150e6  # bytes a second and worker, for estimates
+
+
+def build_plans(
+    stores: Stores,
+    plans: Sequence[Plan],
+    workers: int | None = None,
+    scheduler: Any = None,
+    progress: bool | None = False,
+    discard: bool = False,
+    time_limit: float | None = DEFAULT_TIME_LIMIT,
+) -> BuildReport:
+    """Solve and store every point of the plans that is not done."""
+    count = _worker_count(workers)
+    for plan in plans:
+        refuse_if_busy(stores.folder(plan.name), plan.name)
+    with _prepared(stores, plans, discard, time_limit) as builds, execution.cluster(scheduler) as client:
+        if client and scheduler is None and workers is not None:
+            client = None  # a number of workers asks for this machine
+        for build in builds if client is None else ():
+            screening.check_extra(build.plan.solver)
+        count = max(execution.cluster_threads(client), count) if client else count
+        return BuildReport.of([build.carry_out(count, client, progress) for build in builds])
+
+
+def estimate_plans(
+    stores: Stores, plans: Sequence[Plan], workers: int | None = None, discard: bool = False
+) -> list[Estimate]:
+    """What building the plans would take. Nothing is written; a user's solver is tried to time it."""
+    count = _worker_count(workers)
+    with _prepared(stores, plans, discard, DEFAULT_TIME_LIMIT, check_space=False) as builds:
+        return [build.estimate(count) for build in builds]
+
+
+def _worker_count(workers: int | None) -> int:
+    if workers is None:
+        return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    if not (isinstance(workers, int | np.integer) and 1 <= workers <= MAX_WORKERS):
+        raise InputError(f"workers: give a whole number from 1 to {MAX_WORKERS}, not {workers!r}.")
+    return int(workers)
+
+
+@contextlib.contextmanager
+def _prepared(
+    stores: Stores, plans: Sequence[Plan], discard: bool, time_limit: float | None, check_space: bool = True
+) -> Iterator[list["_Build"]]:
+    if time_limit is not None and not time_limit > 0:
+        raise InputError(f"time_limit: give a positive number of seconds, not {time_limit!r}.")
+    with contextlib.ExitStack() as stack:
+        builds = [_Build(stores, survey(stores, plan, discard), discard, time_limit) for plan in plans]
+        for build in builds:
+            stack.callback(build.run.stop)
+            build.learn_outputs()
+        needed, free = sum(build.bytes_to_write for build in builds), stores.place.free_space()
+        if check_space and needed > free:
+            raise InputError(
+                f"The build needs up to {format_bytes(needed)} of disk space, and {format_bytes(free)} is free at "
+                f"{stores.place.url}. Use fewer points or angles, or another --db."
+            )
+        yield builds
+
+
+class _Build:
+    """The build of one dataset."""
+
+    def __init__(self, stores: Stores, found: Survey, discard: bool, time_limit: float | None) -> None:
+        self.stores, self.found, self.plan, self.discard = stores, found, found.plan, discard
+        self.folder = stores.folder(self.plan.name)
+        self.cost, self.share = screening.declared_cost(self.plan)
+        cost, remaining = self.cost or COSTLY, self.plan.grid.size - found.settled
+        brief = self.plan.solver.builtin and cost < COSTLY and cost * remaining < _THREAD_SECONDS
+        self.run = Runner(self.plan.task, isolated=not brief, time_limit=time_limit)
+        self.trial = Trial()
+
+    def learn_outputs(self) -> None:
+        """From the store, from a built-in method's declaration, or by a trial."""
+        solver, outputs = self.plan.solver, self.found.outputs
+        if outputs is None and solver.builtin and solver.outputs:
+            outputs = blocks.declared_outputs(solver.outputs, self.plan.options)
+        self.trial = Trial(outputs) if outputs else try_solver(self.plan, self.run)
+        self.outputs = self.trial.outputs
+        self.cost = self.cost or self.trial.cost or (self.found.pointer and self.found.pointer.cost) or 1.0
+
+    @property
+    def bytes_to_write(self) -> int:
+        kept = self.found.settled if self.found.target else 0
+        return round(
+            (self.plan.grid.size - kept) * self.share * blocks.point_bytes(self.outputs, self.plan.angles)
+        )
+
+    def estimate(self, workers: int) -> Estimate:
+        size, remaining = self.plan.grid.size, self.plan.grid.size - self.found.settled
+        work = remaining * self.share * (self.cost or 0) + self.bytes_to_write / _WRITE_SPEED
+        stored = round(size * self.share * blocks.point_bytes(self.outputs, self.plan.angles))
+        return Estimate(self.plan.name, size, remaining, stored, work / max(min(workers, remaining), 1))
+
+    def carry_out(self, workers: int, client: Any, progress: bool | None) -> DatasetReport:
+        start, name = time.monotonic(), self.plan.name
+        with Lease(self.folder, name) as lease:
+            self.found = survey(self.stores, self.plan, self.discard)  # again, now that nobody else can write
+            try:
+                target, pointer = self._target(workers)
+                before = target.count_statuses()
+                if remaining := before[Status.PENDING] + before[Status.FAILED]:
+                    self._solve(target, pointer, lease, remaining, workers, client, progress)
+                counts = target.count_statuses() if remaining else before
+                failures = _failures(target) if counts[Status.FAILED] else {}
+                if remaining or pointer.live != target.generation or pointer.counts != counts:
+                    self._finish(target, pointer, counts, lease)
+            except BaseException:
+                if lease.place.exists():
+                    self.stores.tidy(name)
+                raise
+            finally:
+                self.run.stop()
+        catalog.note_change(self.stores, name)
+        reused, done = (n[Status.DONE] + n[Status.OUT_OF_RANGE] for n in (before, counts))
+        marked = (counts[status] for status in (Status.NOT_APPLICABLE, Status.FAILED, Status.OUT_OF_RANGE))
+        return DatasetReport(name, done - reused, reused, *marked, time.monotonic() - start, failures)  # type: ignore[call-arg]
+
+    def _target(self, workers: int) -> tuple[Generation, Pointer]:
+        """The generation to solve in, which the pointer then names as live or as next."""
+        found = self.found
+        pointer = found.pointer or Pointer().write(self.folder)
+        writing.clear_leftovers(self.folder, pointer)
+        if found.target and set(found.target.results) == set(self.outputs):
+            if pointer.counts is None or pointer.next:
+                writing.clear_partial_files(found.target.place)
+            return found.target, pointer
+        target = self._new_generation(workers)
+        if found.matches:
+            growth.copy_points(target, found.matches)
+        if found.live_has_results:
+            pointer = replace(pointer, next=target.generation, cost=self.cost)
+        else:
+            pointer = Pointer(live=target.generation, cost=self.cost, updated=finishing.now())
+        writing.clear_leftovers(self.folder, pointer.write(self.folder))
+        return target, pointer
+
+    def _new_generation(self, workers: int) -> Generation:
+        from patterndb.studies.skeleton import skeleton
+
+        plan, cost = self.plan, self.cost or 1.0
+        shared_out = (plan.grid.size - self.found.settled) / (_BLOCKS_A_WORKER * workers)
+        points = min(_BLOCK_SECONDS / cost, max(shared_out, _LEAST_BLOCK_SECONDS / cost))
+        tiling = chunking.tiling(
+            plan.grid.sizes, blocks.pattern_bytes(self.outputs, plan.angles), points, plan.solver.batch
+        )
+        results = {
+            name: (tuple(plan.angles) if variable.angular else (), variable.dtype, variable_attrs(name))
+            for name, variable in self.outputs.items()
+        }
+        sizes = plan.grid.sizes | {dim: len(values) for dim, values in plan.angles.items()}
+        return writing.create_generation(
+            self.folder, plan.name, skeleton(plan), writing.result_layouts(sizes, results, tiling)
+        )
+
+    def _solve(
+        self,
+        target: Generation,
+        pointer: Pointer,
+        lease: Lease,
+        remaining: int,
+        workers: int,
+        client: Any,
+        shown: bool | None,
+    ) -> None:
+        if pointer.live == target.generation and pointer.counts:
+            pointer.revised().write(self.folder)
+        total, lock = self.plan.grid.size, threading.Lock()
+        lease.progress.update(done=total - remaining, total=total)
+        job = execution.Job(target, self.plan.grid, self.plan.solver.batch, self.run, lease.place)
+        with progress_bar(self.plan.name, total - remaining, total, shown) as show:
+
+            def advance(points: int) -> None:
+                with lock:
+                    lease.progress["done"] += points
+                    show(lease.progress["done"])
+
+            if client:
+                execution.run_on_cluster(job, self._open_blocks(target), client, advance)
+            else:
+                execution.run_here(job, self._open_blocks(target), workers, advance)
+
+    def _open_blocks(self, target: Generation) -> Iterator[execution.Work]:
+        tried: dict[Index, dict[Index, Any]] = defaultdict(dict)
+        for place, outcome in self.trial.outcomes.items():
+            parts = [divmod(i, size) for i, size in zip(place, target.block, strict=True)]
+            tried[tuple(block for block, _ in parts)][tuple(within for _, within in parts)] = outcome
+        yield from tried.items()
+        written = set(target.written_blocks())
+        for index in target.blocks():
+            if index not in tried and (index not in written or is_open(target.block_status(index)).any()):
+                yield index, {}
+
+    def _finish(self, target: Generation, pointer: Pointer, counts: list[int], lease: Lease) -> None:
+        check_held(lease.place, self.plan.name)
+        same_lineage = pointer.live == target.generation or self.found.keeps_live
+        pointer = finishing.make_live(
+            target, pointer, counts, built=True, lineage=pointer.lineage if same_lineage else new_token()
+        )
+        # Failed points will be tried again, and small blocks share that work out.
+        if not counts[Status.FAILED] and (copy := finishing.merged(target)):
+            check_held(lease.place, self.plan.name)
+            finishing.make_live(copy, pointer, counts)
+
+
+def _failures(generation: Generation) -> dict[str, int]:
+    codes: Counter[int] = Counter()
+    for index in generation.blocks():
+        if (failed := generation.block_status(index) == Status.FAILED).any():
+            selection = dict(zip(generation.dims, generation.region(index), strict=True))
+            codes.update(generation.read("reason", selection)[failed].tolist())
+    texts = generation.reason_texts()
+    return {texts.get(code, "unknown"): count for code, count in codes.most_common()}
