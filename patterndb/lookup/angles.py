@@ -52,7 +52,7 @@ class StoredAngles:
         phi: np.ndarray,
         depth: float,
     ) -> dict[str, np.ndarray]:
-        """Fields at other angles, on a grid if `theta` is a column, with the phase of a source at kz = `depth`."""
+        """Fields at other angles, on a grid if `theta` is a column, for a source at kz = `depth`."""
         sampler = self.sampler(order)
         moved = self.referred(fields, depth)
         found = sampler.grid(moved, theta[:, 0], phi) if theta.ndim == 2 else sampler.at(moved, theta, phi)
@@ -179,10 +179,12 @@ def _local_error(axis: LocalAxis, samples: np.ndarray, angles: np.ndarray) -> fl
 
 
 def _series_error(rings: np.ndarray) -> float:
-    """The highest harmonics that even cuts hold stand in for the ones they miss."""
+    """The harmonics that even cuts miss, if they go on falling as the highest ones do."""
     if not rings.size:
         return 0.0
     count = rings.shape[1]
-    orders = np.arange(max(count // 2 - 1, 2), min((count + 1) // 2 + 2, count - 1))  # odd and even ones
-    spectrum = np.abs(np.fft.fft(rings, axis=1)[:, orders]) / count
-    return _MARGIN * float(spectrum.sum(axis=1).max())
+    below_highest = count // 2 - np.abs(np.fft.fftfreq(count, 1 / count)).round()
+    spectrum = np.abs(np.fft.fft(rings, axis=1)) / count
+    # Orders are taken in pairs, since symmetry often empties every other one.
+    highest, lower = (float(spectrum[:, below_highest // 2 == pair].sum(axis=1).max()) for pair in (0, 1))
+    return _MARGIN * highest * (min(2 * highest / lower, 1.0) if lower else 1.0)

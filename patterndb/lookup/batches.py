@@ -41,9 +41,9 @@ class Batches:
         places: Sequence[np.ndarray],
         angles: tuple[np.ndarray, np.ndarray],
     ) -> Iterator[tuple[np.ndarray, int | None, np.ndarray, np.ndarray]]:
-        """For each batch: its points, their azimuthal order, their values (n, variables) and the kernel's flags.
+        """For each batch: its points, their azimuthal order, values (n, variables) and the kernel's flags.
 
-        `members` lists each cell's points, as indices into the flat `places` (one for each axis) and `angles`.
+        `members` lists each cell's points, as indices into `places` (one for each axis) and `angles`.
         """
         by_order = defaultdict(list)
         for index, cell in enumerate(cells):

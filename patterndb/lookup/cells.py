@@ -41,7 +41,6 @@ class Cell:
     spans: tuple[Span, ...] = ()
     culprit: Node | None = None  # the corner from which a status other than done comes
     gap: tuple[str, str] | None = None  # why the method does not apply inside, and along which axis
-    has_cusp: bool = False
     notes: dict[Any, Any] = field(default_factory=dict)  # what has been worked out from its values
 
     @cached_property
@@ -160,14 +159,13 @@ class Cells:
         """Keep to one side of a higher mode's cut-off, if that costs no order."""
         zones = self._hints.zones(usable.low, usable.values.shape)
         own = zones[usable.slices(box)]
-        cell.has_cusp = True
         if (own == own.flat[0]).all():
             smooth = _Region(usable.low, usable.values & (zones == own.flat[0]))
             spans = self._grown(cell.corner, moving, box, smooth)
             if all(
                 new.stencil.width == old.stencil.width for new, old in zip(spans, cell.spans, strict=True)
             ):
-                cell.spans, cell.has_cusp = spans, False
+                cell.spans = spans
 
     def _grown(
         self, corner: Node, moving: list[int], box: list[tuple[int, int]], usable: "_Region"

@@ -87,7 +87,8 @@ class Channel:
                     delay = delay if delay.any() else None
                 if delay is not None:
                     phase = phases(delay, np.array(span.stencil.places), self._geometry[0])
-                    size = self._difference_sizes(span, lines * unwind(phase)[:, None])
+                    left = self._difference_sizes(span, lines * unwind(phase)[:, None])
+                    size = span.stencil.unflattered(size, left)
                 delays.append(delay)
                 sizes.append(size.tolist())
             cell.notes[key] = delays, sizes

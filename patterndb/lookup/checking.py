@@ -17,6 +17,7 @@ from patterndb.core.units import brief, round_significant
 from patterndb.lookup.snapshot import Answer, Snapshot, peak_of, port_scale, relative, sets_the_error
 from patterndb.pattern.status import is_solved
 from patterndb.studies.plan import plan_of
+from patterndb.studies.recipe import plans_of
 from patterndb.studies.solving import solve_at
 
 if TYPE_CHECKING:
@@ -29,7 +30,10 @@ _DRAWS_A_SAMPLE = 50
 
 @dataclass(frozen=True, repr=False)
 class CheckReport:
-    """Errors are linear ratios to the peak. `table` has a row for each point solved."""
+    """Errors are linear ratios to the peak. `table` has a row for each point solved.
+
+    Its column `error_with_delay` is the error of a lookup with remove_delay=False.
+    """
 
     name: str
     table: pd.DataFrame
@@ -99,28 +103,24 @@ def check(
     samples: int = 20,
     *,
     seed: int = 0,
+    recipe: Any = None,
     record: bool = True,
     progress: Callable[[int, int], None] | None = None,
 ) -> CheckReport:
     """Solve `samples` random off-grid points, compare lookups with them, and record that beside the store.
 
     The error is the largest difference of the complex field over the stored angles, over the peak field.
-    The dataset's solver must be built in or already registered. `progress` is told (done, wanted).
+    The solver must be built in, registered, or a plugin of `recipe`. `progress` is told (done, wanted).
     """
     require_count(samples, "samples", 1, MOST_SAMPLES)
     require_count(seed, "seed", 0, 2**63)
-    snapshot = Snapshot(stores.open(name))
+    snapshot = open_with_solver(stores, name, recipe)
     rows = []
     for answer, solved in solved_samples(snapshot, samples, seed):
+        plain = snapshot.answer(answer.place, snapshot.error_channels, remove_delay=False, lenient=False)
         near = snapshot.hints.cutoff_distance(answer.place) <= CLEAR_OF_CUTOFF
-        rows.append(
-            {
-                **answer.place,
-                "error": true_error(answer, solved),
-                "estimate": answer.error,
-                "near_cutoff": near,
-            }
-        )
+        errors = {"error": true_error(answer, solved), "error_with_delay": true_error(plain, solved)}
+        rows.append({**answer.place, **errors, "estimate": answer.error, "near_cutoff": near})
         if progress:
             progress(len(rows), samples)
     if not rows:
@@ -139,7 +139,6 @@ def check(
 def solved_samples(snapshot: Snapshot, samples: int, seed: int) -> Iterator[tuple[Answer, xr.Dataset]]:
     """Lookups at uniformly random places that have an answer, each with a direct solve."""
     plan = plan_of(snapshot.stored.attrs)
-    require_interpolated_axis(snapshot)
     random, found = np.random.default_rng(seed), 0
     for _ in range(_DRAWS_A_SAMPLE * samples):
         place = {
@@ -175,7 +174,11 @@ def true_error(answer: Answer, solved: xr.Dataset) -> float:
         return relative(peak_of(found - wanted), peak_of(wanted))
 
 
-def require_interpolated_axis(snapshot: Snapshot) -> None:
+def open_with_solver(stores: "Stores", name: str, recipe: Any) -> Snapshot:
+    """A dataset that is interpolated along some axis, and whose solver can be run."""
+    snapshot = Snapshot(stores.open(name))
+    if recipe is not None:
+        plans_of(recipe)  # loads its plugins
     if not any(axis.continuous and len(axis.nodes) > 1 for axis in snapshot.axes):
         raise InputError(
             f"{snapshot.stored.name} has no numeric axis of two or more values to interpolate along."
@@ -184,6 +187,7 @@ def require_interpolated_axis(snapshot: Snapshot) -> None:
         raise InputError(
             f"{snapshot.stored.name} was reshaped after it was solved; build it from its recipe."
         )
+    return snapshot
 
 
 def require_count(value: Any, key: str, least: int, most: int) -> None:

@@ -9,14 +9,15 @@ import numpy as np
 CUBIC = 4  # nodes
 WINDOW = CUBIC + 2
 
-# Margins on the leading term of the error and on its change from one node to the next. The second is what
-# a square-root cusp at the stencil's end needs; it also covers a solver's noise.
-_SMOOTH_MARGIN, _ROUGH_MARGIN = 2.0, 6.0
+# Margins on the leading term of the error, and on its change from one node to the next, which is as large
+# as the term itself at a cusp or in a solver's noise. They are fitted: to moment-method studies of guides
+# and horns, so that the estimate lies about five times above the true error and rarely below it.
+_SMOOTH_MARGIN, _ROUGH_MARGIN, _SHORT_MARGIN = 1.5, 2.5, 3.0
 
 
 @dataclass(frozen=True, eq=False)
 class Stencil:
-    """Of the window of nodes at `places`, `width` from `start` on are interpolated; the rest tell the error."""
+    """Of the nodes at `places`, `width` from `start` on are interpolated; the rest tell the error."""
 
     places: tuple[float, ...]
     start: int
@@ -57,11 +58,19 @@ class Stencil:
         product = abs(math.prod(place - node for node in self.nodes))
         if self.spare == 0:  # guess the next difference from how fast the last two fall
             fall = (self.width - 1) * first / second if second else 1.0
-            return _SMOOTH_MARGIN * product * first * min(max(2 * fall, 0.3), 2.0) / self.width
+            return _SHORT_MARGIN * product * first * min(max(2 * fall, 0.4), 1.5) / self.width
         if self.spare == 1:
-            return (_SMOOTH_MARGIN + _ROUGH_MARGIN / 2) * product * first
+            return (_SMOOTH_MARGIN + _ROUGH_MARGIN) * product * first
+        rough = second * min(second / first, 2.0) if first else second
         flatter = (1 - 4 * place**2) ** -0.5  # beside a node, noise and cusps fade slower than a polynomial
-        return product * (_SMOOTH_MARGIN * first + _ROUGH_MARGIN * second * flatter)
+        return product * (_SMOOTH_MARGIN * first + _ROUGH_MARGIN * rough * flatter)
+
+    def unflattered(self, plain: np.ndarray, delay_free: np.ndarray) -> np.ndarray:
+        """The sizes of the differences to trust. With no node to spare, a fitted delay hides part of them."""
+        if self.spare:
+            return delay_free
+        floor = plain[0] / 4 if self.width == 2 else delay_free[1] / 12
+        return np.array([max(2 * delay_free[0], floor), 0])
 
     @functools.cached_property
     def margins(self) -> np.ndarray:

@@ -21,7 +21,7 @@ _EMPTY_HARMONIC = 3e-7  # of the largest: rounding in single precision
 
 
 class Terms(NamedTuple):
-    """A block's patterns in shape (nodes, θ, terms, variables); no terms if a Fourier series does not suit."""
+    """A block's patterns, (nodes, θ, terms, variables); no terms if a Fourier series does not suit."""
 
     values: np.ndarray
     harmonics: np.ndarray

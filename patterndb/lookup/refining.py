@@ -12,7 +12,7 @@ from patterndb.core.errors import InputError, NotSolved
 from patterndb.core.units import brief, round_significant, split_quantity
 from patterndb.lookup.axes import Axis
 from patterndb.lookup.cache import CHUNKS
-from patterndb.lookup.checking import CLEAR_OF_CUTOFF, in_decibels, require_count, require_interpolated_axis
+from patterndb.lookup.checking import CLEAR_OF_CUTOFF, in_decibels, open_with_solver, require_count
 from patterndb.lookup.snapshot import ROUNDING, Snapshot
 from patterndb.pattern.status import is_solved
 from patterndb.studies.plan import plan_of
@@ -85,6 +85,7 @@ def refine(
     tolerance: float | str = 1e-3,
     *,
     budget: int | None = None,
+    recipe: Any = None,
     workers: int | None = None,
     scheduler: Any = None,
     progress: bool = False,
@@ -94,11 +95,12 @@ def refine(
 
     `tolerance` is a ratio to the peak field, or a level such as "-60 dB". `budget` is the most design
     points that may be added: by default three times as many as there are, or 500 if that is more.
+    `recipe` names the recipe whose plugins define a solver that is not registered yet.
     """
     from patterndb.studies.building import build_plans
 
     limit = parse_tolerance(tolerance)
-    first = snapshot = _open_for_refining(stores, name)
+    first = snapshot = _open_for_refining(stores, name, recipe)
     size = math.prod(first.source.shape)
     require_count(budget := max(3 * size, 500) if budget is None else budget, "budget", 0, 10**12)
     solved = failed = 0
@@ -141,9 +143,8 @@ def parse_tolerance(value: Any) -> float:
     return ratio
 
 
-def _open_for_refining(stores: "Stores", name: str) -> Snapshot:
-    snapshot = Snapshot(stores.open(name))
-    require_interpolated_axis(snapshot)
+def _open_for_refining(stores: "Stores", name: str, recipe: Any) -> Snapshot:
+    snapshot = open_with_solver(stores, name, recipe)
     if pending := snapshot.stored.counts().get("pending"):
         raise NotSolved(
             f"{name} has {pending} points that are not solved yet. Finish its build, then refine."

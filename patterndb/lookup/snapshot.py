@@ -24,7 +24,6 @@ if TYPE_CHECKING:
 
 ROUNDING = 3e-7  # of single precision, over a stencil
 NON_NEGATIVE = ("power", "reflected_power", "convergence_error")
-_CUSP_MARGIN = 1.5
 _UNSOLVED = {
     Status.PENDING: "is not solved yet. Build the study, or wait for its build",
     Status.FAILED: "failed to solve ({reason}). Mend that and build again",
@@ -122,7 +121,7 @@ class Snapshot:
     def answer(
         self, place: Mapping[str, Any], channels: Iterable[Channel], remove_delay: bool, lenient: bool
     ) -> Answer:
-        """The results at a place of parsed values; if `lenient`, a status and no values in place of an error."""
+        """The results at a place of parsed values; if `lenient`, a bare status in place of an error."""
         codes = tuple(axis.code(place[axis.name]) for axis in self.axes)
         place = {
             axis.name: place[axis.name] if code & 1 else axis.nodes[code >> 1]
@@ -229,10 +228,7 @@ class Snapshot:
             if self.fields is None and sets_the_error(name):
                 scale = port_scale(name, value)
                 shares = [max(old, relative(new, scale)) for old, new in zip(shares, errors, strict=True)]
-        margin = _CUSP_MARGIN if cell.has_cusp else 1.0
-        answer.errors = {
-            self.dims[s.axis]: margin * share for s, share in zip(cell.spans, shares, strict=True)
-        }
+        answer.errors = {self.dims[span.axis]: share for span, share in zip(cell.spans, shares, strict=True)}
         answer.error = sum(answer.errors.values()) + ROUNDING * bool(places)
 
 
