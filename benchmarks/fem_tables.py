@@ -62,7 +62,8 @@ def main():
                 last = f" | {errors(result, results[-1]['cuts'], results[-1]['s11'])}" if several else ""
                 print(
                     f"{name[4:]:36} {accuracy:8} {errors(result, table.cuts, table.s11)} "
-                    f"{result['power_balance']:8.5f} {result['seconds']:6.1f} {result['bytes'] / 1e9:5.2f}{last}",
+                    f"{result['power_balance']:8.5f} {result['seconds']:6.1f} "
+                    f"{result['bytes'] / 1e9:5.2f}{last}",
                     flush=True,
                 )
 

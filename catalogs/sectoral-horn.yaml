@@ -8,8 +8,8 @@ methods:
   fem: {slant_length: [60 mm], half_angle: [25], frequency: [10 GHz]}
 geometry:
   size: WR-90
-  slant_length: {start: 50 mm, stop: 80 mm, step: 5 mm}
-  half_angle: {start: 15, stop: 25, step: 2.5}
+  slant_length: {start: 60 mm, stop: 90 mm, step: 5 mm}
+  half_angle: {start: 17, stop: 25, step: 2}
 frequency: {start: 9 GHz, stop: 11 GHz, step: 0.25 GHz}
 theta: {start: 0, stop: 180, step: 1}
 phi: {start: 0, stop: 350, step: 10}

@@ -151,16 +151,20 @@ def test_an_optimum_horn_has_the_textbook_efficiency():
 
 
 @pytest.mark.parametrize(
-    ("method", "mouth", "shape", "gain"),
-    [("cylindrical", "arc", 5.6, -1.0), ("cylindrical", "flat", 5.9, -1.4), ("aperture", "flat", 5.6, -1.4)],
+    ("method", "mouth", "e_plane", "h_plane", "gain"),
+    [
+        ("cylindrical", "arc", [0.8, 0.9, 2.3], [0.5, 1.9, 5.6], -1.0),
+        ("cylindrical", "flat", [2.6, 3.9, 3.9], [0.7, 2.5, 5.9], -1.4),
+        ("aperture", "arc", [0.9, 0.9, 2.7], [0.3, 1.6, 5.2], -1.0),
+        ("aperture", "flat", [2.6, 4.3, 4.3], [0.6, 2.1, 5.6], -1.4),
+    ],
 )
-def test_the_declared_errors_are_the_measured_ones(method, mouth, shape, gain):
+def test_the_documented_errors_against_full_wave(method, mouth, e_plane, h_plane, gain):
     table = tables("fem")[f"fem_horn_kR4pi_alpha25_kb0.72pi_{mouth}"]
-    ds = table.solve(method)
-    gap = decibels(principal_cuts(ds) / table.cuts)[table.theta <= 90]
-    assert np.abs(gap - gap[0]).max() == pytest.approx(shape, abs=0.1)
-    assert gap[0, 0] == pytest.approx(gain, abs=0.1)
-    assert f"{shape:g} dB" in ds.attrs["validity"]
+    gap = decibels(principal_cuts(table.solve(method)) / table.cuts)
+    found = [np.abs(gap - gap[0])[table.theta <= last].max(axis=0) for last in (30, 60, 90)]
+    np.testing.assert_allclose(np.transpose(found), [e_plane, h_plane], atol=0.05)
+    assert gap[0, 0] == pytest.approx(gain, abs=0.05)
 
 
 @pytest.mark.parametrize(

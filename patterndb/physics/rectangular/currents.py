@@ -80,7 +80,7 @@ def _bandwidth(currents: Currents) -> int:
 
 
 def _sphere_rule(degree: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """θ (n, 1), φ (1, m) and weights (n, 1) that average a product of two harmonics up to `degree` exactly."""
+    """θ (n, 1), φ (1, m) and weights (n, 1) that average products of harmonics up to `degree` exactly."""
     cosine, weights = gauss(-1, 1, degree + 1)
     count = 2 * degree + 2
     theta, phi = np.degrees(np.arccos(cosine)), np.arange(count) * 360 / count

@@ -7,10 +7,10 @@ A H2_1(βρ) with A real, which sets the phase.
 import cmath
 import math
 
-import numba
 import numpy as np
 from scipy.special import hankel1, hankel2
 
+from patterndb.physics.compiling import compiled
 from patterndb.physics.rectangular.basics import (
     Directions,
     FarField,
@@ -78,7 +78,7 @@ def series_field(
     )
 
 
-@numba.njit(cache=True, nogil=True)
+@compiled
 def _arc_integrals(argument: np.ndarray, chi: np.ndarray, coefficients: np.ndarray) -> np.ndarray:
     """Sums of J_n(argument) times the columns of `coefficients` and cos nχ, cos nχ, sin nχ; shape (3, k).
 

@@ -13,10 +13,10 @@ from patterndb.physics.rectangular.meshing import AirBox, Resolution, build_mesh
 from patterndb.physics.rectangular.walls import Walls
 
 LEVELS = {
-    "draft": Resolution(order=3, air_size=2.2, metal_size=2.2, rim_size=0.3, gap=2.0, layer=2.2),
+    "draft": Resolution(order=4, air_size=3.6, metal_size=3.6, rim_size=0.5, gap=1.4, layer=1.8),
     "normal": Resolution(order=4, air_size=3.0, metal_size=2.2, rim_size=0.2, gap=2.0, layer=2.2),
-    "fine": Resolution(order=5, air_size=3.0, metal_size=2.2, rim_size=0.2, gap=2.0, layer=2.6),
-    "finest": Resolution(order=6, air_size=3.0, metal_size=2.2, rim_size=0.2, gap=2.4, layer=3.0),
+    "fine": Resolution(order=5, air_size=3.0, metal_size=2.2, rim_size=0.14, gap=2.0, layer=2.6),
+    "finest": Resolution(order=6, air_size=3.0, metal_size=2.2, rim_size=0.1, gap=2.4, layer=3.0),
 }
 _STRETCH = 1.5 - 2j
 _MEND = "Lower the accuracy, shorten the feed, or use a closed-form method."
