@@ -17,7 +17,10 @@ _SPELLINGS = {
     "degrees": "deg", "grad": "deg", "radian": "rad", "radians": "rad", "ohms": "ohm", "ω": "ohm",
     **{unit: unit for unit in ("m", "cm", "mm", "um", "in", "mil", "lambda", "deg", "rad", "ohm")},
 }  # fmt: skip
+_FULL_WIDTH = {code: code - 0xFEE0 for code in range(0xFF01, 0xFF5F)}
 LONGEST_TITLE = 300
+# Such as #DIV/0! and #N/A, in any language: a cell that failed, which must not pass for a comment.
+SPREADSHEET_ERROR = re.compile(r"\s*#(?:[A-Z¡¿][A-Z/0]{1,11}[!?]|N/?[AVD](?![^\s,;]))")
 
 # Digits with any marks between them, an exponent, and perhaps a unit.
 NUMBER = re.compile(
@@ -35,6 +38,11 @@ class Column:
     unit: str | None = None
 
 
+def narrow(text: str) -> str:
+    """Text with the full-width digits, letters and brackets of East Asian keyboards as ASCII."""
+    return text.translate(_FULL_WIDTH)
+
+
 def key(name: str) -> str:
     """A name without its letter case, and with blanks and hyphens as underscores."""
     return re.sub(r"[\s_-]+", "_", name.strip().lower())
@@ -48,7 +56,7 @@ def unit_name(text: str) -> str:
 
 def column_of(title: str) -> Column:
     """Split a title such as `z (mm)`, `z [mm]`, `z_mm`, `z/mm` or `z in mm` into name and unit."""
-    title = " ".join(title.split())[:LONGEST_TITLE]
+    title = narrow(" ".join(title.split())[:LONGEST_TITLE])
     if found := _BRACKETED.fullmatch(title):
         return Column(title, key(found[1]), unit_name(found[2] or found[3] or "") or None)
     if found := _SUFFIXED.fullmatch(title):

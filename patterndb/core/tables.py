@@ -22,7 +22,7 @@ __all__ = ["Column", "Row", "Table", "csv_safe", "read_table", "table_of_text", 
 
 MOST_COLUMNS = 4096
 MOST_WORKBOOK_CELLS = 5_000_000
-_COMMENT_MARKS = ("#", "//", "%", "!")
+_COMMENT_MARKS = ("#", "//", "%", "!", "```")
 _HEADER_ROWS = 200  # how far down a header is looked for
 
 
@@ -186,7 +186,7 @@ def _workbook_cell(value: object) -> str:
 
 
 def _is_comment(line: str) -> bool:
-    return line.lstrip().startswith(_COMMENT_MARKS)
+    return line.lstrip().startswith(_COMMENT_MARKS) and not cells.SPREADSHEET_ERROR.match(line)
 
 
 def _separator(lines: list[str]) -> str:
@@ -239,7 +239,10 @@ def _words(line: str) -> list[str]:
 def _trimmed(values: list[str]) -> tuple[str, ...]:
     """Cells without blanks around them, a comment at the end of the line, or empty cells at the end."""
     values = [value.strip() for value in values]
-    for i, value in enumerate(values):
+    whole = "".join(values)
+    if not whole.isascii():
+        values = [cells.narrow(value) if cells.is_number(cells.narrow(value)) else value for value in values]
+    for i, value in enumerate(values if "#" in whole else ()):
         if "#" in value:
             before, _, after = value.partition("#")
             if cells.is_number(before.rstrip()) or (i and not before and after[:1] in ("", " ")):

@@ -59,7 +59,8 @@ def decode(data: bytes, source: str) -> str:
     if "\x00" in text:
         raise InputError(f"{source} is not a text file, or is damaged: it holds zero bytes.")
     if "\r" in text:
-        text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+        unix = text.replace("\r\n", "\n")
+        text = re.sub("\r\r\n|\r\n?", "\n", text) if "\r" in unix else unix
     return text.replace("\ufeff", "")  # files joined end to end have a mark each
 
 
@@ -107,6 +108,13 @@ def _wide_encoding(data: bytes) -> str | None:
 def _legacy_text(data: bytes, sample: bytes, source: str) -> str:
     if b"\x00" in sample:
         return "\x00?"  # binary: let the caller say so, without a warning about code pages
+    mostly = sample.decode(errors="surrogateescape")
+    strays = len(re.findall("[\udc80-\udcff]", mostly))
+    if len(re.findall("[^\x00-\x7f]", mostly)) > 3 * strays:  # UTF-8, with a letter pasted from elsewhere
+        text = data.decode(errors="surrogateescape")
+        return re.sub(
+            "[\udc80-\udcff]", lambda m: bytes([ord(m[0]) - 0xDC00]).decode("cp1252", "replace"), text
+        )
     page = "cp1252"
     if re.search(rb"[\x80-\xff]{4}", sample):  # whole words outside ASCII: not a Western language
         from charset_normalizer import from_bytes

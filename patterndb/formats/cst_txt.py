@@ -53,7 +53,7 @@ def read(source: Source, *, basis: str | None = None) -> Contents:
     names = titles[3][1], titles[5][1]
     is_field = quantity == "raw field"
     units = [_in_decibels(lines, titles[i][2], is_field) for i in (3, 5)]
-    if re.fullmatch(r"[-\s,;]+", lines.peek() or ""):
+    if re.fullmatch(r'[-\s,;"]+', lines.peek() or ""):
         lines.at += 1
     rows = lines.remaining_rows(len(titles), "angles, levels and phases")
     components = {}

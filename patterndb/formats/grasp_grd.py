@@ -45,6 +45,11 @@ def read(source: Source) -> Contents:
             f"this is a near field, on a plane or cylinder (IGRID {igrid:g}). Export the far field."
         )
     grasp.check_components(lines, icomp, ncomp)
+    if igrid in (4, 6):
+        raise lines.error(
+            f"the angle system IGRID {igrid:g} is not read, since its axes could not be verified. "
+            "Export its EDX form, or a theta_phi, uv or elevation_and_azimuth grid."
+        )
     if igrid not in (_UV, _THETA_PHI, _ELEVATION_AND_AZIMUTH, *_AZIMUTH_ELEVATION):
         raise lines.error(f"IGRID {igrid:g} is an unknown angle system. Export a theta_phi or uv grid.")
     points = _points(lines, _frequencies(source, end), lines.count(count, "NSET"))

@@ -213,6 +213,10 @@ def values_of(table: Table, index: int, meaning: Meaning) -> np.ndarray:
     values, unit = _numbers(table, index, meaning.unit)
     name = meaning.role.removeprefix("total_").removesuffix("_level")
     where = table.where(table.rows[0], index)
+    if (huge := values > 1e36).any():
+        raise InputError(
+            f"{table.where(table.rows[int(np.argmax(huge))], index)}: the number is infinite, or too large."
+        )
     if meaning.role.endswith("_level"):
         power = _power(values, unit, meaning, table.columns[index].name if table.columns else "")
         if power is not None and not (unit and (power < 0).any()):

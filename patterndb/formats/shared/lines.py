@@ -11,11 +11,12 @@ from typing import BinaryIO
 
 import numpy as np
 
+from patterndb.core.cells import SPREADSHEET_ERROR
 from patterndb.core.errors import InputError
 from patterndb.core.text import one_line
 from patterndb.formats.shared.source import Source
 
-COMMENT_MARKS = ("//", "#", "**", "!", "%")
+COMMENT_MARKS = ("//", "#", "**", "!", "%", "```")
 LARGEST_VALUE = 1e18  # its square still fits the stored precision
 MOST_SAMPLES = 100_000_000
 NUMBER = r"[-+]?(?:\d+(?:[.,]\d*)?|[.,]\d+)(?:[eEdD][-+]?\d+)?"
@@ -55,7 +56,7 @@ def _floats(text: str) -> list[float] | None:
 def is_filler(line: str) -> bool:
     """Whether a line is empty or a comment."""
     text = line.strip(' \t\f,;"')
-    return not text or text.startswith(COMMENT_MARKS)
+    return not text or (text.startswith(COMMENT_MARKS) and not SPREADSHEET_ERROR.match(text))
 
 
 def is_cut_number(words: list[str]) -> bool:
@@ -123,6 +124,7 @@ class Lines:
     def rows(self, count: int, width: int, what: str) -> np.ndarray:
         """The next `count` rows, in shape (count, width). NaN passes, as a value that is not known."""
         self.require(count, what)
+        self.peek()
         self._rows_from = self.at
         values = _parsed(self.lines[self.at : self.at + count], width)
         if values is not None and len(values) == count:
@@ -135,7 +137,9 @@ class Lines:
     def remaining_rows(self, width: int, what: str, end: int | None = None) -> np.ndarray:
         """All the rows above the line with the index `end`, or up to the end of the file."""
         count = sum(not is_filler(line) for line in self.lines[self.at : end])
-        return self.rows(max(count, 1), width, what)
+        if not count:
+            raise self.error(f"no rows of {what} follow. The file is cut short; export it again.")
+        return self.rows(count, width, what)
 
     def row_error(self, cause: str, row: int) -> InputError:
         """An error about one of the rows that were read last."""

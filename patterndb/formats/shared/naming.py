@@ -130,7 +130,7 @@ def read_manifest(path: str | os.PathLike[str]) -> Listed:
     used = [
         index
         for index, found in enumerate(table.columns)
-        if found.title and found.name not in ("comment", "comments", "note", "notes")
+        if found.title and found.name not in ("comment", "comments", "note", "notes", "remark", "remarks")
     ]
     for row in table.rows:
         if empty := [index for index in used if not row.cells[index]]:

@@ -97,7 +97,8 @@ def fields_of(rows: Rows) -> tuple[Fields, str | None]:
     powers = {name: np.abs(value) ** 2 for name, value in found.items() if value is not None}
     if pair := next((pair for pair in _PAIRS if set(pair) <= set(powers)), None):
         return {"power": powers[pair[0]] + powers[pair[1]]}, stated(*pair)
-    for name, power in powers.items():
+    halves = any(role.endswith(("_re", "_im")) and role[:-3] not in phased for role in rows.values)
+    for name, power in () if halves else powers.items():
         warnings.warn(
             f"{rows.source.name} holds only the {name} component, not the total power.", stacklevel=2
         )
