@@ -1,4 +1,4 @@
-"""The dashboard, opened on its Array page: panel serve dashboards/array.py --address 127.0.0.1"""
+"""The Array page: panel serve dashboards/array.py --address 127.0.0.1"""
 
 from patterndb.views.app import servable
 

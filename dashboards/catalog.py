@@ -1,4 +1,4 @@
-"""The dashboard, opened on its Catalog page: panel serve dashboards/catalog.py --address 127.0.0.1"""
+"""The Catalog page: panel serve dashboards/catalog.py --address 127.0.0.1"""
 
 from patterndb.views.app import servable
 

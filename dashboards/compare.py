@@ -1,4 +1,4 @@
-"""The dashboard, opened on its Compare page: panel serve dashboards/compare.py --address 127.0.0.1"""
+"""The Compare page: panel serve dashboards/compare.py --address 127.0.0.1"""
 
 from patterndb.views.app import servable
 

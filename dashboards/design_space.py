@@ -1,4 +1,4 @@
-"""The dashboard, opened on its Design space page: panel serve dashboards/design_space.py --address 127.0.0.1"""
+"""The Design space page: panel serve dashboards/design_space.py --address 127.0.0.1"""
 
 from patterndb.views.app import servable
 

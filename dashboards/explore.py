@@ -1,4 +1,4 @@
-"""The dashboard, opened on its Explore page: panel serve dashboards/explore.py --address 127.0.0.1"""
+"""The Explore page: panel serve dashboards/explore.py --address 127.0.0.1"""
 
 from patterndb.views.app import servable
 

@@ -3,6 +3,7 @@
 import warnings
 from collections.abc import Mapping
 from typing import Any
+from urllib.parse import quote
 
 import panel as pn
 
@@ -26,6 +27,10 @@ PAGES: dict[str, tuple[str, type[Page]]] = {
     "design-space": ("Design space", DesignSpace),
     "array": ("Array", Array),
 }
+_ICON = "data:image/svg+xml," + quote(
+    '<svg xmlns="http://www.w3.org/2000/svg" viewBox="0 0 16 16" fill="#0072B2">'
+    '<path d="M8 13C-1 -4 17 -4 8 13C-2 5 -2 16 8 13C18 5 18 16 8 13"/></svg>'
+)
 #: Keys of the address that mean something only for one study.
 _OF_ONE_STUDY = ("left", "right", "xzoom", "yzoom", "across", "up", "from", "to", "of")
 
@@ -53,9 +58,15 @@ class Dashboard:
         self.session.on_follow, self.session.on_poll = self.follow, self._poll
         self.page: Page | None = None
         self._bar = markup.pane(styles={"flex": "none"})
-        styles = {"height": "100vh", "overflow": "hidden", "font-family": FONT, "--bokeh-base-font": FONT}
+        styles = {
+            "height": "100vh",
+            "flex": "none",
+            "overflow": "hidden",
+            "font-family": FONT,
+            "--bokeh-base-font": FONT,
+        }
         self.view = pn.Column(
-            self._bar, self.session.browser, sizing_mode="stretch_width", margin=0, styles=styles
+            self._bar, self.session.browser, sizing_mode="stretch_both", margin=0, styles=styles
         )
         self._open()
 
@@ -88,6 +99,7 @@ class Dashboard:
         markup.show(self._bar, markup.tag("nav", markup.tag("b", "patterndb"), *links))
         if pn.state.curdoc:
             pn.state.curdoc.title = f"{PAGES[key][0]} · patterndb"
+            pn.state.curdoc.template_variables["app_favicon"] = _ICON
         self.page = None
         attempt(lambda: self._build(PAGES[key][1]), self._apologise)
 

@@ -17,12 +17,14 @@ AT = "at."
 
 _MOST_MARKS = 41
 _WIDGET_STYLES = """
-:host { --font-size: 13px; font-size: 13px; color: #1c2733; --padding-vertical: 3px; --padding-horizontal: 8px; }
+:host { --font-size: 13px; font-size: 13px; color: #1c2733; }
+:host { --padding-vertical: 3px; --padding-horizontal: 8px; }
 .bk-input-group > label, .bk-slider-title { color: #3d4955; }
 .bk-input, .bk-btn { min-height: 26px; height: 26px; font-size: 13px; }
 .bk-btn { padding: 2px 10px; white-space: nowrap; }
-.bk-btn.bk-btn-default { background: white; border: 1px solid #c5ccd4; }
-.bk-btn.bk-btn-default.bk-active { background: #e3f1fa; border-color: #0072b2; box-shadow: none; }
+.bk-btn { background: white !important; border: 1px solid #c5ccd4 !important; box-shadow: none !important; }
+.bk-btn:hover { background: #f5f7fa !important; }
+.bk-btn.bk-active { background: #e3f1fa !important; border-color: #0072b2 !important; z-index: 1; }
 .bk-menu { width: max-content; left: auto; right: 0; }
 input { accent-color: #0072b2; }
 label span { overflow-wrap: anywhere; white-space: normal; }
@@ -42,7 +44,7 @@ Changed = Callable[[], None]
 
 def sized(width: int | None) -> dict[str, Any]:
     """The layout of a widget in a toolbar; without a width, of one that fills the side panel."""
-    return {**WIDGET, "width": width, "sizing_mode": "fixed", "align": "end"} if width else WIDGET
+    return {**WIDGET, "width": width, "sizing_mode": None, "align": "end"} if width else WIDGET
 
 
 class Form:

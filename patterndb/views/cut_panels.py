@@ -98,9 +98,8 @@ class CutPanels:
         ]
         quantities = {entry.pattern.quantity for entry in entries}
         if len(quantities) > 1 and not self.normalize.value and self.main != "phase":
-            texts.append(
-                f"These hold different quantities ({', '.join(sorted(quantities))}). Normalise compares shapes."
-            )
+            listed = ", ".join(sorted(quantities))
+            texts.append(f"These hold different quantities ({listed}). Normalise to compare their shapes.")
         return texts
 
     def show(self, entries: Sequence[Entry]) -> None:
@@ -123,9 +122,8 @@ class CutPanels:
                 levels = self._traces(entries, key, "total") if self.main == "phase" else [*traces, *cross]
                 self.polar[side].show(levels, self.scale)
                 along = "θ" if first.locate(key)[0] == "phi" else "φ"
-                self.polar[side].name_axes(
-                    f"{self.label(patterns, 'total' if both else self.level)} over {along}"
-                )
+                radial = self.label(patterns, "total" if both else self.level)
+                self.polar[side].name_polar(first.title(key), f"{radial} over {along}")
         self._set_ranges(patterns or [first])
 
     def line(self, pattern: Pattern, key: str, component: str, angles: np.ndarray | None = None) -> Line:

@@ -79,8 +79,10 @@ class Scale(NamedTuple):
         return np.clip((level - self.floor) / (self.top - self.floor), 0, 1.04)
 
     def rings(self) -> np.ndarray:
-        """The levels of a polar plot's four rings, from the outside in."""
-        return np.linspace(self.top, self.floor, 5)[:-1]
+        """The levels of a polar plot's rings, from the outside in."""
+        span = self.top - self.floor
+        step = next((step for step in (1, 2, 5, 10, 20) if span / step <= 6), span / 4)
+        return np.arange(self.top, self.floor + step / 100, -step)
 
 
 def polar_xy(angle: np.ndarray, radius: np.ndarray | float) -> tuple[np.ndarray, np.ndarray]:

@@ -14,6 +14,17 @@ from patterndb.views.labels import plain
 
 FONT = "system-ui, sans-serif"
 TEXT: dict[str, Any] = {"text_font": FONT, "text_font_size": "11px", "text_color": MUTED}
+_AXIS = {
+    **{f"{part}_label_{key}": value for part in ("axis", "major") for key, value in TEXT.items()},
+    "axis_label_text_font_size": "12px",
+    "axis_label_text_color": INK,
+    "axis_label_text_font_style": "normal",
+    "axis_line_color": RULE,
+    "major_tick_line_color": RULE,
+    "minor_tick_line_color": None,
+}
+_RING_LABELS = 165.0  # degrees round the polar plot: behind, where patterns are lowest
+_DASHES = {"solid": [], "dashed": [7, 4], "dotted": [2, 3]}
 _LOOK = {"line_color": "colour", "line_width": "width", "line_dash": "dash"}
 
 
@@ -77,16 +88,9 @@ class Figure:
         )
         plot.toolbar.update(logo=None, autohide=True)
         plot.title.update(text_font=FONT, text_font_size="13px", text_color=INK, standoff=4)
-        plot.grid.update(grid_line_color="#e9edf1")
-        plot.axis.update(
-            **{f"axis_label_{key}": value for key, value in TEXT.items()}
-            | {"axis_label_text_font_size": "12px", "axis_label_text_color": INK},
-            **{f"major_label_{key}": value for key, value in TEXT.items()},
-            axis_label_text_font_style="normal",
-            axis_line_color=RULE,
-            major_tick_line_color=RULE,
-            minor_tick_line_color=None,
-        )
+        plot.grid.grid_line_color = "#e9edf1"
+        for axis in plot.axis:
+            axis.update(**_AXIS)
         centre = {"x": models.Node.frame.center, "y": models.Node.frame.center}
         self._remark = models.Label(
             text="", text_align="center", text_baseline="middle", padding=6, visible=False
@@ -119,6 +123,7 @@ def _columns(traces: Sequence[Trace]) -> dict[str, list[Any]]:
     columns = {
         key: [row[i] for row in rows] for i, key in enumerate(("x", "y", "label", "colour", "width", "dash"))
     }
+    columns["dash"] = [_DASHES[style] for style in columns["dash"]]
     return columns | {key: [np.asarray(part, np.float32) for part in columns[key]] for key in "xy"}
 
 
@@ -180,11 +185,16 @@ class PolarFigure(Figure):
         super().__init__(
             name, "pan,wheel_zoom,reset,save", match_aspect=True, x_axis_type=None, y_axis_type=None
         )
-        plot, turn, spokes = self.plot, np.linspace(0, 360, 121), np.arange(-150, 181, 30)
-        rings = [polar_xy(turn, radius) for radius in (1, 0.75, 0.5, 0.25)]
+        plot, spokes = self.plot, np.arange(-150, 181, 30)
+        self._rings = models.ColumnDataSource({"x": [], "y": [], "radius": [], "text": []})
+        self._scale: Scale | None = None
+        caption = TEXT | {"text_font_size": "12px", "text_color": INK, "text_font_style": "normal"}
+        self._caption = models.Title(text="", align="center", standoff=0, **caption)
+        plot.add_layout(self._caption, "below")
+        plot.circle(0, 0, "radius", source=self._rings, fill_color=None, line_color=RULE)
         rays = [polar_xy(np.full(2, angle), np.array([0, 1])) for angle in spokes]
-        plot.multi_line(*(list(part) for part in zip(*rings, *rays, strict=True)), line_color=RULE)
-        centred = {**TEXT, "text_align": "center", "text_baseline": "middle"}
+        plot.multi_line(*(list(part) for part in zip(*rays, strict=True)), line_color=RULE)
+        centred = {**TEXT, "text_font": {"value": FONT}, "text_align": "center", "text_baseline": "middle"}
         across, up = polar_xy(spokes, 1.0)
         rim = plot.text(
             1.16 * across, 1.1 * up, text=[f"{angle}°".replace("-", "−") for angle in spokes], **centred
@@ -193,8 +203,6 @@ class PolarFigure(Figure):
             axis.update(renderers=[rim], range_padding=0.1)
         self.source = models.ColumnDataSource(_columns([]) | {"scale": []}, name=f"{name} curves")
         curves = plot.multi_line("x", "y", source=self.source, line_join="round", **_LOOK)
-        x, y = polar_xy(np.full(4, 165.0), np.array([1, 0.75, 0.5, 0.25]))
-        self._rings = models.ColumnDataSource({"x": x, "y": y, "text": [""] * 4})
         plot.text(source=self._rings, **centred, background_fill_color="white", background_fill_alpha=0.75)
         read_off = models.CustomJSHover(
             code="""const {snap_x: x, snap_y: y} = special_vars, [floor, top] = value
@@ -204,6 +212,11 @@ class PolarFigure(Figure):
         tips = {"tooltips": "<b>@label</b><br>@scale{level}", "formatters": {"@scale": read_off}}
         plot.add_tools(models.HoverTool(renderers=[curves], line_policy="nearest", visible=False, **tips))
 
+    def name_polar(self, title: str, axes: str) -> None:
+        """A title, and below the circle what its radius and its angle are."""
+        self.name_axes(title)
+        self._caption.text = plain(axes)
+
     def show(self, traces: Sequence[Trace], scale: Scale) -> None:
         turned = [
             trace._replace(line=Line(*polar_xy(trace.line.x, scale.radius(trace.line.y)), trace.line.valid))
@@ -211,6 +224,8 @@ class PolarFigure(Figure):
         ]
         columns = _columns(turned)
         self.source.data = columns | {"scale": [list(scale)] * len(columns["x"])}
-        labels = [f"{level:g}".replace("-", "−") for level in scale.rings()]
-        if labels != list(self._rings.data["text"]):
-            self._rings.data = {**self._rings.data, "text": labels}
+        if scale != self._scale:
+            self._scale, radius = scale, scale.radius(scale.rings())
+            x, y = polar_xy(np.array(_RING_LABELS), radius - 0.07)
+            labels = [f"{level:g}".replace("-", "−") for level in scale.rings()]
+            self._rings.data = {"x": x, "y": y, "radius": radius, "text": labels}

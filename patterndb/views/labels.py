@@ -1,5 +1,6 @@
 """Words for axes: every label names its quantity and its unit."""
 
+import numbers
 import re
 from collections.abc import Mapping
 from typing import Any, NamedTuple
@@ -91,9 +92,11 @@ def level_label(quantities: list[str], component: str = "total", normalize: bool
 
 def quantity_text(value: Any, unit: str, digits: int = 6) -> str:
     """A value in its natural unit, as it is printed: `12.3 mm`, `30°`."""
+    if isinstance(value, bool) or not isinstance(value, numbers.Real):
+        return {True: "on", False: "off"}[value] if isinstance(value, bool) else str(value)
     number, _, name = format_quantity(value, unit, digits).partition(" ")
-    if isinstance(value, str) or not name:
-        return str(value) if isinstance(value, str) else number
+    if not name:
+        return number
     return f"{number}°" if name == "deg" else f"{number} {symbol(name)}"
 
 

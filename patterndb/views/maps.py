@@ -107,7 +107,7 @@ class Lobe(JSComponent):
 
     @staticmethod
     def shape_of(pattern: Pattern, component: str, offset: float, scale: Scale, label: str) -> dict[str, Any]:
-        """What the browser needs to draw a pattern. Angles at which the method does not hold are left open."""
+        """What the browser needs to draw a pattern. Angles that are not valid are left open."""
         theta, phi = np.linspace(0, pattern.widest_theta, 91).round(3), np.linspace(0, 360, 73)
         level, valid = pattern.on_grid(theta, phi, component)
         shown = np.isfinite(level) & (valid | ~valid.any())
@@ -226,7 +226,7 @@ class GridMap(ColourFigure):
         if not changed:
             return
         self.plot.yaxis.visible = len(self._axes) > 1
-        for drawn, (dim, axis) in zip((self.plot.xaxis, self.plot.yaxis), self._axes.items(), strict=False):
+        for drawn, (dim, axis) in zip((*self.plot.xaxis, *self.plot.yaxis), self._axes.items(), strict=False):
             names = (
                 {} if is_numeric(axis.values) else dict(enumerate(plain(str(v)[:24]) for v in axis.values))
             )

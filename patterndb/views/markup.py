@@ -2,6 +2,7 @@
 
 import html
 import math
+import re
 from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import Any
@@ -60,6 +61,11 @@ def swatch(colour: str, style: str = "solid") -> Html:
 def legend(entries: Iterable[tuple[str, str, str]]) -> Html:
     """From (label, colour, line style)."""
     return tag("div", *(tag("span", swatch(*look), label) for label, *look in entries), class_="legend")
+
+
+def unbroken(text: str) -> str:
+    """Text in which no line ends between a number and its unit."""
+    return re.sub(r"(?<=\d) ", "\u00a0", text)
 
 
 def number(value: float, decimals: int = 2) -> str:

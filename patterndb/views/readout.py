@@ -38,6 +38,7 @@ def metric_unit(name: str, values: np.ndarray, quantity: str = "realized gain") 
 def metric_label(name: str, unit: Unit, quantity: str = "realized gain") -> str:
     """A metric's name and unit. The peak of what is no gain is only a level."""
     title = "Peak level" if name == "peak_gain_db" and level_unit(quantity) == "dB" else METRICS[name].title
+    title = title.removesuffix(", from the aperture")
     return f"{title[0].upper()}{title[1:]} ({symbol(unit.name) or 'ratio'})"
 
 

@@ -1,4 +1,4 @@
-"""A stored dataset as the pages read it: its axes, and at any design point a pattern or the reason for none."""
+"""A stored dataset as the pages read it: its axes, and at any point a pattern or the reason for none."""
 
 import itertools
 from collections import Counter
@@ -29,6 +29,7 @@ Point = Mapping[str, Any]
 
 _MOST_TRUSTED = ("mom", "mode_matching", "fem", "ptd", "grid", "total")
 _MOST_TRIALS = 100
+_DEMO = "flared-circular"
 
 
 class Found(NamedTuple):
@@ -105,8 +106,7 @@ class Source:
         own = self.own(point)
         apart = {dim: value for dim, value in own.items() if dim in point and not _same(value, point[dim])}
         if apart and strict:
-            held = ", ".join(f"{dim.replace('_', ' ')} {self.axes[dim].span()}" for dim in apart)
-            return Found(self, note=f"{self.label} is stored only for {held}.", label=self.label)
+            return Found(self, note=self._only_for(list(apart)), label=self.label)
         label = f"{self.label} (at {point_text(apart, self.units)})" if apart else self.label
         try:
             ds = self.db.lookup(self.name)(**own)
@@ -149,7 +149,7 @@ class Source:
         return self._grid.point_at(self.own(point)) if self._grid else None
 
     def outlines(self, point: Point) -> list[Outline]:
-        """The drawings of a design; none for users' and imported data, or where the geometry is impossible."""
+        """The drawings of a design; none for users' and imported data, or for an impossible geometry."""
         try:
             parameters = self.parameters(point)
             return (
@@ -174,10 +174,14 @@ class Source:
             return False
         return bool(np.all(is_solved(status)))
 
+    def _only_for(self, dims: list[str]) -> str:
+        held = ", ".join(f"{dim.replace('_', ' ')} {self.axes[dim].span()}" for dim in dims)
+        return f"{self.label} is stored only for {held}."
+
     def _explain(self, error: PatternDBError, own: Point) -> str:
         outside = [dim for dim, value in own.items() if not self.axes[dim].holds(value)]
         if outside:
-            return f"{self.label} is stored only for {outside[0].replace('_', ' ')} {self.axes[outside[0]].span()}."
+            return self._only_for(outside)
         text = str(error).rstrip(".") + "."
         if isinstance(error, NotApplicable):
             return f"{self.label} has no result here: {text}"
@@ -215,6 +219,6 @@ def first_dataset(names: Sequence[str]) -> str:
     def rank(name: str) -> tuple[bool, int, str, int]:
         study, _, label = name.partition("/")
         trust = _MOST_TRUSTED.index(label) if label in _MOST_TRUSTED else len(_MOST_TRUSTED)
-        return "demo" not in study, -sizes[study], study, trust
+        return study != _DEMO, -sizes[study], study, trust
 
     return min(names, key=rank)

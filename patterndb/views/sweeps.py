@@ -72,7 +72,7 @@ class SweepFigure(LineFigure):
         self.remark("" if any(np.isfinite(trace.line.y).any() for trace in traces) else "No values here")
 
     def draw_differences(self, below: LineFigure, sweeps: Sequence[Sweep], reference: Source) -> None:
-        """Draw on another figure how far each dataset lies from the reference, at the values that both hold."""
+        """Draw below how far each dataset lies from the reference, at the values that both hold."""
         held = [sweep for sweep in sweeps if self.result in sweep[2]]
         traces = []
         if self._axis and self.dim and held and held[0][0] is reference:

@@ -1,1 +1,1 @@
-"""The dashboard's pages, one a file. A page is built from the address, and built again when its dataset changes."""
+"""The dashboard's pages, one a file. A page is built from the address, again for each dataset."""

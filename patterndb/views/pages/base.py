@@ -193,7 +193,11 @@ class OverlayPage(Page):
         fixed = point_text(
             {name: v for name, v in self.main.fixed.items() if name not in hidden}, self.main.units
         )
-        markup.show(self.sketch, *sheets, markup.tag("p", f"Fixed: {fixed}" if fixed else "", class_="muted"))
+        markup.show(
+            self.sketch,
+            *sheets,
+            markup.tag("p", f"Fixed: {markup.unbroken(fixed)}" if fixed else "", class_="muted"),
+        )
 
     def _open(self, names: Sequence[str]) -> dict[str, Source]:
         """Those of these datasets that can be drawn over the main one."""

@@ -131,7 +131,9 @@ class Compare(OverlayPage):
             )
             along = angle_label((reference or self.main.blank).locate(key)[0])
             figure.name_axes(
-                f"Less {self.main.label}", along, "Phase difference (°)" if phase else "Difference (dB)"
+                f"Difference from {self.main.label}",
+                along,
+                "Phase difference (°)" if phase else "Difference (dB)",
             )
             shown += [trace.line.y for trace in traces]
         widest = max((float(np.abs(y[np.isfinite(y)]).max(initial=0)) for y in shown), default=0.0)

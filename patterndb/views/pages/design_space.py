@@ -149,9 +149,7 @@ class DesignSpace(Page):
         self.limits, self._limit_rows = [], []
         for n in range(1, _LIMITS + 1):
             metric = self.form.choice(f"limit{n}", "", options)
-            ends = [self.form.number(f"{end}{n}", "", None, _ANY, 1.0) for end in ("least", "most")]
-            for box, hint in zip(ends, ("at least", "at most"), strict=True):
-                box.placeholder = hint
+            ends = [self.form.number(f"{end}{n}", f"At {end}", None, _ANY, 1.0) for end in ("least", "most")]
             self.limits.append((metric, *ends))
             self._limit_rows.append(_pair(*ends, margin=(0, 0, 8, 0)))
         return [
@@ -203,13 +201,13 @@ class DesignSpace(Page):
         verdicts = self.db.find(name, where or None, rank=goals[0], misses=True, **options)
         designs["qualifies"] = verdicts.set_index(list(axes))["qualifies"]
         plane = self.main.plane({dim: value for dim, value in held.items() if dim != "frequency" or not band})
-        words = states(plane.sel(frequency=slice(*band)) if band else plane)
+        texts = states(plane.sel(frequency=slice(*band)) if band else plane)
         if band:
-            words = words.reduce(np.max, "frequency", initial="")
+            texts = texts.reduce(np.max, "frequency", initial="")
         return Survey(
             designs.reset_index(),
             front[front["qualifies"]],
-            on_plane(words, axes, ""),
+            on_plane(texts, axes, ""),
             verdicts.attrs["summary"],
         )
 
@@ -253,20 +251,19 @@ class DesignSpace(Page):
         self.note("states", *_reasons_for_gaps(survey.states))
 
     def _front_table(self, front: pd.DataFrame, dims: list[str], names: list[str]) -> markup.Html:
-        rows = [
-            [
-                markup.link(
-                    point_text({dim: design[dim] for dim in dims}, self.main.units), self._address_of(design)
-                ),
-                *(
-                    markup.number(design[name] / self._unit(name).size, 2 if self._unit(name).name else 3)
-                    for name in names
-                ),
+        """The designs on the front, each a link to itself."""
+        rows, goals = [], [name for name in dict.fromkeys(names) if name not in dims]
+        for design in front.head(_MOST_LISTED).to_dict("records"):
+            place = [quantity_text(design[dim], self.main.axes[dim].unit) for dim in dims]
+            units = [self._unit(name) for name in goals]
+            values = [
+                markup.number(design[n] / u.size, 2 if u.name else 3)
+                for n, u in zip(goals, units, strict=True)
             ]
-            for design in front.head(_MOST_LISTED).to_dict("records")
-        ]
-        title = "On the front" + f" (the first {_MOST_LISTED} of {len(front)})" * (len(front) > _MOST_LISTED)
-        return markup.table(rows, [title, *map(self._label, names)], "numbers") if rows else markup.Html("")
+            rows.append([*(markup.link(text, self._address_of(design)) for text in place), *values])
+        table = markup.table(rows, [*map(words, dims), *map(self._label, goals)], "numbers") if rows else ""
+        more = f"and {len(front) - _MOST_LISTED:,} more on the front" * (len(front) > _MOST_LISTED)
+        return markup.join([table, markup.tag("p", more, class_="muted")])
 
 
 def _pair(first: Any, second: Any, margin: Any = 0) -> pn.Row:
