@@ -73,8 +73,9 @@ _HOMES = {
 __all__ = [
     "DamagedStore", "Database", "InputError", "MissingExtra", "NotApplicable", "NotFound", "NotSolved",
     "PatternDBError", "Status", "StoreError", "ValidityWarning", "__version__", "array_metrics",
-    "array_pattern", "compare", "components", "grating_lobes", "lattice", "level_db", "metrics", "plot", "polarize",
-    "probe_fed", "read", "read_layout", "reasons", "resample", "solve", "solver", "steer", "sweep", "taper", "write",
+    "array_pattern", "compare", "components", "grating_lobes", "lattice", "level_db", "metrics", "plot",
+    "polarize", "probe_fed", "read", "read_layout", "reasons", "resample", "solve", "solver", "steer",
+    "sweep", "taper", "write",
 ]  # fmt: skip
 
 

@@ -58,7 +58,7 @@ class Database:
         return self.stores.names()
 
     def location(self, name: str) -> str:
-        """The path or URL of a dataset's live Zarr store, for `xarray.open_zarr`. It changes when a study grows."""
+        """A dataset's live Zarr store, for `xarray.open_zarr`. It changes when the study grows."""
         return self.stores.open(name).place.url
 
     def describe(self, name: str) -> dict[str, Any]:
@@ -70,8 +70,9 @@ class Database:
     def search(self, /, text: str | None = None, **conditions: Any) -> "pd.DataFrame":
         """The datasets that meet all conditions, one a row, with a `name` column.
 
-        `model`, `method`, `study`, `label`, `quantity` and `polarization` must be equal. `mode`, `frequency` or
-        any parameter must lie within a dataset's range; so must all of a list. `text` is sought in name and title.
+        `model`, `method`, `study`, `label`, `quantity` and `polarization` must be equal. `mode`, `frequency`
+        or any parameter must lie within a dataset's range; so must all of a list. `text` is sought in name
+        and title.
         """
         import pandas as pd
 
@@ -90,11 +91,11 @@ class Database:
         time_limit: float | None = 3600.0,
         progress: bool | None = None,
     ) -> "BuildReport":
-        """Solve and store the points of a recipe (a file, a bundled recipe's name or a dict) that are not done.
+        """Solve and store the points of a recipe (a file, a bundled name or a dict) that are not done.
 
-        `method` picks labels. It runs on `workers` cores (all by default), or on the Dask cluster at `scheduler`
-        or of the active Client. A point fails after `time_limit` seconds. A change that would lose solved
-        points is refused unless `discard`.
+        `method` picks labels. It runs on `workers` cores (all by default), or on the Dask cluster at
+        `scheduler` or of the active Client. A point fails after `time_limit` seconds. A change that would
+        lose solved points is refused unless `discard`.
         """
         from patterndb.studies.building import build_plans
         from patterndb.studies.recipe import plans_of

@@ -19,3 +19,26 @@ settings.load_profile("seeded")
 @pytest.fixture(autouse=True)
 def no_ambient_database(monkeypatch):
     monkeypatch.delenv("PATTERNDB", raising=False)
+
+
+@pytest.fixture
+def lab(tmp_path, monkeypatch):
+    """A database, and a toy solver whose calls can be counted and whose faults can be arranged."""
+    from tests.studies.lab import Lab
+
+    monkeypatch.setenv("TOY_LAB", str(tmp_path))
+    return Lab(tmp_path)
+
+
+@pytest.fixture
+def cli(capsys):
+    """Runs the command in this process; gives its exit status, standard output and standard error."""
+    from patterndb.cli import main
+
+    def run(*arguments):
+        capsys.readouterr()
+        with pytest.raises(SystemExit) as ended:
+            main([str(argument) for argument in arguments])
+        return (ended.value.code or 0, *capsys.readouterr())
+
+    return run

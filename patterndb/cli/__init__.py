@@ -1,4 +1,4 @@
-"""The `patterndb` command. Its files import heavy libraries inside the commands, so that it starts quickly."""
+"""The `patterndb` command. Heavy libraries load inside the commands, so that it starts quickly."""
 
 import contextlib
 import os

@@ -86,7 +86,8 @@ def demo(
     build(str(bundled_recipes()[DEMO_RECIPE]), workers=workers, db=db, as_json=as_json)
     place = "" if db == DEFAULT_DATABASE else f" --db {shlex.quote(db)}"
     say(
-        f"Try: patterndb lookup {DEMO_RECIPE}/mom radius=12.3mm flare_radius=3mm frequency=10.1GHz mode=TE11{place}"
+        f"Try: patterndb lookup {DEMO_RECIPE}/mom radius=12.3mm flare_radius=3mm "
+        f"frequency=10.1GHz mode=TE11{place}"
     )
     if serve:
         from patterndb.cli.serve import serve as serve_database

@@ -138,6 +138,7 @@ def show(name: NameArgument, db: DatabaseOption = DEFAULT_DATABASE, as_json: Jso
         print_json(facts)
         return
     version = f", version {facts['solver_version']}" if "solver_version" in facts else ""
+    package, size = facts.get("package_version"), format_bytes(facts["bytes"])
     counts = ", ".join(
         f"{count:,} {state.replace('_', ' ')}" for state, count in facts["counts"].items() if count
     )
@@ -146,7 +147,7 @@ def show(name: NameArgument, db: DatabaseOption = DEFAULT_DATABASE, as_json: Jso
         {
             "name": name,
             "title": facts["title"],
-            "made by": f"{facts['model']}/{facts['method']}{version}; patterndb {facts.get('package_version')}",
+            "made by": f"{facts['model']}/{facts['method']}{version}; patterndb {package}",
             "options": _pairs(facts.get("options")),
             "files": ", ".join(
                 str(file.get("name")) for file in facts.get("files", [])[:20] if isinstance(file, dict)
@@ -159,7 +160,7 @@ def show(name: NameArgument, db: DatabaseOption = DEFAULT_DATABASE, as_json: Jso
             "building": running or (facts["growing"] and "a larger build is unfinished; run it again"),
             "validity": facts.get("validity"),
             "last check": (facts["check"] or {}).get("summary"),
-            "stored": f"{format_bytes(facts['bytes'])} in format {facts['format_version']}, {facts['updated']}",
+            "stored": f"{size} in format {facts['format_version']}, {facts['updated']}",
             "location": facts["location"],
         }
     )
@@ -194,8 +195,8 @@ def _print_facts(facts: dict[str, Any], above: str | None = None) -> None:
     if shown and above is not None:
         typer.echo(above)
     for key, value in shown.items():
-        indent = {"initial_indent": f"{key:<13} ", "subsequent_indent": " " * 14}
-        typer.echo(textwrap.fill(value, 110, break_long_words=False, break_on_hyphens=False, **indent))  # type: ignore[arg-type]
+        indent: dict[str, Any] = {"initial_indent": f"{key:<13} ", "subsequent_indent": " " * 14}
+        typer.echo(textwrap.fill(value, 110, break_long_words=False, break_on_hyphens=False, **indent))
 
 
 def verify(

@@ -24,7 +24,7 @@ _MOST_NAMES = 10_000
 
 
 def summary_of(stored: StoredDataset) -> Summary:
-    """What the index keeps of a dataset: its attributes, the range of each coordinate, its counts and size."""
+    """What the index keeps of a dataset: attributes, the range of each coordinate, counts and size."""
     ranges = {}
     for name, layout in stored.constants.items():
         if name != "valid":

@@ -58,7 +58,7 @@ class Generation:
         return StoreReplaced(f"{self.name} was replaced or removed while it was being read. Open it again.")
 
     def read_chunk(self, variable: str, index: Sequence[int]) -> NDArray | None:
-        """One chunk, checked and read-only, or None if it is not written. Missing angle indices count as 0."""
+        """One chunk, checked and read-only, or None if it is not written. Angle indices may be left out."""
         layout = self.variables.get(variable) or self.constants[variable]
         key = chunk_key(variable, (*index, *[0] * (len(layout.dims) - len(index))))
         data = (self.place / key).read()
@@ -118,7 +118,7 @@ class Generation:
         return values.reshape(shape + layout.shape[depth:])
 
     def read(self, variable: str, selection: Mapping[str, ArrayLike | slice] | None = None) -> NDArray:
-        """A variable at the indices given for some dimensions, and all of the others; NaN where not solved."""
+        """A variable at the indices given for some dimensions, and all of the rest; NaN if unsolved."""
         layout, depth, selection = self.variables[variable], len(self.dims), selection or {}
         picks = [
             np.atleast_1d(np.arange(n)[selection.get(dim, slice(None))])  # type: ignore[index]

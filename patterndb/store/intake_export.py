@@ -12,7 +12,7 @@ _METADATA = ("title", "model", "method", "quantity", "dimensions")
 
 
 def export_intake(stores: Stores, path: str | os.PathLike[str], overwrite: bool = False) -> None:
-    """Write a catalog with one entry a dataset. Paths are relative to it, so that the two can move together."""
+    """Write a catalog with one entry a dataset. Paths are relative to it, so the two can move together."""
     intake = require("intake", "intake")
     catalog = intake.entry.Catalog()
     for summary in summaries(stores):

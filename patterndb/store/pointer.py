@@ -71,7 +71,8 @@ def refuse_newer(version: Any, name: str) -> None:
     """Refuse a store that a later release wrote."""
     if int(version) > FORMAT_VERSION:
         raise StoreError(
-            f"{name} is stored in format {version}, which is newer than format {FORMAT_VERSION} of this release. "
+            f"{name} is stored in format {version}, which is newer than format "
+            f"{FORMAT_VERSION} of this release. "
             "Upgrade patterndb to open it."
         )
 

@@ -22,7 +22,7 @@ _UNITS = {"frequency": "Hz", "theta": "deg", "phi": "deg"}
 def search(
     stores: Stores, text: str | None, conditions: Mapping[str, Any], mode_name: Callable[[str, Any], str]
 ) -> list[dict[str, Any]]:
-    """A row for each dataset that meets all conditions. `mode_name(model, mode)` gives a mode's stored name."""
+    """A row for each dataset that meets all conditions. `mode_name(model, mode)` is its stored name."""
     found = summaries(stores)
     known = dict.fromkeys(
         [*_EQUAL, "mode", *_UNITS, *(key for s in found for key in s.get("coordinates", ()))]

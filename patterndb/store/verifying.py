@@ -116,8 +116,9 @@ class _Inspection:
             pointer.revised(counts=counts, built=pointer.built and "recipe" in stored.attrs).write(
                 self.folder
             )
-        elif pointer.counts and not lost and pointer.counts != stored.count_statuses():
-            if pointer == read_pointer(self.folder, self.name):
+        elif pointer.counts and not lost:
+            miscounted = pointer.counts != stored.count_statuses()
+            if miscounted and pointer == read_pointer(self.folder, self.name):  # else a build has begun
                 yield self.found(f"the counts in {POINTER} are stale")
 
     def frame_problems(self, generation: str) -> Iterator[Problem]:

@@ -101,7 +101,8 @@ def _with_attrs(layout: Layout, attrs: Mapping[str, Any]) -> Layout:
 def _constant(name: str, variable: Any) -> NDArray:
     if variable.nbytes > MAX_CONSTANT_BYTES:
         raise InputError(
-            f"{name}: it varies over {variable.size:,} places, past the limit of {MAX_CONSTANT_BYTES // 2**20} MB "
+            f"{name}: it varies over {variable.size:,} places, past the limit of "
+            f"{MAX_CONSTANT_BYTES // 2**20} MB "
             "for what is not a result. Split the study."
         )
     array = np.asarray(variable.values)
@@ -155,7 +156,7 @@ def write_block(
     changed: NDArray | None = None,
     durable: bool = False,
 ) -> None:
-    """Write the chunks of a block that hold `changed` points (all solved ones by default), then its `status`."""
+    """Write a block's chunks that hold `changed` points (by default the solved), then its `status`."""
     changed = np.asarray(is_solved(arrays["status"]) if changed is None else changed)
     for name, layout in generation.variables.items():
         for place, part in chunks_of_block(generation, name, index):

@@ -91,7 +91,8 @@ def _prepared(
         needed, free = sum(build.bytes_to_write for build in builds), stores.place.free_space()
         if check_space and needed > free:
             raise InputError(
-                f"The build needs up to {format_bytes(needed)} of disk space, and {format_bytes(free)} is free at "
+                f"The build needs up to {format_bytes(needed)} of disk space, and "
+                f"{format_bytes(free)} is free at "
                 f"{stores.place.url}. Use fewer points or angles, or another --db."
             )
         yield builds
@@ -152,8 +153,16 @@ class _Build:
                 self.run.stop()
         catalog.note_change(self.stores, name)
         reused, done = (n[Status.DONE] + n[Status.OUT_OF_RANGE] for n in (before, counts))
-        marked = (counts[status] for status in (Status.NOT_APPLICABLE, Status.FAILED, Status.OUT_OF_RANGE))
-        return DatasetReport(name, done - reused, reused, *marked, time.monotonic() - start, failures)  # type: ignore[call-arg]
+        return DatasetReport(
+            name,
+            solved=done - reused,
+            reused=reused,
+            not_applicable=counts[Status.NOT_APPLICABLE],
+            failed=counts[Status.FAILED],
+            out_of_range=counts[Status.OUT_OF_RANGE],
+            seconds=time.monotonic() - start,
+            failures=failures,
+        )
 
     def _target(self, workers: int) -> tuple[Generation, Pointer]:
         """The generation to solve in, which the pointer then names as live or as next."""

@@ -96,7 +96,7 @@ class _Saver:
 
 
 def run_here(job: Job, work: Iterable[Work], workers: int, advance: Advance) -> None:
-    """Finish blocks on this machine. Each worker is a thread, with a process of its own if the runner has them."""
+    """Finish blocks on this machine. A worker is a thread, and a process if the runner has them."""
     import dask.threaded
     from threadpoolctl import threadpool_limits
 
@@ -142,7 +142,8 @@ def run_on_cluster(job: Job, work: Iterable[Work], client: Any, advance: Advance
             advance(future.result())
     except (distributed.KilledWorker, distributed.CancelledError, ModuleNotFoundError) as error:
         raise PatternDBError(
-            f"The cluster could not finish a block ({error}). Check that its workers have patterndb and enough "
+            f"The cluster could not finish a block ({error}). Check that its workers "
+            "have patterndb and enough "
             "memory, and build again; what is solved is kept."
         ) from None
     finally:
@@ -185,7 +186,8 @@ def cluster(scheduler: Any) -> Iterator[Any]:
             client = distributed.Client(scheduler, timeout=_CONNECT_SECONDS, set_as_default=False)
         except (OSError, ValueError, TypeError, AssertionError) as error:
             raise InputError(
-                f"scheduler: cannot reach {scheduler} ({error}). Give the address that `dask scheduler` prints."
+                f"scheduler: cannot reach {scheduler} ({error}). Give the address "
+                "that `dask scheduler` prints."
             ) from None
         with client:
             yield client

@@ -122,7 +122,8 @@ class GeometryReader:
         for name, value in own.items():
             if name in swept or self._is_swept(name, value):
                 raise InputError(
-                    f"designs.{design}.{name}: either sweep it under `geometry`, or give each design one value."
+                    f"designs.{design}.{name}: either sweep it under `geometry`, or "
+                    "give each design one value."
                 )
         return {name: self._rule(name, value, f"designs.{design}.{name}") for name, value in own.items()}
 
@@ -196,7 +197,8 @@ class GeometryReader:
         for name in sorted(names - {*self.parameters, "design"}):
             mend = "It is an option: put it under `methods`." if name in known else suggest(name, known)
             raise InputError(
-                f"{prefix}{name}: {self.solver.model.name} has no such parameter, and no arithmetic uses it. {mend}"
+                f"{prefix}{name}: {self.solver.model.name} has no such parameter, and no "
+                f"arithmetic uses it. {mend}"
             )
 
 

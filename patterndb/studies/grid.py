@@ -166,7 +166,8 @@ def in_order(rules: Mapping[str, Rule]) -> list[tuple[str, Rule]]:
     except graphlib.CycleError as error:
         names = error.args[1]
         raise InputError(
-            f"geometry.{names[0]}: it is defined by itself ({' -> '.join(names)}). Give one of these a number."
+            f"geometry.{names[0]}: it is defined by itself ({' -> '.join(names)}). "
+            "Give one of these a number."
         ) from None
     return [(name, rules[name]) for name in order if name in rules]
 

@@ -32,7 +32,7 @@ def difference(plan: Plan, stored: Generation) -> str | None:
     if (attrs["model"], attrs["method"]) != (solver.model.name, solver.method):
         return f"it was made by {attrs['model']}/{attrs['method']}, not {solver.name}"
     if str(attrs["solver_version"]) != str(solver.version):
-        return f"it was made by version {attrs['solver_version']} of the solver, and this is version {solver.version}"
+        return f"the solver's version was {attrs['solver_version']}, and is now {solver.version}"
     old = {option.name: option.default for option in solver.options} | json.loads(attrs["options"])
     for name, value in old.items():
         if value != plan.options.get(name):
@@ -48,7 +48,7 @@ def difference(plan: Plan, stored: Generation) -> str | None:
 
 
 class Match:
-    """Pairs the points of a plan with those of a generation. Two are one if the solver gets the same values."""
+    """Pairs a plan's points with a generation's. Two are one if the solver gets the same values."""
 
     def __init__(self, plan: Plan, stored: Generation) -> None:
         self.plan, self.stored = plan, stored

@@ -28,7 +28,8 @@ Recipe = str | os.PathLike[str] | Mapping[str, Any]
 MAX_GRID_POINTS = 10**9
 
 _KEYS = (
-    "name", "title", "model", "methods", "geometry", "designs", "units", *AXES, "reference_frequency", "plugins",
+    "name", "title", "model", "methods", "geometry", "designs", "units", *AXES,
+    "reference_frequency", "plugins",
 )  # fmt: skip
 _FREQUENCY = Parameter("frequency", "Hz")
 

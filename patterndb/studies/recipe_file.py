@@ -107,7 +107,8 @@ class _Reader:
         if self.count > MAX_VALUES:
             raise self.refuse(
                 event,
-                f"with its aliases expanded, the recipe is past the limit of {MAX_VALUES:,} values. Use ranges.",
+                f"with its aliases expanded, the recipe is past the limit of {MAX_VALUES:,} values. "
+                "Use ranges.",
             )
 
     def items(self) -> Iterator[Any]:

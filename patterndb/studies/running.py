@@ -23,7 +23,8 @@ class Runner:
         self._parcel = plugins.pack(task.solver) if isolated else None
         if isolated and self._parcel is None:
             warnings.warn(
-                f"{task.solver.name} holds something that cannot be sent to another process, so it runs in this "
+                f"{task.solver.name} holds something that cannot be sent to another process, "
+                "so it runs in this "
                 "one, with no time limit. Put it in a file, and list that under `plugins`.",
                 stacklevel=2,
             )

@@ -24,7 +24,12 @@ from patterndb.core.units import format_duration
 from patterndb.models.results import Group, Outcome, blank
 
 _THREAD_COUNTS = ("OMP", "OPENBLAS", "MKL", "NUMEXPR", "NUMBA", "NGS")
-_START = "import sys, pickle; sys.path[:] = pickle.load(sys.stdin.buffer); import patterndb.studies.worker as w; w.main()"
+_START = """
+import pickle, sys
+sys.path[:] = pickle.load(sys.stdin.buffer)
+from patterndb.studies import worker
+worker.main()
+"""
 _START_SECONDS = 600.0
 _IDLE_SECONDS = 30.0
 

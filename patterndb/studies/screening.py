@@ -62,10 +62,11 @@ def check_grid(plan: Plan) -> None:
             return
         except NotApplicable as error:
             first = first or error
+    hint = "" if "bare" in str(first) else f" {_BARE_NUMBERS}"
     by_frequency = "cut-off" in str(first) or "moded" in str(first)
     raise InputError(
         f"{'frequency' if by_frequency else 'geometry'}: no point of the grid can be solved. "
-        f"At its far corner, {str(first).rstrip('.')}. {_BARE_NUMBERS if 'bare' not in str(first) else ''}".rstrip()
+        f"At its far corner: {str(first).rstrip('.')}.{hint}"
     )
 
 
@@ -77,7 +78,7 @@ def check_extra(solver: Solver) -> None:
 
 
 def declared_cost(plan: Plan) -> tuple[float | None, float]:
-    """The seconds that the method says an applicable point takes, if it says; and the share of such points."""
+    """The seconds that an applicable point takes, if the method says; and the share of such points."""
     costs, tried = [], list(plan.grid.samples(48))
     for index in tried:
         point = plan.grid.point(index) | dict(plan.options)

@@ -99,7 +99,7 @@ def _same_rules(plan: Plan, stored: Generation) -> bool:
 
 
 def _with_refined_values(plan: Plan, stored: Generation) -> Plan:
-    """The plan with the values that `refine` added, so that the user's recipe still stands for the dataset."""
+    """The plan with the values that `refine` added, so that the user's recipe still builds it."""
     refined = json.loads(stored.attrs.get("refined", "{}"))
     axes = {dim: np.union1d(plan.grid.axes[dim], refined[dim]) for dim in refined if dim in plan.grid.axes}
     return plan.with_axes(axes) if axes else plan
@@ -121,8 +121,10 @@ def _with_stored_angles(plan: Plan, stored: Generation, discard: bool) -> Plan |
             if discard:
                 return None
             raise InputError(
-                f"{plan.name}: its {len(values)} values of {name}, chosen at the first build, cannot resolve the "
-                f"grown study, which needs {len(plan.angles[name])}; and new angles mean solving every point again. "
+                f"{plan.name}: its {len(values)} values of {name}, chosen at the first build, "
+                "cannot resolve the "
+                f"grown study, which needs {len(plan.angles[name])}; and new angles mean "
+                "solving every point again. "
                 "Use another name to keep both, or --discard (discard=True) to start afresh."
             )
     return kept

@@ -83,6 +83,7 @@ def _try_at(plan: Plan, run: Runner, index: tuple[int, ...], trial: Trial) -> Ou
 def _nothing_solved(plan: Plan, trial: Trial) -> InputError:
     reason = next(iter(trial.outcomes.values())).reasons[0]
     return InputError(
-        f"{plan.name}: {plan.solver.name} solved none of the {len(trial.outcomes):,} points tried. At the first: "
+        f"{plan.name}: {plan.solver.name} solved none of the {len(trial.outcomes):,} points tried. "
+        "At the first: "
         f"{reason}. Check the solver, and the units: a bare number is in m or Hz."
     )

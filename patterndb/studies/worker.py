@@ -28,7 +28,8 @@ def main() -> None:
 
     try:
         parcel, options, angles = pickle.load(requests)
-        # The parent now waits, so nothing is left in the buffer, and programs that a solver runs get no input.
+        # The parent now waits, so nothing is left in the buffer, and programs that a solver runs get no
+        # input.
         requests = os.fdopen(os.dup(0), "rb")
         os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
         task = Task(parcel.open(), options, angles)

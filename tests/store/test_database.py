@@ -1,0 +1,112 @@
+import json
+
+import numpy as np
+import pytest
+import xarray as xr
+
+import patterndb
+
+
+def guide(**changes):
+    return patterndb.solve(
+        "circular_guide", "hfk", **{"radius": "12 mm", "frequency": ["9 GHz", "11 GHz"]} | changes
+    )
+
+
+@pytest.fixture(scope="module")
+def db(tmp_path_factory):
+    db = patterndb.Database(tmp_path_factory.mktemp("db"))
+    db.add(guide().assign_attrs(title="Small feed \x1b[2J [bold]"), "x-band/hfk")
+    db.add(guide(radius=["5 mm", "6 mm"], frequency="30 GHz", mode=["TE11", "TM01"]), "ka-band/hfk")
+    return db
+
+
+@pytest.mark.parametrize(
+    ("conditions", "names"),
+    [
+        ({}, ["ka-band", "x-band"]),
+        ({"model": "circular_guide", "frequency": "10 GHz"}, ["x-band"]),
+        ({"frequency": ["10 GHz", "12 GHz"]}, []),
+        ({"mode": "e01"}, ["ka-band"]),
+        ({"radius": "5.5 mm"}, ["ka-band"]),
+        ({"radius": "1.2 cm"}, ["x-band"]),
+        ({"text": "FEED"}, ["x-band"]),
+        ({"model": "x' OR 1=1 --"}, []),
+    ],
+)
+def test_search(db, conditions, names):
+    assert db.search(**conditions).name.tolist() == [f"{name}/hfk" for name in names]
+
+
+def test_mistakes_get_suggestions(db):
+    with pytest.raises(patterndb.InputError, match="'frequency'"):
+        db.search(frequncy=1e10)
+    for name in ("x-band/hkf", "x-band"):
+        with pytest.raises(KeyError, match="x-band/hfk"):
+            db[name]
+
+
+@pytest.mark.parametrize("name", ["../x", "a/../../b", "/etc/passwd", "a/b/c", "a/.", "a\\b/c", "", "a/b\n"])
+def test_a_name_cannot_leave_the_database(db, name):
+    for use in (db.__getitem__, db.remove, lambda name: db.add(guide(), name)):
+        with pytest.raises(patterndb.PatternDBError):
+            use(name)
+    assert name not in db
+
+
+def test_list_and_show_print_users_text_as_text(db, cli):
+    place = db.stores.place.url
+    status, out, _ = cli("list", "frequency=30GHz", "--json", "--db", place)
+    assert (status, [row["name"] for row in json.loads(out)]) == (0, ["ka-band/hfk"])
+    status, out, _ = cli("show", "x-band/hfk", "--db", place)
+    assert (status, "[bold]" in out, "\x1b" in out, "9 GHz to 11 GHz" in out) == (0, True, False, True)
+    assert json.loads(cli("show", "x-band/hfk", "--json", "--db", place)[1])["counts"]["done"] == 2
+    assert cli("show", "x-band/mom", "--db", place)[0] == 2
+
+
+def test_the_intake_catalog_opens_the_stores(db, cli, tmp_path):
+    import intake
+
+    assert cli("intake", tmp_path / "catalog.yaml", "--db", db.stores.place.url)[0] == 0
+    catalog = intake.open_catalog(str(tmp_path / "catalog.yaml"))
+    xr.testing.assert_equal(catalog["ka-band/hfk"].read(), db["ka-band/hfk"])
+
+
+def test_add_sorts_axes_and_keeps_values_and_refuses_to_overwrite(tmp_path):
+    db, ds = patterndb.Database(tmp_path), guide()
+    db.add(ds.isel(frequency=[1, 0]).transpose("phi", ...), "a/b")
+    stored = db["a/b"]
+    assert (stored.e_theta.dims, stored.e_theta.dtype) == (
+        ("mode", "frequency", "theta", "phi"),
+        np.complex64,
+    )
+    np.testing.assert_allclose(stored.e_theta[0], ds.e_theta, atol=1e-6)
+    with pytest.raises(patterndb.InputError, match="overwrite"):
+        db.add(ds, "a/b")
+    db.add(db["a/b"].isel(frequency=0), "a/b", overwrite=True)
+    assert db["a/b"].frequency.values.tolist() == [9e9]
+    db.remove("a/b")
+    assert [path.name for path in tmp_path.iterdir()] == ["index.sqlite"]
+
+
+def test_a_hand_made_dataset_is_stored_and_its_gaps_are_marked(tmp_path):
+    power = np.ones((2, 3, 2))
+    power[1] = np.nan
+    coords = {"tilt": [0.1 + 0.2, 1], "theta": [0, 90, 180], "phi": [0, 180]}
+    db = patterndb.Database(tmp_path)
+    db.add(xr.Dataset({"power": (list(coords), power)}, coords, {"odd": complex(1, np.nan)}), "a/b")
+    assert db["a/b"].status.sel(tilt=[0.3, 1]).values.tolist() == [1, 5]
+
+
+def test_an_add_that_fails_leaves_what_was_there(tmp_path):
+    db = patterndb.Database(tmp_path)
+    db.add(guide(), "a/b")
+    files = set(tmp_path.rglob("*"))
+    broken = guide().chunk()
+    broken["e_phi"] = broken.e_phi.copy(
+        data=broken.e_phi.data.map_blocks(lambda x: 1 / 0, meta=np.array((), complex))
+    )
+    for name in ("a/b", "c/d"):
+        with pytest.raises(ZeroDivisionError):
+            db.add(broken, name, overwrite=True)
+    assert set(tmp_path.rglob("*")) == files

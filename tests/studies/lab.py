@@ -1,0 +1,80 @@
+import subprocess
+import sys
+import time
+from pathlib import Path
+
+import numpy as np
+import yaml
+
+import patterndb
+
+PLUGIN = str(Path(__file__).with_name("toy.py"))
+NAME = "toy/single"
+
+
+class Lab:
+    def __init__(self, folder):
+        self.folder = folder
+        self.place = folder / "db"
+        self.db = patterndb.Database(self.place)
+
+    def recipe(self, a=(0.01, 0.02, 0.03), b=0.0, **changes):
+        return {
+            "name": "toy",
+            "model": "toy",
+            "plugins": [PLUGIN],
+            "methods": ["single"],
+            "geometry": {"a": list(a) if isinstance(a, tuple) else a, "b": b},
+            "frequency": [1e9, 2e9],
+            "theta": [0, 45, 90, 135, 180],
+            "phi": [0, 90],
+        } | changes
+
+    def file(self, **changes):
+        path = self.folder / "toy.yaml"
+        path.write_text(yaml.safe_dump(self.recipe(**changes), sort_keys=False))
+        return path
+
+    def build(self, workers=1, discard=False, time_limit=60, **changes):
+        return self.db.build(self.recipe(**changes), workers=workers, discard=discard, time_limit=time_limit)
+
+    def arrange(self, name, text):
+        (self.folder / name).write_text(str(text))
+
+    def mend(self):
+        for path in [*self.folder.glob("at-*"), *self.folder.glob("delay")]:
+            path.unlink()
+
+    def calls(self, forget=True):
+        """The points solved since this was last asked."""
+        log = self.folder / "calls"
+        lines = log.read_text().splitlines() if log.exists() else []
+        if forget:
+            log.unlink(missing_ok=True)
+        return [tuple(line.split()[:4]) for line in lines]
+
+    def start(self, *arguments, **options):
+        command = [sys.executable, "-m", "patterndb", *map(str, arguments), "--db", str(self.place)]
+        return subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True, **options)
+
+    def wait_for_calls(self, count, process):
+        wait_until(lambda: len(self.calls(forget=False)) >= count or process.poll() is not None)
+
+
+def wait_until(condition, seconds=120):
+    deadline = time.monotonic() + seconds
+    while not condition():
+        assert time.monotonic() < deadline, "waited in vain"
+        time.sleep(0.02)
+
+
+def assert_right(ds, scale=1.0, complete=True):
+    """Every point marked done holds the toy's formula, worked out here over the whole grid at once."""
+    ds = ds.compute()
+    done = ds.status == 1
+    phase = np.exp(1j * (50 * ds.a + 7 * ds.b + ds.frequency / 1e10))
+    wanted = scale * (1 + (ds.mode == "odd")) * phase * (2 + np.cos(np.radians(ds.theta)) + ds.phi / 360)
+    error = abs(ds.e_theta - wanted) + abs(ds.e_phi) + abs(ds.s11 - ds.a - 1j * ds.b) + abs(ds.mass - ds.a)
+    assert ((error < 2e-6) | ~done).all()
+    assert (ds.e_theta.isnull() | done).all()
+    assert done.all() or not complete
