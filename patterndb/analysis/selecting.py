@@ -16,6 +16,10 @@ from patterndb.store.dataset import StoredDataset
 Picks = dict[str, np.ndarray]
 
 
+class NotStored(InputError):
+    """A value that lies between two stored ones."""
+
+
 def range_ends(value: Any) -> tuple[Any, Any] | None:
     """The ends of a range written as "9 GHz..11 GHz" or as a slice; None for an open end, or for no range."""
     if isinstance(value, slice):
@@ -77,7 +81,7 @@ class Selector:
             raise axis.out_of_range(value)
         if code % 2:
             below, above = (axis.show(axis.nodes[code // 2 + step], 12) for step in (0, 1))
-            raise InputError(
+            raise NotStored(
                 f"{axis.name} = {axis.show(value, 12)} is not stored; the nearest are {below} and {above}. "
                 "Give one of them or a range (from..to), or measure a lookup."
             )

@@ -1,0 +1,57 @@
+"""Answers in JSON, and the status that each of our errors gets."""
+
+import logging
+from typing import Any
+
+import pydantic_core
+from fastapi import FastAPI, Request
+from fastapi.responses import Response
+
+from patterndb.core.errors import (
+    DamagedStore,
+    NotApplicable,
+    NotFound,
+    NotSolved,
+    PatternDBError,
+    StoreError,
+    StoreReplaced,
+)
+from patterndb.service.limits import TooLarge
+
+_STATUSES: list[tuple[type[Exception], int]] = [
+    (NotFound, 404),
+    (NotSolved, 409),
+    (StoreReplaced, 410),
+    (TooLarge, 413),
+    (NotApplicable, 422),
+    (DamagedStore, 500),
+    (StoreError, 503),
+    (PatternDBError, 400),
+]
+_log = logging.getLogger(__name__)
+
+
+def json_answer(value: Any, status: int = 200) -> Response:
+    """NaN and infinity become null. The signs of markup are escaped, should a client take this for HTML."""
+    content = pydantic_core.to_json(value, inf_nan_mode="null", fallback=str)
+    for sign in b"<>&":
+        content = content.replace(bytes([sign]), b"\\u%04x" % sign)
+    return Response(content, status, media_type="application/json")
+
+
+def without_place(text: str, place: str) -> str:
+    """A message that does not say where on the server the database lies."""
+    return text.replace(f"{place}/", "").replace(place, "the database")
+
+
+def answer_errors(app: FastAPI, place: str) -> None:
+    """Give our errors a status, and their message as `detail`."""
+
+    async def explain(request: Request, error: Exception) -> Response:
+        status = next(status for kind, status in _STATUSES if isinstance(error, kind))
+        if status >= 500:
+            _log.error("%s", error)
+        cause = without_place(str(error), place)[:2000].encode(errors="replace").decode()
+        return json_answer({"detail": cause}, status)
+
+    app.add_exception_handler(PatternDBError, explain)

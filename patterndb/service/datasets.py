@@ -1,0 +1,153 @@
+"""The routes under /api/datasets."""
+
+import functools
+import math
+import re
+import warnings
+from collections.abc import Callable
+from typing import TYPE_CHECKING, Any
+from urllib.parse import quote
+
+import anyio
+from fastapi import APIRouter, Request
+from fastapi.responses import Response
+from starlette.requests import ClientDisconnect
+
+from patterndb.core.errors import InputError, NotFound, ValidityWarning
+from patterndb.core.names import is_part
+from patterndb.core.units import brief
+from patterndb.formats.registry import format_named
+from patterndb.formats.writing import to_bytes
+from patterndb.pattern.plain import to_plain
+from patterndb.pattern.status import Status
+from patterndb.service import arguments, limits, schema
+from patterndb.service.answers import json_answer, without_place
+from patterndb.service.opened import OpenDatasets
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+    from patterndb.database import Database
+
+_PYTHON_ONLY = ("self", "remove_delay")
+
+
+def dataset_name(study: str, label: str) -> str:
+    if not (is_part(study) and is_part(label)):
+        raise NotFound(f"There is no dataset {brief(f'{study}/{label}')}. /api/datasets lists them.")
+    return f"{study}/{label}"
+
+
+class DatasetRoutes:
+    """Work runs in threads. Slow requests have threads of their own, so that they hold up only each other."""
+
+    def __init__(self, db: "Database", opened: OpenDatasets) -> None:
+        self.db, self.opened = db, opened
+        self._quick, self._slow = anyio.CapacityLimiter(8), anyio.CapacityLimiter(2)
+        warnings.filterwarnings("ignore", category=ValidityWarning, module=__name__)  # a header says it
+
+    def router(self) -> APIRouter:
+        router, one = APIRouter(prefix="/api/datasets"), "/{study}/{label}"
+        router.add_api_route("", self.search, **schema.SEARCH)
+        router.add_api_route(one, self.describe, **schema.DESCRIBE)
+        router.add_api_route(f"{one}/pattern", self.pattern, **schema.PATTERN)
+        router.add_api_route(f"{one}/points", self.points, methods=["POST"], **schema.POINTS)
+        return router
+
+    def search(self, request: Request) -> Response:
+        """The datasets that meet all conditions. Any parameter may be named, with a value in its range."""
+        conditions = _checked(arguments.from_query(request.query_params.multi_items(), {}))
+        text = conditions.pop("text", None)
+        rows = self.db.search(" ".join(text) if isinstance(text, list) else text, **conditions).to_dict(
+            "records"
+        )
+        place = self.db.stores.place.url
+        return json_answer([row | {"problem": without_place(row["problem"], place)} for row in rows])
+
+    def describe(self, study: str, label: str) -> Response:
+        """One dataset's axes, counts by status, provenance and validity, and the path of its Zarr store."""
+        name = dataset_name(study, label)
+        facts, stored = self.db.describe(name), self.opened[name]
+        facts["location"] = f"/zarr/{quote(name)}/{stored.generation}"
+        facts["axes"] = {dim: values.tolist() for dim, values in stored.axes.items() if dim != "direction"}
+        return json_answer(facts)
+
+    async def pattern(self, request: Request, study: str, label: str) -> Response:
+        """The pattern at one design point, interpolated, with its estimated error. Name each axis in the query."""
+        work = functools.partial(
+            self._pattern, dataset_name(study, label), request.query_params.multi_items()
+        )
+        return await _run(work, self._quick, True) or await _run(work, self._slow, False)
+
+    def _pattern(self, name: str, query: list[tuple[str, str]], only_if_quick: bool) -> Response | None:
+        stored = self.opened[name]
+        labels = {dim: values.tolist() for dim, values in stored.axes.items() if values.dtype == object}
+        values = _checked(arguments.from_query(query, labels))
+        kind = str(values.pop("format", "json")).lower()
+        file_format = None if kind == "json" else format_named(kind)
+        counts = {key: len(value) if isinstance(value, list) else 1 for key, value in values.items()}
+        patterns = math.prod(n for key, n in counts.items() if key not in ("theta", "phi"))
+        angles = {dim: len(nodes) for dim, nodes in stored.axes.items() if dim not in stored.dims}
+        if asked := {key: counts[key] for key in ("theta", "phi") if key in counts}:
+            angles = angles | {"direction": 1} | asked
+        samples = patterns * math.prod(angles.values())
+        limits.check(patterns, limits.PATTERNS, "patterns")
+        limits.check(samples, limits.SAMPLES, "samples (patterns × theta × phi)")
+        if only_if_quick and (file_format or samples > limits.QUICK_SAMPLES or patterns > 16):
+            return None
+        ds = self.db.lookup(name)(**values)
+        if file_format is None:
+            return json_answer(to_plain(ds))
+        stem = re.sub(r"[^A-Za-z0-9.+-]", "_", name)
+        headers = {
+            "Content-Disposition": f'attachment; filename="{stem}{file_format.suffix}"',
+            **_caveats(ds),
+        }
+        return Response(to_bytes(ds, kind), media_type=file_format.media_type, headers=headers)
+
+    async def points(self, request: Request, study: str, label: str) -> Response:
+        """The field at scattered points. The body maps each axis, and theta and phi, to values that broadcast."""
+        name, body = dataset_name(study, label), await _body(request)
+        work = functools.partial(self._points, name, body, request.query_params.multi_items())
+        return (len(body) < 20_000 and await _run(work, self._quick, True)) or await _run(
+            work, self._slow, False
+        )
+
+    def _points(
+        self, name: str, body: bytes, query: list[tuple[str, str]], only_if_quick: bool
+    ) -> Response | None:
+        table = self.db.lookup(name)
+        values = _checked(dict(query) | arguments.from_body(body))
+        if only_if_quick and arguments.point_count(values) > limits.QUICK_POINTS:
+            return None
+        return json_answer(to_plain(table.points(**values)))
+
+
+async def _run(work: Callable[[bool], Any], limiter: anyio.CapacityLimiter, only_if_quick: bool) -> Any:
+    return await anyio.to_thread.run_sync(work, only_if_quick, limiter=limiter)
+
+
+async def _body(request: Request) -> bytes:
+    """The body; it may come without a stated length."""
+    body = bytearray()
+    try:
+        async for part in request.stream():
+            body += part
+            if len(body) > limits.BODY_BYTES:
+                raise limits.TooLarge(limits.BODY_TOO_LARGE)
+    except ClientDisconnect:
+        raise InputError("The body was cut off.") from None
+    return bytes(body)
+
+
+def _checked(values: dict[str, Any]) -> dict[str, Any]:
+    for key in set(values).intersection(_PYTHON_ONLY):
+        raise InputError(f"{key}: there is no such axis or key.")
+    return values
+
+
+def _caveats(ds: "xr.Dataset") -> dict[str, str]:
+    """What a file in another tool's format cannot say itself."""
+    faults = ["at some angles"] * bool("valid" in ds and not ds["valid"].all())
+    faults += ["at some design points"] * bool((ds["status"] == int(Status.OUT_OF_RANGE)).any())
+    return {"X-Patterndb-Warning": f"The method is not valid {' and '.join(faults)}."} if faults else {}

@@ -1,0 +1,97 @@
+"""The routes under /zarr: the metadata and chunks of live stores, and no other file."""
+
+import html
+import os
+import re
+from urllib.parse import quote
+
+import numpy as np
+from fastapi import APIRouter, Request
+from fastapi.responses import HTMLResponse, Response
+
+from patterndb.core.errors import NotFound, StoreReplaced
+from patterndb.core.units import brief
+from patterndb.service import schema
+from patterndb.service.datasets import dataset_name
+from patterndb.service.opened import OpenDatasets
+from patterndb.store import chunking
+from patterndb.store.dataset import StoredDataset
+from patterndb.store.encoding import METADATA
+
+_CHUNK = re.compile(r"c(/[0-9]{1,12})*")
+_GENERATION = re.compile(r"([\w-]+\.zarr)(?:/|$)(.*)", re.DOTALL)
+
+
+def zarr_router(opened: OpenDatasets) -> APIRouter:
+    def zarr_file(request: Request, study: str, label: str, key: str) -> Response:
+        """A file of the live Zarr store, so that xarray.open_zarr works on /zarr/{study}/{label}."""
+        stored = opened[dataset_name(study, label)]
+        if pinned := _GENERATION.fullmatch(key):
+            if pinned[1] != stored.generation:
+                raise StoreReplaced(
+                    f"{stored.name} has been replaced since this address was given. Open it again."
+                )
+            key = pinned[2]
+        return _file(stored, key) if key else _listing(stored, request.url.path)
+
+    def zarr_root(request: Request, study: str, label: str) -> Response:
+        return zarr_file(request, study, label, "")
+
+    router, root = APIRouter(prefix="/zarr"), "/{study}/{label}"
+    router.add_api_route(root + "/{key:path}", zarr_file, **schema.ZARR)
+    router.add_api_route(root + "/{key:path}", zarr_file, methods=["HEAD"], include_in_schema=False)
+    router.add_api_route(root, zarr_root, methods=["GET", "HEAD"], include_in_schema=False)
+    return router
+
+
+def _file(stored: StoredDataset, key: str) -> Response:
+    array, _, rest = key.partition("/")
+    is_array = array in stored.variables or array in stored.constants
+    index = _chunk_index(stored, array, rest) if is_array else None
+    is_known = key == METADATA or (is_array and rest == METADATA) or index is not None
+    content = (stored.place / key).read() if is_known and not _is_linked(stored, key) else None
+    if content is None:
+        if index is not None:
+            _refuse_if_lost(stored, array, index)
+        raise NotFound(f"The store of {stored.name} has no {brief(key)}.")
+    kind = "application/json" if index is None else "application/octet-stream"
+    return Response(content, media_type=kind, headers={"Cache-Control": "no-cache"})
+
+
+def _chunk_index(stored: StoredDataset, array: str, text: str) -> tuple[int, ...] | None:
+    layout = stored.variables.get(array) or stored.constants[array]
+    if not _CHUNK.fullmatch(text):
+        return None
+    index, ends = tuple(map(int, text.split("/")[1:])), chunking.counts(layout.shape, layout.chunks)
+    fits = len(index) == len(ends) and all(i < end for i, end in zip(index, ends, strict=True))
+    return index if fits and text == "/".join(["c", *map(str, index)]) else None
+
+
+def _is_linked(stored: StoredDataset, key: str) -> bool:
+    """Whether a symbolic link leads out of the dataset's folder; a store made here holds none."""
+    if not stored.place.is_local:
+        return False
+    return not os.path.realpath((stored.place / key).url).startswith(
+        os.path.realpath(stored.folder.url) + os.sep
+    )
+
+
+def _refuse_if_lost(stored: StoredDataset, array: str, index: tuple[int, ...]) -> None:
+    """A client reads a chunk that is not found as NaN, which is right only for points that are not solved."""
+    if (stored.place / "/".join([array, "c", *map(str, index)])).exists():
+        return
+    if array in stored.constants:
+        stored.read_chunk(array, index)
+        return
+    layout = stored.variables[array]
+    region = chunking.region(index, layout.chunks, layout.shape)
+    stored.read(array, {dim: np.r_[part] for dim, part in zip(stored.dims, region, strict=False)})
+
+
+def _listing(stored: StoredDataset, path: str) -> Response:
+    """Links to the arrays, from which fsspec lists a folder."""
+    names = [METADATA, *stored.variables, *stored.constants]
+    links = (
+        f'<a href="{quote(path.rstrip("/"))}/{quote(name)}">{html.escape(name)}</a><br>' for name in names
+    )
+    return HTMLResponse("\n".join(["<!doctype html>", *links]))
