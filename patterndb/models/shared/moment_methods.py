@@ -12,10 +12,15 @@ LARGEST_IMBALANCE = 0.005
 LARGEST_SIZE = 100  # wavelengths
 OUTPUTS = (*feeds.FIELDS, "s11", "reflected_power", "power_balance")
 MOM_VALIDITY = (
-    "Full wave: every mode, every angle, perfectly conducting walls, up to and at cut-offs. Largest error "
-    "against reference solutions, within 30 dB of the peak: 0.02 dB."
+    "Full wave: every mode, every angle, perfectly conducting walls, down to cut-off. Against reference "
+    "solutions of guides and a cone, within 30 dB of the peak: under 0.02 dB (draft), 0.002 dB (normal) and "
+    "0.001 dB (fine). A sharp resonance magnifies the error; `convergence` measures it."
 )
-MATCHING_VALIDITY = "Full wave: every mode and angle, for a bore that never turns back before the mouth."
+MATCHING_VALIDITY = (
+    "Full wave: every mode, every angle, perfectly conducting walls, for a bore that does not turn back before "
+    "the mouth. Against reference solutions of a corrugated and a conical horn, the field's error is 55 dB "
+    "(draft), 70 dB (normal) and 80 dB (fine) below the peak; on very steep cones, 45 dB (normal)."
+)
 _EFFORT = {"draft": 0.5, "normal": 1.0, "fine": 2.5, "finest": 5.0}
 
 

@@ -10,7 +10,8 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.linalg import lapack
 
-from patterndb.physics.revolution.matching.bore import Bore, susceptances
+from patterndb.physics.revolution.matching.bore import Bore
+from patterndb.physics.revolution.matching.spans import sample_weights, susceptances
 
 
 class Network(NamedTuple):
@@ -29,7 +30,7 @@ def cascade(bore: Bore, wavenumber: float, feed_admittance: NDArray[np.complex12
     carried = np.diag(feed_admittance.imag)
     transfer = np.eye(feed_admittance.size)[:, feed_admittance.real > 0]
     reactance = np.zeros((transfer.shape[1],) * 2)
-    weights = bore.sample_weights(wavenumber)
+    weights = sample_weights(wavenumber, bore.top)
     for span, (own, mutual) in zip(bore.spans, _susceptances(bore, wavenumber), strict=True):
         near, across = _between(span.entry, own, span.entry), _between(span.entry, mutual, span.exit)
         far, split = _between(span.exit, own, span.exit), len(near)

@@ -13,6 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import special
 
+from patterndb.physics.revolution.matching.bessel import bessel_ladder
 from patterndb.physics.revolution.matching.couplings import ModeTable
 from patterndb.physics.revolution.moment.port import Port
 
@@ -37,7 +38,7 @@ class Opening(NamedTuple):
     def overlaps(self, modes: ModeTable, radius: float) -> NDArray[np.float64]:
         """With the modes of a guide that is at least as wide, shape (modes, fields)."""
         y = modes.roots * (self.radius / radius)
-        ladder = _bessel_ladder(self.order + self.exponent, 2 * self.count + 1, y)
+        ladder = bessel_ladder(self.exponent, self.degree, y)[self.order :]
         ladder *= modes.scales * (self.radius / radius) / y ** (self.exponent + 1)
         blocks = {
             "TE": ladder[:-1:2] if self.order else ladder[2::2] * modes.is_te,
@@ -73,16 +74,3 @@ class Opening(NamedTuple):
 def _jacobi(n: NDArray, u: int, v: float, x: NDArray) -> NDArray[np.float64]:
     scale = np.exp(special.gammaln(n + 1) - special.gammaln(n + v + 1)) / 2**v
     return scale * x**u * (1 - x * x) ** v * special.eval_jacobi(n, u, v, 1 - 2 * x * x)
-
-
-def _bessel_ladder(lowest: float, count: int, y: NDArray[np.float64]) -> NDArray[np.float64]:
-    """J of `count` orders from `lowest` up in steps of one, at ascending y; shape (count, y.size)."""
-    orders = lowest + np.arange(count)
-    ladder = np.empty((count, y.size))
-    small = int(np.searchsorted(y, orders[-1]))  # the upward recurrence is stable only above the order
-    ladder[:, :small] = special.jv(orders[:, None], y[:small])
-    large, inverse = ladder[:, small:], 2 / y[small:]
-    large[:2] = special.jv(orders[:2, None], y[small:])
-    for i in range(2, count):
-        large[i] = orders[i - 1] * inverse * large[i - 1] - large[i - 2]
-    return ladder

@@ -4,9 +4,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from patterndb.physics.revolution.matching.bore import FINENESS, band_top, prepare
+from patterndb.physics.revolution.matching.bore import FINENESS, prepare
 from patterndb.physics.revolution.matching.cascade import cascade
 from patterndb.physics.revolution.matching.interior import interior_of
+from patterndb.physics.revolution.matching.spans import band_top
 from patterndb.physics.revolution.modes import Mode
 from patterndb.physics.revolution.moment.body import cut
 from patterndb.physics.revolution.moment.feed import Solution, by_order, unit_wave, waves

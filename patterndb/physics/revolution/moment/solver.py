@@ -23,13 +23,24 @@ def solve(profile: Profile, modes: Sequence[Mode], accuracy: str = "normal") -> 
     Modes of one azimuthal order share one matrix and its factorisation.
     """
     level = LEVELS[accuracy]
-    bore = min(0.6 * profile.feed_length, _SOLID_BORE)
-    body = cut(profile, 0, profile.pieces[0].z1 - bore if profile.solid else profile.back_z)
-    return by_order(modes, lambda group: _solve_order(body, group, level))
+    end = _end_of_clear_bore(profile)
+    port_z = end - min(0.6 * (end - profile.back_z), _SOLID_BORE) if profile.solid else profile.back_z
+    body = cut(profile, 0, port_z)
+    return by_order(modes, lambda group: _solve_order(body, end - port_z, group, level))
 
 
-def _solve_order(body: Body, incident: list[Mode], level: Level) -> list[Solution]:
-    radius, bore = body.port_radius, body.wall[1].length
+def _end_of_clear_bore(profile: Profile) -> float:
+    """The z at which the feed ends, or at which a wall that turns back into it does."""
+    radius, back = profile.radius, profile.back_z
+    return min(
+        piece.z1
+        for piece in profile.pieces
+        if piece.z1 > back and (piece.rho1 < radius or piece is profile.pieces[0])
+    )
+
+
+def _solve_order(body: Body, bore: float, incident: list[Mode], level: Level) -> list[Solution]:
+    radius = body.port_radius
     wanted = radius * math.hypot(1, level.port_decay / bore)
     modes = modes_below(incident, min(wanted, radius + _MOST_EVANESCENT))
     caveat = (

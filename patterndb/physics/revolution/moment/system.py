@@ -2,7 +2,7 @@
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy import linalg
+from scipy.linalg import lapack
 
 from patterndb.physics.revolution.moment.basis import IS_AZIMUTHAL, Numbering, number, sampled
 from patterndb.physics.revolution.moment.body import Body
@@ -12,7 +12,6 @@ from patterndb.physics.revolution.moment.levels import Level
 from patterndb.physics.revolution.moment.mesh import HIGHEST_DEGREE, Mesh, mesh_body
 from patterndb.physics.revolution.moment.port import Port, add_own_field, magnetic_currents
 
-DAMPING = 1e-4  # a surface resistance, over that of free space
 _UNDAMPING_STEPS = 3
 
 
@@ -32,7 +31,9 @@ def solve_port(
     matrix = _matrix(mesh, numbering, currents, admittance, order, level)
     right = np.zeros((len(matrix), sources.shape[1]), dtype=complex)
     right[count:] = -sources
-    damping = np.append(DAMPING * _masses(mesh, numbering), np.zeros(len(sources))) if body.encloses else None
+    damping = (
+        np.append(level.damping * _masses(mesh, numbering), np.zeros(len(sources))) if body.encloses else None
+    )
     solution = np.zeros_like(right)
     if order == 0 and len(port.families) == 1:  # the other family carries no current
         kept = np.append(
@@ -74,18 +75,17 @@ def _masses(mesh: Mesh, numbering: Numbering) -> NDArray[np.float64]:
 
 
 def _solve(matrix: NDArray, right: NDArray, damping: NDArray | None) -> NDArray[np.complex128]:
-    """Solve in place; with `damping`, leave out the resonances of an enclosed space.
+    """Solve a symmetric system in place; with `damping`, leave out the resonances of an enclosed space.
 
     Those currents radiate nothing, but at their frequency they magnify the discretisation error without
     bound. A small resistance holds them down, and each further step removes its effect on all others.
     """
     if damping is not None:
         matrix[np.diag_indices_from(matrix)] += damping
-    factors = linalg.lu_factor(matrix.T, overwrite_a=True, check_finite=False)
-    solution = linalg.lu_solve(factors, right, trans=1, check_finite=False)
+    work = int(lapack.zsytrf_lwork(len(matrix))[0].real)
+    factors, pivots, _ = lapack.zsytrf(matrix.T, lwork=work, overwrite_a=True)
+    solution, _ = lapack.zsytrs(factors, pivots, right)
     if damping is not None:
         for _ in range(_UNDAMPING_STEPS):
-            solution = linalg.lu_solve(
-                factors, right + damping[:, None] * solution, trans=1, check_finite=False
-            )
+            solution, _ = lapack.zsytrs(factors, pivots, right + damping[:, None] * solution)
     return solution
