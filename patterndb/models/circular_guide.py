@@ -11,7 +11,7 @@ from patterndb.models.decorator import solver
 from patterndb.models.shared import round_feeds as feeds
 from patterndb.models.shared.moment_methods import add_mom
 from patterndb.models.shared.round_fem import add_fem
-from patterndb.models.spec import Model, Outline, Parameter
+from patterndb.models.spec import Outline, Parameter
 from patterndb.physics.revolution.profile import Profile, flared_guide
 
 # Radii times k. The first three bound the range in which the errors were measured.
@@ -39,7 +39,7 @@ def _outline(radius: float, flare_radius: float, length: float, wall_thickness: 
     return feeds.section(profile_of(radius, flare_radius, length, wall_thickness))
 
 
-MODEL = Model(
+MODEL = feeds.round_model(
     name="circular_guide",
     summary="An open circular waveguide, with or without a rounded lip.",
     parameters=(
@@ -48,14 +48,9 @@ MODEL = Model(
         feeds.LENGTH,
         Parameter("wall_thickness", "m", "Thickness of the wall", 0.0, sign="non-negative"),
     ),
-    modes=feeds.MODES,
-    azimuthal_order=feeds.azimuthal_order,
-    polarization=feeds.polarization,
-    check=feeds.check_propagation,
     size=_size,
     aperture_size=_mouth,
     aperture_z=lambda flare_radius: flare_radius,
-    cutoffs=feeds.cutoffs,
     outline=_outline,
 )
 

@@ -11,7 +11,7 @@ from patterndb.models.decorator import solver
 from patterndb.models.shared import round_feeds as feeds
 from patterndb.models.shared.moment_methods import add_mode_matching, add_mom
 from patterndb.models.shared.round_fem import add_fem
-from patterndb.models.spec import Model, Outline, Parameter
+from patterndb.models.spec import Outline, Parameter
 from patterndb.physics.revolution.profile import Profile, from_points
 
 # The range in which the aperture method's error was measured.
@@ -41,7 +41,7 @@ def _outline(
     return feeds.section(profile_of(radius, aperture_radius, flare_length, length, wall_thickness))
 
 
-MODEL = Model(
+MODEL = feeds.round_model(
     name="conical_horn",
     summary="A smooth-walled conical horn on a circular feed.",
     parameters=(
@@ -51,14 +51,9 @@ MODEL = Model(
         feeds.LENGTH,
         Parameter("wall_thickness", "m", "Thickness of the wall, radially", 0.0, sign="non-negative"),
     ),
-    modes=feeds.MODES,
-    azimuthal_order=feeds.azimuthal_order,
-    polarization=feeds.polarization,
-    check=feeds.check_propagation,
     size=_size,
     aperture_size=lambda aperture_radius: 2 * aperture_radius,
     aperture_z=lambda flare_length: flare_length,
-    cutoffs=feeds.cutoffs,
     outline=_outline,
 )
 

@@ -11,7 +11,7 @@ from patterndb.core.errors import NotApplicable
 from patterndb.models.shared import round_feeds as feeds
 from patterndb.models.shared.moment_methods import add_mode_matching, add_mom
 from patterndb.models.shared.round_fem import add_fem
-from patterndb.models.spec import Model, Outline, Parameter, call
+from patterndb.models.spec import Outline, Parameter, call
 from patterndb.physics.revolution.profile import Profile, from_points
 
 MOST_SLOTS = 2000
@@ -98,7 +98,7 @@ def _outline(**point: Any) -> list[Outline]:
     return feeds.section(profile_of(**point))
 
 
-MODEL = Model(
+MODEL = feeds.round_model(
     name="corrugated_horn",
     summary="A corrugated horn with a mode converter, on a circular feed.",
     parameters=(
@@ -127,14 +127,10 @@ MODEL = Model(
             sign="non-negative",
         ),
     ),
-    modes=feeds.MODES,
-    azimuthal_order=feeds.azimuthal_order,
-    polarization=feeds.polarization,
     check=_check,
     size=_size,
     aperture_size=lambda aperture_radius: 2 * aperture_radius,
     aperture_z=lambda slots, pitch: slots * pitch,
-    cutoffs=feeds.cutoffs,
     outline=_outline,
 )
 

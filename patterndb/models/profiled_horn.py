@@ -5,7 +5,7 @@ from functools import lru_cache
 from patterndb.models.shared import round_feeds as feeds
 from patterndb.models.shared.moment_methods import add_mode_matching, add_mom
 from patterndb.models.shared.round_fem import add_fem
-from patterndb.models.spec import Model, Parameter
+from patterndb.models.spec import Parameter
 from patterndb.physics.revolution.profile import Profile, from_points
 
 Points = tuple[tuple[float, float], ...]
@@ -32,7 +32,7 @@ def _mouth(profile: Points) -> float:
     return 2 * max((rho for _, rho in profile), default=0.0)
 
 
-MODEL = Model(
+MODEL = feeds.round_model(
     name="profiled_horn",
     summary="A horn of any profile of revolution, on a circular feed.",
     parameters=(
@@ -44,9 +44,6 @@ MODEL = Model(
             columns=("z", "rho"),
         ),
     ),
-    modes=feeds.MODES,
-    azimuthal_order=feeds.azimuthal_order,
-    polarization=feeds.polarization,
     check=_check,
     size=_size,
     aperture_size=_mouth,

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from patterndb.core.constants import SPEED_OF_LIGHT
 from patterndb.core.errors import NotApplicable
-from patterndb.models.spec import Hook, Modes, Outline, Parameter, argument_names
+from patterndb.models.spec import Hook, Model, Modes, Outline, Parameter, argument_names
 from patterndb.physics.revolution.modes import Mode, canonical_name, coupled_modes, parse_mode
 from patterndb.physics.revolution.profile import Profile
 
@@ -75,6 +75,13 @@ def polarization(mode: str) -> str:
     return "y" if mode_named(mode).m == 1 else "none"
 
 
+def round_model(name: str, summary: str, parameters: Sequence[Parameter], **hooks: Any) -> Model:
+    """A model on a circular feed. Unless `check` and `cutoffs` are given, the feed's size is `radius`."""
+    shared = {"azimuthal_order": azimuthal_order, "polarization": polarization}
+    hooks = {**shared, "check": check_propagation, "cutoffs": cutoffs, **hooks}
+    return Model(name, summary, tuple(parameters), MODES, **hooks)
+
+
 def forward(theta: NDArray) -> NDArray[np.bool_]:
     """The half space in front of the mouth."""
     return theta <= 90
@@ -91,7 +98,15 @@ def pattern(mode: Mode, cuts: Sequence[NDArray], phi: NDArray) -> dict[str, Any]
 
     turned = mode.m * np.ravel(phi)
     factors = (special.sindg(turned), special.cosdg(turned)) if mode.m else (np.ones(turned.size),) * 2
-    return {name: cut[..., None] * factor for name, cut, factor in zip(FIELDS, cuts, factors, strict=True)}
+    return {name: _outer(cut, factor) for name, cut, factor in zip(FIELDS, cuts, factors, strict=True)}
+
+
+def _outer(cut: NDArray, factor: NDArray) -> NDArray[np.complex128]:
+    """cut[..., None] * factor, as a real matrix product: broadcasting over a few azimuths is far slower."""
+    parts = np.ascontiguousarray(cut, dtype=complex).view(float).reshape(-1, 2)
+    spread = np.zeros((2, factor.size, 2))
+    spread[0, :, 0] = spread[1, :, 1] = factor
+    return (parts @ spread.reshape(2, -1)).view(complex).reshape(*cut.shape, factor.size)
 
 
 def taking(profile_of: Hook, *names: str) -> Callable[[Hook], Hook]:
