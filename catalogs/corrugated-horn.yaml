@@ -1,4 +1,5 @@
 # A 20 dBi horn. The slots are 0.42 wavelength deep at the throat and 0.26 beyond the converter.
+# Below 9.7 GHz they trap higher modes, whose narrow resonances no grid would resolve.
 name: corrugated-horn
 title: Corrugated horn over its band
 model: corrugated_horn
@@ -15,5 +16,5 @@ geometry:
   length: 45 mm
   wall_thickness: 15 mm
 mode: TE11
-frequency: {start: 9 GHz, stop: 11.5 GHz, step: 0.025 GHz}
+frequency: {start: 9.8 GHz, stop: 11.8 GHz, step: 0.05 GHz}
 theta: {start: 0, stop: 180, step: 1}

@@ -70,7 +70,7 @@ def test_the_chokes_cut_the_plain_guides_back_lobe(frequency):
     assert cross_polar_db(choked) < -28
 
 
-@pytest.mark.parametrize("frequency", [9.5e9, 11.5e9])
+@pytest.mark.parametrize("frequency", [9.8e9, 11.8e9])
 def test_the_corrugated_horn_is_pure_and_matched_over_its_band(frequency):
     ds = solve_at(plan("corrugated-horn", "mode_matching"), {"mode": "TE11", "frequency": frequency})
     assert cross_polar_db(ds) < -30
