@@ -49,8 +49,9 @@ def main():
         ours, seconds = min(runs, key=lambda run: run[1])
         exact, peer = timed(numpy_sum, on_grid, positions, weights)
         error = np.abs(fields(ours) - exact).max() / np.abs(exact).max()
+        size = " x ".join(map(str, filter(None, box)))
         print(
-            f"{name} of {' x '.join(map(str, filter(None, box)))} wavelengths: {seconds:.3f} s, NumPy {peer:.1f} s, "
+            f"{name} of {size} wavelengths: {seconds:.3f} s, NumPy {peer:.1f} s, "
             f"{peer / seconds:.0f} times faster (target 30); error {error:.1e} of the peak (target 1e-6)"
         )
 

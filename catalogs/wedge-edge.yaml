@@ -1,4 +1,5 @@
 # The wedge of Butorin and Ufimtsev's figures is 315 degrees, lit from 45 and 45.
+# The grid is for browsing: poles move between its points, so solve there rather than interpolate.
 name: wedge-edge
 title: Elementary edge waves of a soft or hard wedge
 model: wedge_edge

@@ -14,6 +14,7 @@ from patterndb.pattern.resampling import parse_numbers
 from patterndb.pattern.status import Status, is_solved, reason_code
 
 _SHARED = {"width": "m", "height": "m", "frequency": "Hz"}
+_PORTS = ("s11", "impedance", "launched_wave")
 _TOO_CLOSE = "the probe is less than a guide's width from the aperture, so higher modes reach it"
 _MISMATCHED = "the exciter and the guide differ in width or height"
 _NO_REFLECTION = (
@@ -45,21 +46,30 @@ def probe_fed(exciter: xr.Dataset, guide: xr.Dataset, distance: Any) -> xr.Datas
     beta = np.sqrt(np.maximum(wavenumber**2 - (np.pi / mouth["width"]) ** 2, 0))
     fits = _same(probe["width"], mouth["width"]) & _same(probe["height"], mouth["height"])
     travel = np.exp(-1j * beta * length).where(fits & is_solved(mouth["status"]))
-    with np.errstate(invalid="ignore"):
-        matched = probe["impedance"] / FREE_SPACE_IMPEDANCE, probe["launched_wave"]
-        z, wave = loaded_probe(*matched, mouth.get("s11", 0) * travel**2)
-        source = probe["source_impedance"] / FREE_SPACE_IMPEDANCE
-        arriving = 2 * np.sqrt(source) * wave * travel / (z + source)
-        results = {
-            **{name: mouth[name] * arriving for name in ("e_theta", "e_phi")},
-            "s11": (z - source) / (z + source),
-            "impedance": z * FREE_SPACE_IMPEDANCE,
-            "launched_wave": wave,
-        }
-    for result in results.values():
-        result.attrs = {}
+    given = probe["impedance"], probe["launched_wave"], probe["source_impedance"], mouth.get("s11", 0), travel
+    arriving, *ports = xr.apply_ufunc(
+        _ports,
+        *given,
+        output_core_dims=[[]] * 4,
+        dask="parallelized",
+        output_dtypes=[complex] * 4,
+        keep_attrs=False,
+    )
+    results = {name: (mouth[name] * arriving) for name in ("e_theta", "e_phi")} | dict(
+        zip(_PORTS, ports, strict=True)
+    )
     results |= {"valid": mouth["valid"], **_states(exciter, guide, fits, length < mouth["width"])}
     return conform(_assembled(results, exciter, guide, length))
+
+
+def _ports(impedance: Any, wave: Any, source_impedance: Any, reflection: Any, travel: Any) -> tuple:
+    """The wave that reaches the aperture for unit power incident on the probe, and then `_PORTS`."""
+    with np.errstate(invalid="ignore"):  # points that are not solved are NaN
+        z, wave = loaded_probe(impedance / FREE_SPACE_IMPEDANCE, wave, reflection * travel**2)
+        source = source_impedance / FREE_SPACE_IMPEDANCE
+        arriving = 2 * np.sqrt(source) * wave * travel / (z + source)
+        results = arriving, (z - source) / (z + source), z * FREE_SPACE_IMPEDANCE, wave
+    return tuple(np.broadcast_arrays(*results))
 
 
 def loaded_probe(z: Any, wave: Any, reflection: Any) -> tuple[Any, Any]:
@@ -151,7 +161,7 @@ def _states(exciter: xr.Dataset, guide: xr.Dataset, fits: xr.Variable, is_close:
 def _assembled(results: dict, exciter: xr.Dataset, guide: xr.Dataset, length: xr.Variable) -> xr.Dataset:
     sizes = {**exciter["status"].sizes, **guide["status"].sizes, **length.sizes}
     sizes = {dim: sizes[dim] for dim in sorted(sizes, key=lambda dim: (dim == "frequency", dim == "mode"))}
-    for name in ("s11", "impedance", "launched_wave", "status", "reason"):
+    for name in (*_PORTS, "status", "reason"):
         results[name] = results[name].set_dims(sizes).copy()
     coords = {name: part.variable for ds in (exciter, guide) for name, part in ds.coords.items()}
     coords |= {name: exciter[name].variable for name in _SHARED if name in exciter.dims}

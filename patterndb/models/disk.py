@@ -56,5 +56,5 @@ def _register(name: str, measured_error: str) -> None:
 _INCIDENCE = ", for incidence at 0° and 45°"
 _register("po", f"20 to 37 % soft and 30 to 45 % hard at ka = 5; 7 to 13 % and 8 to 15 % at 15{_INCIDENCE}")
 _register(
-    "ptd", f"1.3 to 4.1 % soft and 12 to 22 % hard at ka = 5; at most 0.5 % and 3.7 % at 15{_INCIDENCE}"
+    "ptd", f"1.3 to 4.1 % soft and 12 to 22 % hard at ka = 5; at most 0.45 % and 3.7 % at 15{_INCIDENCE}"
 )

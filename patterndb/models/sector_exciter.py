@@ -177,7 +177,7 @@ def _ports(fan: Fan, frequency: float, source_impedance: float, *guide_lengths: 
     summary="One falling ramp of current on each 10° sector, as first published.",
     validity=(
         "Kept for comparison: its impedance is 41 to 94 % off a 3-D finite-element solution, and it has a "
-        "false resonance of the open slots between its sectors near k·radius = π/2. Use `grid` for design."
+        "false resonance of the open slots between its sectors, near k·radius = 2. Use `grid` for design."
     ),
     outputs=_OUTPUTS,
     defaults={"gap": 0.0},

@@ -38,7 +38,7 @@ def test_plates_match_the_table(method):
         ("disk", 5, "hard", 45, 22),
         ("disk", 10, "soft", 20, 1.1),
         ("disk", 10, "hard", 18, 7.5),
-        ("disk", 15, "soft", 13, 0.5),
+        ("disk", 15, "soft", 13, 0.45),
         ("disk", 15, "hard", 15, 3.7),
         ("square", 5, "soft", 24, 0.7),
         ("square", 5, "hard", 26, 9.3),

@@ -51,8 +51,12 @@ def _at_frequency(element: xr.Dataset, frequency: Any) -> xr.Dataset:
         return element
     wanted = np.asarray(round_significant(parse_frequencies(frequency)))
     if not is_known:
-        element = element.squeeze("frequency") if element.sizes.get("frequency") == 1 else element
-        return element.assign_coords(frequency=wanted)
+        if element.sizes.get("frequency", 1) > 1:
+            raise InputError("The element holds several patterns of unknown frequency; select one with isel.")
+        element = element.isel(frequency=0, missing_dims="ignore").drop_vars("frequency", errors="ignore")
+        return (
+            element.expand_dims(frequency=wanted) if wanted.ndim else element.assign_coords(frequency=wanted)
+        )
     index = find_frequencies(own, wanted, "the element", "Look it up there: db.lookup(name)(frequency=...).")
     return element.isel(frequency=index) if "frequency" in element.dims else element
 

@@ -19,8 +19,8 @@ from patterndb.pattern.resampling import parse_axis
 
 MOST_DIRECTIONS = 20_000_000
 MOST_ELEMENT_SAMPLES = 2e9  # different rotations times directions
-_SAMPLES_A_LOBE = 4
-_STEPS = np.outer([1, 0.1, 0.01, 1e-3, 1e-4], [2, 1, 0.5, 0.4, 0.3, 0.25]).ravel()  # each divides 180
+# Each step holds every whole degree, so that a user can select by it.
+_STEPS = np.outer([1, 0.1, 0.01, 1e-3], [1, 0.5, 0.25, 0.2, 0.125]).ravel()
 
 
 def array_pattern(
@@ -43,7 +43,7 @@ def array_pattern(
     that point its boresight to (phi, theta) and twist it by psi, in degrees; or matrices (N, 3, 3).
     `frequency` picks from the element's, or gives one to an element that has none.
 
-    `theta` and `phi` default to a grid with four samples a lobe, as far as the element's data reach.
+    `theta` and `phi` default to a grid that resolves every lobe, as far as the element's data reach.
     Beyond them the result is NaN and not `valid`. Two DataArrays along `direction` give scattered directions.
     """
     sweep = ArraySweep(element, positions, weights, rotations, frequency)
@@ -90,7 +90,7 @@ def _axes(sweep: ArraySweep, theta: Any, phi: Any) -> dict[str, np.ndarray]:
     own = np.maximum(angular_steps(sweep.element), 0.25)
     if not all(group.is_upright for group in geometry.groups):
         own[:] = own.min()
-    theta_step, phi_step = np.minimum(np.minimum(lobes / _SAMPLES_A_LOBE, own), [1, 2])
+    theta_step, phi_step = np.minimum(lobes / (4 if lobes.min() > 1 else 3), own)
     axes = {
         "theta": _even(180, theta_step) if theta is None else parse_axis(theta, "theta"),
         "phi": _even(360, phi_step)[:-1] if phi is None else parse_axis(phi, "phi"),
