@@ -15,8 +15,6 @@ from patterndb.cli.common import (
     print_table,
     say,
 )
-from patterndb.cli.files import _angles as angle_values
-from patterndb.cli.files import _listed as listed_values
 from patterndb.core.errors import InputError
 
 if TYPE_CHECKING:
@@ -66,14 +64,16 @@ def lookup(
 
 
 def _arguments(given: dict[str, str], axes: dict[str, Any]) -> dict[str, Any]:
+    from patterndb.core.lists import angle_list, value_list
+
     arguments: dict[str, Any] = {}
     for key, text in given.items():
         if key in ("outside", "remove_delay"):
             raise InputError(f"{key}: this is an argument in Python only.")
         if key in ("theta", "phi"):
-            values = angle_values(text, key) or [text]
+            values = angle_list(text, key)
         else:
-            values = [text] if text in axes.get(key, ()) else listed_values(text, key)
+            values = [text] if text in axes.get(key, ()) else value_list(text, key)
         arguments[key] = values[0] if len(values) == 1 else values
     return arguments
 

@@ -16,7 +16,10 @@ _LINES_AT_ONCE = 128
 class Channel:
     """`directions` gives r̂ of the stored directions, (n, 3), and the probes among them."""
 
-    def __init__(self, reader: Reader, directions: Callable[[], tuple[np.ndarray, Probes]]) -> None:
+    def __init__(
+        self, reader: Reader, directions: Callable[[], tuple[np.ndarray, Probes]], judged: bool
+    ) -> None:
+        self.judged = judged  # whether its error counts in a lookup's estimate
         self.reader, self.names = reader, reader.names
         self.is_complex = reader.dtype.kind == "c"
         self._directions = directions
@@ -35,13 +38,19 @@ class Channel:
         if not cell.spans:
             return values[0], []
         with np.errstate(invalid="ignore", over="ignore"):
-            delays, sizes = self._analysis(cell, statuses, remove_delay and self.is_complex)
+            delays, sizes = [None] * len(places), []
+            if self.judged or self.is_complex:
+                delays, sizes = self._analysis(cell, statuses, remove_delay and self.is_complex)
             weights = [np.array(s.stencil.weights(u)) for s, u in zip(cell.spans, places, strict=True)]
             result = self._combine(values, cell, places, weights, delays)
             if not np.isfinite(result.view(self._real).sum()):
                 result = np.where(np.isfinite(result), result, self._linear(values, cell, places, delays))
-        spans = zip(cell.spans, sizes, places, strict=True)
-        return result, [span.stencil.error(*size, place) for span, size, place in spans]
+        errors = []
+        for span, lines, place in zip(cell.spans, sizes, places, strict=True) if self.judged else ():
+            across = 0.5 + (sum(places) - place) / max(len(places) - 1, 1)  # from the one line to the other
+            low, high = span.stencil.error(lines[0], place), span.stencil.error(lines[-1], place)
+            errors.append(low + across * (high - low))
+        return result, errors
 
     def delays(self, cells: Sequence[Cell], statuses: Statuses) -> list[np.ndarray]:
         """Each cell's delays, in shape (design axes, 2, 4)."""
@@ -71,7 +80,7 @@ class Channel:
         return fit_delays(lines, places, np.array([stencil.roughness for stencil in stencils]), probes)
 
     def _analysis(self, cell: Cell, statuses: Statuses, remove_delay: bool) -> tuple[list, list]:
-        """For each span, its delay or None, and the sizes of the differences that remain."""
+        """For each span, its delay or None, and the sizes (lines, 3) of the differences that remain."""
         key = (self.names, remove_delay)
         if key not in cell.notes:
             delays: list[np.ndarray | None] = []
@@ -80,9 +89,8 @@ class Channel:
                 lines = self.reader.take(np.array(cell.lines(span)), statuses)
                 lines = lines.reshape(len(span.stencil.places), -1, self.reader.size)
                 delay, size = None, self._difference_sizes(span, lines)
-                if remove_delay and span.stencil.margins @ size > NEGLIGIBLE * largest(
-                    lines[span.stencil.start]
-                ):
+                rough = (size @ span.stencil.margins).max()
+                if remove_delay and rough > NEGLIGIBLE * largest(lines[span.stencil.start]):
                     delay = self.delays([cell], statuses)[0][span.axis]
                     delay = delay if delay.any() else None
                 if delay is not None:
@@ -96,8 +104,9 @@ class Channel:
 
     def _difference_sizes(self, span: Span, lines: np.ndarray) -> np.ndarray:
         parts = span.stencil.differences.astype(self._real) @ lines.reshape(len(lines), -1).view(self._real)
-        parts = parts.view(self.reader.dtype)
-        return np.array([largest(parts[0]), largest(parts[1])])
+        sizes = np.abs(parts.view(self.reader.dtype)).reshape(3, -1, len(self.names) * self.reader.size)
+        most = sizes.max(axis=2)
+        return (most if most.sum() < np.inf else sizes.max(axis=2, initial=0, where=np.isfinite(sizes))).T
 
     def _combine(
         self, values: np.ndarray, cell: Cell, places: Sequence[float], weights: list[np.ndarray], delays: list

@@ -14,7 +14,7 @@ import xarray as xr
 
 from patterndb.core.errors import InputError, NotApplicable, NotSolved, StoreError
 from patterndb.core.units import brief, round_significant
-from patterndb.lookup.snapshot import Answer, Snapshot, peak_of, port_scale, relative, sets_the_error
+from patterndb.lookup.snapshot import Answer, Snapshot, peak_of, port_scale, relative
 from patterndb.pattern.status import is_solved
 from patterndb.studies.plan import plan_of
 from patterndb.studies.recipe import plans_of
@@ -164,9 +164,7 @@ def true_error(answer: Answer, solved: xr.Dataset) -> float:
     exact = {name: solved[name].values for name in answer.values}
     if answer.valid is None:
         errors = [relative(abs(answer.values[n] - exact[n]), port_scale(n, exact[n])) for n in exact]
-        return float(
-            np.fmax.reduce([0.0, *(e for e, n in zip(errors, exact, strict=True) if sets_the_error(n))])
-        )
+        return float(np.fmax.reduce([0.0, *errors]))
     found, wanted = (
         np.array([values.ravel() for values in part.values()]) for part in (answer.values, exact)
     )

@@ -68,7 +68,7 @@ def fit_delays(lines: np.ndarray, places: np.ndarray, differences: np.ndarray, p
     """The delays (cells, 2, 4), slope then curvature; zero where removing one would not help.
 
     `lines` (cells, nodes, samples, probes) holds the fields along the axis, at `places` (cells, nodes).
-    `differences` (cells, 2, nodes) are the weighted sums by which their roughness is judged.
+    `differences` (cells, 3, nodes) are the weighted sums by which their roughness is judged.
     """
     lines = np.where(np.isfinite(lines), lines, 0)
     peak = np.abs(lines).max(axis=(1, 2, 3))

@@ -66,7 +66,7 @@ class Scratch(NamedTuple):
 
 
 def _compiled(function: Callable) -> Any:
-    """These kernels must see NaN. They allocate nothing, so they need not count references."""
+    """These kernels must see NaN. They allocate nothing, so they count no references."""
     options = {
         "nogil": True,
         "error_model": "numpy",
@@ -120,7 +120,7 @@ def _extent(cell: int, on_node: bool, first: int, last: int, most: int) -> tuple
 
 @_compiled
 def _wave(phase: float) -> complex:
-    """exp(j phase) to 1e-9, by the series for half the angle; the library's sine and cosine are far slower."""
+    """exp(j phase) to 1e-9, by the series for half the angle; the library's sine is far slower."""
     half = phase / 2 - math.pi * np.rint(phase / (2 * math.pi))
     square, cos, sin = half * half, 1.0, 1.0
     for n in range(14, 0, -2):

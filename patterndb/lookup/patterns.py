@@ -32,7 +32,7 @@ class Patterns:
         self.snapshot = snapshot
         self._channels = [*filter(None, [snapshot.fields]), *snapshot.ports]
         self._kept_angles = functools.lru_cache(maxsize=16)(self._wanted)
-        self._templates: dict[tuple, xr.Dataset] = {}
+        self._templates: dict[tuple, _Template] = {}
 
     def dataset(
         self, given: Mapping[str, Any], theta: Any, phi: Any, remove_delay: bool, lenient: bool
@@ -116,26 +116,16 @@ class Patterns:
                 raise self.snapshot.not_an_axis(name)
 
     def _from_template(self, answer: Answer, angles: Angles | None) -> xr.Dataset:
-        """Building a Dataset takes longer than the lookup, so a kept one lends its structure."""
         labels = {**answer.place, **answer.coords}
         key = (angles, *(value for value in labels.values() if isinstance(value, str)))
         template = self._templates.get(key)
         if template is None:
             if len(self._templates) >= 32:
                 self._templates = {}
-            template = self._templates[key] = self._assemble([answer], {}, angles)
-        fresh = {**labels, **answer.values, "valid": answer.valid, "interpolation_error": answer.error}
-        variables = {}
-        for name, variable in template.variables.items():
-            if isinstance(variable, xr.IndexVariable):
-                variables[name] = variable.copy(deep=False)
-                continue
-            value = fresh.get(str(name))
-            data = variable.data.copy() if value is None or isinstance(value, str) else np.array(value)
-            variables[name] = xr.Variable(
-                variable.dims, data.reshape(variable.shape), variable.attrs, fastpath=True
-            )
-        return template._replace(variables=variables)  # its public copy would take a third of the lookup
+            template = self._templates[key] = _Template(self._assemble([answer], {}, angles))
+        return template.filled(
+            {**labels, **answer.values, "valid": answer.valid, "interpolation_error": answer.error}
+        )
 
     def _assemble(
         self, answers: Sequence[Answer], sizes: Mapping[str, int], angles: Angles | None
@@ -212,6 +202,27 @@ class Patterns:
                 own, np.array(known, dtype).reshape(table.shape[: len(own)]), stored.attrs
             )
         return coords
+
+
+class _Template:
+    """Building a Dataset takes longer than a lookup, so a kept one lends its structure."""
+
+    def __init__(self, ds: xr.Dataset) -> None:
+        self._ds = ds
+        self._indexes = {name: ds.variables[name] for name in ds.xindexes}
+        self._parts = [(name, v.dims, v.shape, v.values, v.attrs) for name, v in ds.variables.items()]
+
+    def filled(self, fresh: Mapping[Any, Any]) -> xr.Dataset:
+        """A dataset with these numbers in place of the template's. It shares nothing that can be written."""
+        variables = {}
+        for name, dims, shape, kept, attrs in self._parts:
+            if name in self._indexes:
+                variables[name] = self._indexes[name].copy(deep=False)
+                continue
+            value = fresh.get(name)
+            data = kept.copy() if value is None or isinstance(value, str) else np.array(value).reshape(shape)
+            variables[name] = xr.Variable(dims, data, attrs, fastpath=True)
+        return self._ds._replace(variables=variables)  # the public `copy` would take a third of the lookup
 
 
 def _parse(axis: Axis, value: Any) -> Any:

@@ -2,6 +2,7 @@
 
 import functools
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -9,10 +10,10 @@ import numpy as np
 CUBIC = 4  # nodes
 WINDOW = CUBIC + 2
 
-# Margins on the leading term of the error, and on its change from one node to the next, which is as large
-# as the term itself at a cusp or in a solver's noise. They are fitted: to moment-method studies of guides
-# and horns, so that the estimate lies about five times above the true error and rarely below it.
-_SMOOTH_MARGIN, _ROUGH_MARGIN, _SHORT_MARGIN = 1.5, 2.5, 3.0
+# Margins on the leading term of the error: where it is smooth, where it changes sign from node to node (a
+# jump, or a solver's noise) or soars toward the stencil's end (a cusp), and where few nodes tell of it. They
+# are fitted to moment-method studies, to put the estimate some four times above the error and rarely below.
+_SMOOTH_MARGIN, _ROUGH_MARGIN, _SHORT_MARGIN = 3.0, 8.0, 4.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,40 +43,47 @@ class Stencil:
 
     @functools.cached_property
     def differences(self) -> np.ndarray:
-        """Shape (2, window): the two divided differences of the window's values that `error` needs."""
+        """Shape (3, window): the divided differences of the window's values that `error` needs."""
         places = self.places
-        if self.spare == 0:
-            return np.array([_divided_difference(places), [*_divided_difference(places[:-1]), 0]])
-        if self.spare == 1:
-            return np.array([_divided_difference(places), [0] * len(places)])
-        left, right = np.array(
-            [[*_divided_difference(places[:-1]), 0], [0, *_divided_difference(places[1:])]]
-        )
-        return np.array([(left + right) / 2, left - right])
+        whole, left = _divided_difference(places), [*_divided_difference(places[:-1]), 0]
+        if self.spare < 2:
+            return np.array([whole, left, np.eye(len(places))[self.start]])
+        right = [0, *_divided_difference(places[1:])]
+        return np.array([left, right, np.subtract(left, right)])
 
-    def error(self, first: float, second: float, place: float) -> float:
-        """An estimate of the error at `place`, from the sizes of the two `differences`."""
+    def error(self, sizes: Sequence[float], place: float) -> float:
+        """An estimate of the error at `place`, from the sizes of the `differences`."""
         product = abs(math.prod(place - node for node in self.nodes))
-        if self.spare == 0:  # guess the next difference from how fast the last two fall
-            fall = (self.width - 1) * first / second if second else 1.0
-            return _SHORT_MARGIN * product * first * min(max(2 * fall, 0.4), 1.5) / self.width
-        if self.spare == 1:
-            return (_SMOOTH_MARGIN + _ROUGH_MARGIN) * product * first
-        rough = second * min(second / first, 2.0) if first else second
-        flatter = (1 - 4 * place**2) ** -0.5  # beside a node, noise and cusps fade slower than a polynomial
-        return product * (_SMOOTH_MARGIN * first + _ROUGH_MARGIN * rough * flatter)
+        if self.spare < 2:
+            return _SHORT_MARGIN * product * (sizes[0] if self.spare else self._guess_next(*sizes))
+        left, right, change = sizes
+        # Only a difference that spans the whole stencil tells of it; a break beyond it shows in one alone.
+        own = (left, max(math.sqrt(left * right), (left + right) / 6), right)[self.start]
+        rough = max(change - max(left, right), 0.0)
+        if self.start != 1 and own:
+            rough += own * (1 - min(left, right) / own) ** 3
+        flatter = (1 - 4 * place**2) ** -0.8  # beside a node, noise and cusps fade slower than a polynomial
+        return product * (_SMOOTH_MARGIN * own + _ROUGH_MARGIN * rough * flatter)
+
+    def _guess_next(self, last: float, before: float, value: float) -> float:
+        """The difference that a short axis cannot give, from how fast the lower ones fall."""
+        fall = (self.width - 1) * last / before if before else 1.0
+        guess = last * min(max(2 * fall, 0.4), 1.5) / self.width
+        if self.width == CUBIC and value:  # the third difference may be small by chance
+            return max(guess, before * min(2 * before / value, 1.0) / 12)
+        return guess
 
     def unflattered(self, plain: np.ndarray, delay_free: np.ndarray) -> np.ndarray:
-        """The sizes of the differences to trust. With no node to spare, a fitted delay hides part of them."""
+        """The sizes (..., 3) to trust. With no node to spare, a fitted delay hides part of the differences."""
         if self.spare:
             return delay_free
-        floor = plain[0] / 4 if self.width == 2 else delay_free[1] / 12
-        return np.array([max(2 * delay_free[0], floor), 0])
+        floor = plain[..., 0] / 4 if self.width == 2 else delay_free[..., 1] / 12
+        return np.maximum(2 * delay_free[..., :1], floor[..., None]) * [1, 0, 0]
 
     @functools.cached_property
     def margins(self) -> np.ndarray:
         """How much each of the `differences` counts, to rank two sets of values."""
-        return np.array([_SMOOTH_MARGIN, _ROUGH_MARGIN if self.spare == 2 else 0.0])
+        return np.array([1.0, 1.0, 2.0] if self.spare == 2 else [2.0, 0.0, 0.0])
 
     @functools.cached_property
     def roughness(self) -> np.ndarray:

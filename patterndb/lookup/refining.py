@@ -114,9 +114,7 @@ def refine(
                 stopped_by = f"the budget of {budget} new points allows no more"
             break
         if log:
-            log(
-                f"The largest estimated error is {in_decibels(error)}; adding values to {' and '.join(axes)}."
-            )
+            log(f"Estimated error {in_decibels(error)}; adding values to {' and '.join(axes)}.")
         plan = plan_of(snapshot.stored.attrs).with_axes(axes)
         built = build_plans(stores, [plan], workers=workers, scheduler=scheduler, progress=progress)
         solved, failed = solved + built.solved, built.failed

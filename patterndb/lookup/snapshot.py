@@ -24,6 +24,7 @@ if TYPE_CHECKING:
 
 ROUNDING = 3e-7  # of single precision, over a stencil
 NON_NEGATIVE = ("power", "reflected_power", "convergence_error")
+_SELF_CHECKS = ("power_balance", "convergence_error")
 _UNSOLVED = {
     Status.PENDING: "is not solved yet. Build the study, or wait for its build",
     Status.FAILED: "failed to solve ({reason}). Mend that and build again",
@@ -69,14 +70,15 @@ class Snapshot:
         if names := tuple(name for name in FIELD_NAMES if name in stored.variables):
             self._add_fields(names[:2] if "e_theta" in names else names[:1])
         ports = [name for name in VARIABLES if name in stored.variables and name not in FIELD_NAMES]
-        self.ports = [Channel(Reader(self.source, (name,)), _no_direction) for name in ports]
-        self.error_channels = [self.fields] if self.fields else self.ports
+        judged = [] if self.fields else [name for name in ports if name not in _SELF_CHECKS]
+        self.ports = [Channel(Reader(self.source, (name,)), _no_direction, name in judged) for name in ports]
+        self.error_channels = [self.fields] if self.fields else [port for port in self.ports if port.judged]
 
     def _add_fields(self, names: tuple[str, ...]) -> None:
         self.angles = StoredAngles(
             self.skeleton, self._orders is not None and bool((self._orders >= 0).all())
         )
-        self.fields = Channel(Reader(self.source, names), self.angles.directions)
+        self.fields = Channel(Reader(self.source, names), self.angles.directions, judged=True)
         self.valid = np.ones((1,) * len(self.dims) + self.angles.shape, bool)
         if "valid" in self.skeleton:
             valid = self._over_grid(self.skeleton["valid"].variable.compute(), self.angles.dims).astype(bool)
@@ -225,7 +227,7 @@ class Snapshot:
                 continue
             name, value = channel.names[0], values[0, 0]
             answer.values[name] = value
-            if self.fields is None and sets_the_error(name):
+            if channel.judged:
                 scale = port_scale(name, value)
                 shares = [max(old, relative(new, scale)) for old, new in zip(shares, errors, strict=True)]
         answer.errors = {self.dims[span.axis]: share for span, share in zip(cell.spans, shares, strict=True)}
@@ -242,11 +244,6 @@ def peak_of(values: np.ndarray) -> float:
 def relative(error: float, peak: float) -> float:
     """An error over a peak; 1 where the pattern vanishes but its neighbours do not."""
     return error / peak if peak > 0 else float(error > 0)
-
-
-def sets_the_error(name: str) -> bool:
-    """Whether a port quantity counts in the error of a dataset that has no pattern."""
-    return name not in ("power_balance", "convergence_error")
 
 
 def port_scale(name: str, value: complex) -> float:

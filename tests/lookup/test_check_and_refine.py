@@ -74,6 +74,7 @@ def test_refine_keeps_to_its_budget_and_names_what_is_left(db):
     assert "budget of 20" in report.summary and "x from 0." in report.summary
 
 
+@pytest.mark.slow
 def test_refine_gives_up_on_a_jump(db):
     report = db.refine(build(db, "jump"), 1e-3)
     assert not report.met and all(abs(step.low - 0.3) < 1e-3 for step in report.unmet)

@@ -94,11 +94,11 @@ def test_what_cannot_be_answered_raises_or_is_nan_with_its_status(table_of, coun
     assert found.status.values.tolist() == [1, 5, 2, 1, 1]
     assert np.isfinite(found.e_phi).values.tolist() == [True, False, False, False, True]
     assert found.valid.values.tolist() == [True, False, False, False, False]
-    with pytest.raises(InputError, match="x = 1.1 .* 0 to 1"):
+    with pytest.raises(InputError, match=r"x = 1.1 .* 0 to 1"):
         table.points(x=np.maximum(x, 0.3), theta=10, phi=10)
     with pytest.raises(NotApplicable):
         table.points(x=np.minimum(x, 1), theta=10, phi=10)
-    with pytest.raises(InputError, match="theta = 91.* 0° to 90°"):
+    with pytest.raises(InputError, match=r"theta = 91.* 0° to 90°"):
         table.points(x=np.full(count, 0.5), theta=theta, phi=10)
 
 

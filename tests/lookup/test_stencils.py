@@ -158,7 +158,7 @@ def test_designs_are_chosen_by_name(db):
     ds = db.lookup("named/hfk")(design="large", frequency="10.1 GHz")
     solved = patterndb.solve("circular_guide", "hfk", radius="14 mm", frequency="10.1 GHz", **FEW_ANGLES)
     assert ds.radius == 0.014 and error(ds, {"e_theta": solved.e_theta.values}) < 1e-5
-    with pytest.raises(InputError, match="design.*small, large"):
+    with pytest.raises(InputError, match=r"design.*small, large"):
         db.lookup("named/hfk")(design=0.5, frequency="10.1 GHz")
 
 
