@@ -142,13 +142,17 @@ def range_rows(model, methods, cases):
         yield model, f"`{method}`", label, "top 10 dB, to 90°", "", f"{error:.1f}", f"{gain:+.1f}", "", ""
 
 
+def decibels(value, sign=""):
+    return f"{value:{sign}.3f}" if abs(value) >= 0.001 else "< 0.001"
+
+
 def level_rows(model, method, label, cases):
     for level in LEVELS:
         found, misses = solved(cases, method, accuracy=level)
         error, field = worst(tables.level_error_db, found, cases), worst(tables.field_error, found, cases)
         figures = (
-            f"{error:.3f}",
-            f"{gain_error(found, cases):+.3f}",
+            decibels(error),
+            decibels(gain_error(found, cases), "+"),
             f"{20 * np.log10(field):.0f}",
             f"{max(misses):.0e}",
         )

@@ -69,7 +69,7 @@ def _hfk_caveat(radius: float, flare_radius: float, mode: str, frequency: float)
         f"For θ ≤ 90°, k × flare_radius ≤ {LARGEST_LIP:g}, and 4 % or more above cut-off. It sees neither "
         "lip nor wall and does not conserve power. Against full wave on the paper's thin guides, with each "
         "cut normalised: up to 4.9 dB (TE01), 5.8 dB (TM01) and 9.3 dB (TE11; 5.0 dB to 67.5°); peak gain "
-        "up to 2.5 dB low."
+        "up to 2.5 dB low. Over its whole range the main beam is up to 5.5 dB off."
     ),
     outputs=feeds.FIELDS,
     batch="frequency",
@@ -117,7 +117,8 @@ def _add_hybrid(name: str, summary: str, measured_error: str) -> None:
             f"For {', '.join(_HYBRID_MODES)}; θ ≤ 90°; k × radius ≤ {WIDEST_GUIDE:g}; "
             f"{SMALLEST_LIP:g} ≤ k × flare_radius ≤ {LARGEST_LIP:g}; and 4 % or more above cut-off. "
             "With no lip it is hfk. The paper's claim of 2 dB holds only in part. Against full wave on its "
-            f"thin guides, with each cut normalised: up to {measured_error}."
+            f"thin guides, with each cut normalised: up to {measured_error}. Over its whole range the "
+            "main beam is up to 5.6 dB off."
         ),
         outputs=feeds.FIELDS,
         valid=feeds.forward,

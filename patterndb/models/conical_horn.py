@@ -82,7 +82,8 @@ def _caveat(
     quantity="realized gain",
     validity=(
         f"For θ ≤ 90°, a half angle up to {WIDEST_HALF_ANGLE:g}°, a mouth at least "
-        f"{SMALLEST_MOUTH:g} wavelengths across, and 4 % or more above cut-off."
+        f"{SMALLEST_MOUTH:g} wavelengths across, and 4 % or more above cut-off. Against mom over "
+        "that range: 0.6 dB in peak gain, and 1.5 dB where the pattern is within 10 dB of its peak."
     ),
     outputs=feeds.FIELDS,
     valid=feeds.forward,

@@ -20,6 +20,8 @@ RADIUS = Parameter("radius", "m", "Inner radius of the feed")
 LENGTH = Parameter("length", "m", "Length of the straight feed, behind z = 0", "4 * radius")
 APERTURE_RADIUS = Parameter("aperture_radius", "m", "Inner radius of the mouth")
 FIELDS = ("e_theta", "e_phi")
+PORT_RESULTS = ("s11", "reflected_power", "power_balance")
+LARGEST_IMBALANCE = 0.005
 
 #: Methods that ignore reflection hold above this multiple of the cut-off frequency.
 CLEAR_OF_CUTOFF = 1.04
@@ -107,6 +109,14 @@ def _outer(cut: NDArray, factor: NDArray) -> NDArray[np.complex128]:
     spread = np.zeros((2, factor.size, 2))
     spread[0, :, 0] = spread[1, :, 1] = factor
     return (parts @ spread.reshape(2, -1)).view(complex).reshape(*cut.shape, factor.size)
+
+
+def port_results(solution: Any) -> dict[str, Any]:
+    """A full-wave solution's results at the port, with a caveat if its power does not balance."""
+    results = {name: getattr(solution, name) for name in PORT_RESULTS}
+    if not abs(solution.power_balance) < LARGEST_IMBALANCE:
+        results["caveat"] = f"the power balance is off by more than {LARGEST_IMBALANCE}; raise the accuracy"
+    return results
 
 
 def taking(profile_of: Hook, *names: str) -> Callable[[Hook], Hook]:

@@ -2,16 +2,14 @@
 
 from typing import Any
 
-from patterndb.core.errors import NotApplicable
 from patterndb.models.decorator import solver
 from patterndb.models.shared import round_feeds as feeds
 from patterndb.models.spec import ACCURACY, Hook, Model, call
 from patterndb.physics.revolution.profile import Profile
 
-LARGEST_IMBALANCE = 0.005
 VALIDITY = (
     "Full wave: every mode, every angle, perfectly conducting walls. Largest error against reference "
-    "solutions, within 30 dB of the peak: 0.05 dB."
+    "solutions, within 30 dB of the peak: 0.11 dB (draft), 0.01 dB (normal) and 0.001 dB (fine)."
 )
 
 
@@ -39,7 +37,7 @@ def add_fem(model: Model, profile_of: Hook) -> None:
         quantity="realized gain",
         summary="Axisymmetric finite elements on NGSolve: a second full-wave opinion.",
         validity=VALIDITY,
-        outputs=(*feeds.FIELDS, "s11", "reflected_power", "power_balance"),
+        outputs=(*feeds.FIELDS, *feeds.PORT_RESULTS),
         options=[ACCURACY],
         batch="mode",
         check=check,
@@ -48,19 +46,12 @@ def add_fem(model: Model, profile_of: Hook) -> None:
         extra="fem",
     )
     @feeds.taking(profile_of, "mode", "frequency", "theta", "phi", "accuracy")
-    def finite_elements(**point: Any) -> list[dict[str, Any] | NotApplicable]:
+    def finite_elements(**point: Any) -> list[dict[str, Any]]:
         from patterndb.physics.revolution import fem
 
         modes = [feeds.mode_named(name) for name in point["mode"]]
         solutions = fem.solve(electrical(point), modes, point["theta"].ravel(), fem.LEVELS[point["accuracy"]])
         return [
-            {**feeds.pattern(mode, solution.cuts, point["phi"]), **_port_results(solution)}
+            {**feeds.pattern(mode, solution.cuts, point["phi"]), **feeds.port_results(solution)}
             for mode, solution in zip(modes, solutions, strict=True)
         ]
-
-
-def _port_results(solution: Any) -> dict[str, Any]:
-    results = {name: getattr(solution, name) for name in ("s11", "reflected_power", "power_balance")}
-    if not abs(solution.power_balance) < LARGEST_IMBALANCE:
-        results["caveat"] = f"the power balance is off by more than {LARGEST_IMBALANCE}; raise the accuracy"
-    return results
