@@ -77,7 +77,8 @@ def import_files(
 ) -> None:
     """Store other tools' pattern files, or a sweep's folder of them, as one dataset."""
     report = open_database(db).import_files(
-        files or [], name, template=template, manifest=manifest, parameters=parse_assignments(parameter or []),
+        files or [], name, template=template, manifest=manifest,
+        parameters=parse_assignments(parameter or []),
         title=title, overwrite=overwrite, azimuthal_order=azimuthal_order, polarization=polarization,
         frequency=[part for text in frequency for part in _listed(text, "frequency")] if frequency else None,
         mode=mode, format=format, quantity=quantity, incident_power=incident_power, offset_db=offset_db,
@@ -85,9 +86,7 @@ def import_files(
         separator="\t" if separator in ("tab", "\\t") else separator, decimal=decimal, sheet=sheet,
     )  # fmt: skip
     if report.skipped:
-        say(
-            f"Left out {len(report.skipped)} that the template does not match: {', '.join(report.skipped[:5])}"
-        )
+        say(f"Left out {len(report.skipped)} not matching the template: {', '.join(report.skipped[:5])}")
     if as_json:
         print_json(dataclasses.asdict(report))
         return
@@ -125,7 +124,7 @@ def export(
     values: Annotated[
         list[str] | None,
         typer.Argument(
-            help="Such as radius=12.3mm, frequency=9GHz,10GHz or frequency=9GHz..11GHz. Axes left out stay whole.",
+            help="Such as radius=12.3mm, frequency=9GHz,10GHz or 9GHz..11GHz. Other axes stay whole.",
             show_default=False,
         ),
     ] = None,
@@ -172,7 +171,8 @@ def _selected(db: "Database", name: str, given: dict[str, str]) -> "xr.Dataset":
     wanted = {dim: _values(ds[dim], given[dim]) if dim in given else ds[dim].values.tolist() for dim in dims}
     if set(given) <= set(dims) and all(np.isin(wanted[dim], ds[dim].values).all() for dim in dims):
         return ds.sel(wanted).squeeze([dim for dim in given if len(wanted[dim]) == 1])
-    found = db.lookup(name)(**(given | {dim: v[0] if len(v) == 1 else v for dim, v in wanted.items()}))
+    values: dict[str, Any] = given | {dim: v[0] if len(v) == 1 else v for dim, v in wanted.items()}
+    found = db.lookup(name)(**values)
     if "interpolation_error" in found and (error := float(found["interpolation_error"].max())) > 0:
         say(f"Interpolated; the estimated error is {20 * np.log10(error):.0f} dB of the peak.")
     return found
@@ -196,6 +196,6 @@ def _values(axis: "xr.DataArray", text: str) -> list[Any]:
     low, high = (parse_quantity(part, unit, key) for part in text.split("..", 1))
     if not (within := [value for value in stored if low <= value <= high]):
         raise InputError(
-            f"{key}: no stored value lies within {text}. They run from {stored[0]:g} to {stored[-1]:g} {unit}."
+            f"{key}: {text} holds no stored value. They run from {stored[0]:g} to {stored[-1]:g} {unit}."
         )
     return within

@@ -24,7 +24,8 @@ SPREADSHEET_ERROR = re.compile(r"\s*#(?:[A-Z¡¿][A-Z/0]{1,11}[!?]|N/?[AVD](?![^
 
 # Digits with any marks between them, an exponent, and perhaps a unit.
 NUMBER = re.compile(
-    rf"(?P<digits>[+-]?(?:\d+(?:[.,]\d+|[ '’]\d{{3}})*[.,]?|[.,]\d+))(?P<rest>(?:e[+-]?\d+)?(?P<unit> *{_UNIT})?)",
+    rf"(?P<digits>[+-]?(?:\d+(?:[.,]\d+|[ '’]\d{{3}})*[.,]?|[.,]\d+))"
+    rf"(?P<rest>(?:e[+-]?\d+)?(?P<unit> *{_UNIT})?)",
     re.IGNORECASE | re.ASCII,
 )
 

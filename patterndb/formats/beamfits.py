@@ -119,7 +119,7 @@ def _axis(source: Source, header: Any, number: int, name: str, unit: str | None 
     if unit is None:
         return values
     spelling = str(header.get(f"CUNIT{number}", unit)).strip().lower()
-    found = identify_unit(spelling.replace("lambda", "?"))
+    found = identify_unit(spelling, wavelength=1.0)
     if found is None or found[0] != unit:
         raise source.error(f"the unit '{one_line(spelling, 20)}' of axis {number} ({name}) is unknown.")
     return values * found[1]
@@ -192,8 +192,8 @@ def write(ds: xr.Dataset, stream: BinaryIO) -> None:
     title = title_of(ds).encode("ascii", "replace").decode()
     primary.header.update(
         BTYPE="efield" if is_field else "power", NORMSTD="physical", COORDSYS="az_za", TELESCOP="patterndb",
-        FEED=title, FEEDVER="1", MODEL=title, MODELVER=__version__, FEEDLIST=f"[{feed}]", FEEDANG=f"[{angle}]",
-        MNTSTA="fixed", HISTORY=note_of(ds),
+        FEED=title, FEEDVER="1", MODEL=title, MODELVER=__version__, FEEDLIST=f"[{feed}]",
+        FEEDANG=f"[{angle}]", MNTSTA="fixed", HISTORY=note_of(ds),
     )  # fmt: skip
     ports = ("FEEDIND", [1], None) if is_field else ("STOKES", [code], None)
     counted = [(name, [1], "Integer") for name in ("IF", "VECIND", "COMPLEX")[: 3 if is_field else 2]]

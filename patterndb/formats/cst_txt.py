@@ -110,7 +110,7 @@ def _fields(samples: Samples, basis: str | None, source: Source, line: int) -> F
         basis = basis or _circular_basis(samples)
         if basis is None:
             raise source.error(
-                "Left and Right may be formed on theta-phi or on Ludwig 3 components, and this pattern has no "
+                "Left and Right may be formed on theta-phi or Ludwig 3 components, and this pattern has no "
                 "field on the axis to tell by. Give basis='spherical' or 'ludwig3' (--basis).",
                 line,
             )

@@ -6,12 +6,10 @@ from typing import BinaryIO
 import numpy as np
 import xarray as xr
 
-from patterndb.core.text import one_line
-from patterndb.core.units import identify_unit
 from patterndb.formats.registry import Format
 from patterndb.formats.shared import grasp
 from patterndb.formats.shared.gridding import on_even_grid
-from patterndb.formats.shared.lines import NUMBER, Lines, numbers_in, put, put_rows
+from patterndb.formats.shared.lines import NUMBER, Lines, hertz_of, numbers_in, put, put_rows
 from patterndb.formats.shared.notes import note_of, title_of
 from patterndb.formats.shared.samples import Contents, Samples
 from patterndb.formats.shared.source import Source
@@ -74,13 +72,7 @@ def _frequencies(source: Source, end: int) -> list[float]:
                     break
                 values += more
             listed = [(repr(value), found[1].strip()) for value in values]
-        if odd := [
-            unit
-            for _, unit in listed
-            if (identify_unit(unit.lower().replace("lambda", "?")) or "?")[0] != "Hz"
-        ]:
-            raise source.error(f"the unit of frequency '{one_line(odd[0], 20)}' is unknown.", index + 1)
-        hertz = [(numbers_in(text, 1) or [np.nan])[0] * identify_unit(unit)[1] for text, unit in listed]  # type: ignore[index]
+        hertz = [hertz_of(text, unit, source, index + 1) for text, unit in listed]
         steps = re.search(r"number_of_frequencies\D*(\d{1,5})", found[2], re.IGNORECASE)
         return np.linspace(hertz[0], hertz[-1], int(steps[1])).tolist() if steps and hertz else hertz
     return []

@@ -9,11 +9,18 @@ import numpy as np
 import xarray as xr
 
 from patterndb.core.errors import ValidityWarning
-from patterndb.core.units import identify_unit
 from patterndb.formats.registry import Format
 from patterndb.formats.shared import grasp
 from patterndb.formats.shared.gridding import on_sphere
-from patterndb.formats.shared.lines import MOST_SAMPLES, NUMBER, Lines, is_filler, numbers_in, put, put_rows
+from patterndb.formats.shared.lines import (
+    MOST_SAMPLES,
+    NUMBER,
+    Lines,
+    hertz_of,
+    numbers_in,
+    put,
+    put_rows,
+)
 from patterndb.formats.shared.notes import note_of, noted_quantity
 from patterndb.formats.shared.samples import Contents, Fields, Samples, complex_columns, from_spherical
 from patterndb.formats.shared.source import Source
@@ -86,7 +93,7 @@ def _read_partition(lines: Lines) -> tuple[np.ndarray, dict, int]:
         if _starts_modes(lines.peek() or ""):
             break
         lines.take("the rest of the partition's header")
-    point = _frequency(lines.lines[start : lines.at])
+    point = _frequency(lines, start)
     q = np.zeros((2, 2 * most_m + 1, most_n + 1), complex)
     for m in range(most_m + 1):
         if lines.numbers(2, f"the line 'm POWERM' of m = {m}")[0] != m:
@@ -99,11 +106,11 @@ def _read_partition(lines: Lines) -> tuple[np.ndarray, dict, int]:
     return q, point, line
 
 
-def _frequency(header: list[str]) -> dict[str, float]:
-    for found in (_FREQUENCY.search(line[:500]) for line in header if not is_filler(line)):
-        unit = found and identify_unit(found[1] or found[3] or "")
-        if found and unit:
-            return {"frequency": (numbers_in(found[2], 1) or [np.nan])[0] * unit[1]}
+def _frequency(lines: Lines, start: int) -> dict[str, float]:
+    for index in range(start, lines.at):
+        found = _FREQUENCY.search(lines.lines[index][:500])
+        if found and (unit := found[1] or found[3]):
+            return {"frequency": hertz_of(found[2], unit, lines.source, index + 1)}
     return {}
 
 
@@ -119,7 +126,7 @@ def write(ds: xr.Dataset, stream: BinaryIO, *, fill_zero: bool = False) -> None:
         _write_partition(stream, q, f"Written by {note_of(ds)}{frequency}")
     if misfit > 1e-3:
         warnings.warn(
-            f"The spherical waves differ from the pattern by up to {20 * np.log10(misfit):.0f} dB of its peak: "
+            f"The spherical waves differ from the pattern by {20 * np.log10(misfit):.0f} dB of its peak: "
             "it has a step, or too few samples. A .cut or .grd file keeps it as it is.",
             ValidityWarning,
             stacklevel=2,

@@ -1,4 +1,4 @@
-"""An HFSS far-field report exported as CSV: long, with a column for each variable, or wide, for each trace."""
+"""An HFSS far-field report as CSV: long, with a column for each variable, or wide, for each trace."""
 
 import re
 from dataclasses import replace

@@ -8,11 +8,19 @@ import numpy as np
 import xarray as xr
 
 from patterndb.core.text import one_line
-from patterndb.core.units import identify_unit
 from patterndb.formats.registry import Format
 from patterndb.formats.shared.gridding import on_even_grid
 from patterndb.formats.shared.levels import GAINS
-from patterndb.formats.shared.lines import NUMBER, Lines, is_filler, numbers_in, put, put_rows
+from patterndb.formats.shared.lines import (
+    NUMBER,
+    Lines,
+    hertz_of,
+    is_filler,
+    number_of,
+    numbers_in,
+    put,
+    put_rows,
+)
 from patterndb.formats.shared.notes import quantity_of
 from patterndb.formats.shared.samples import (
     Contents,
@@ -76,7 +84,7 @@ def _frequency_count(lines: Lines) -> int | None:
         if not _keyword(ahead.peek()):  # a frequency straight above its rows: there is no count
             return sum(_keyword(line) is not None for line in lines.lines[lines.at :] if "q" in line.lower())
     lines.at += 1
-    return lines.count((numbers_in(found[2], 1) or [0])[0], "the number of frequencies")
+    return lines.count(number_of(found[2]), "the number of frequencies")
 
 
 def _frequency(lines: Lines) -> float:
@@ -86,10 +94,7 @@ def _frequency(lines: Lines) -> float:
         raise lines.error(
             f"expected 'Frequency' and a number, found '{one_line(line, 70)}'. Check the counts."
         )
-    unit = identify_unit((found[3] or "hz").replace("lambda", "?"))
-    if unit is None or unit[0] != "Hz":
-        raise lines.error(f"the unit of frequency '{found[3]}' is unknown.")
-    return (numbers_in(found[2], 1) or [np.nan])[0] * unit[1]
+    return hertz_of(found[2], found[3] or "Hz", lines.source, lines.at)
 
 
 def write(ds: xr.Dataset, stream: BinaryIO) -> None:

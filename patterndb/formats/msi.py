@@ -8,11 +8,10 @@ import xarray as xr
 
 from patterndb.core.errors import InputError
 from patterndb.core.text import one_line
-from patterndb.core.units import identify_unit
 from patterndb.formats.registry import Format
 from patterndb.formats.shared.gridding import one_design
 from patterndb.formats.shared.levels import GAINS
-from patterndb.formats.shared.lines import NUMBER, Lines, numbers_in, put, put_rows
+from patterndb.formats.shared.lines import NUMBER, Lines, hertz_of, number_of, numbers_in, put, put_rows
 from patterndb.formats.shared.notes import note_of, noted_number, noted_quantity, quantity_of, title_of
 from patterndb.formats.shared.samples import Contents, Samples, from_decibels, to_decibels
 from patterndb.formats.shared.source import Source
@@ -82,7 +81,7 @@ def _gain(source: Source, header: Header) -> float | None:
             f"GAIN is '{one_line(text, 40)}'; expected a number with the unit dBd or dBi.", line
         )
     in_dbi = (found[1] or found[3] or "").lower() == "dbi"
-    return (numbers_in(found[2], 1) or [np.nan])[0] + (0 if in_dbi else _DIPOLE_DBI)
+    return number_of(found[2]) + (0 if in_dbi else _DIPOLE_DBI)
 
 
 def _frequency(source: Source, header: Header) -> dict[str, float]:
@@ -90,10 +89,7 @@ def _frequency(source: Source, header: Header) -> dict[str, float]:
     found = re.fullmatch(rf"({NUMBER})[\s;,]*([a-z]*)\s*(?:#.*)?", text, re.IGNORECASE)
     if not found:  # absent, or a band such as 790-960
         return {}
-    unit = identify_unit((found[2] or "MHz").replace("lambda", "?"))
-    if unit is None or unit[0] != "Hz":
-        raise source.error(f"the unit of frequency '{one_line(found[2], 20)}' is unknown.", line)
-    return {"frequency": (numbers_in(found[1], 1) or [np.nan])[0] * unit[1]}
+    return {"frequency": hertz_of(found[1], found[2] or "MHz", source, line)}
 
 
 def _samples(horizontal: np.ndarray, vertical: np.ndarray, peak: float) -> Samples:
@@ -137,8 +133,9 @@ def _cuts_db(ds: xr.Dataset, boresight: str) -> np.ndarray:
     if not np.isfinite(power).all():
         gap = int(np.argmin(np.isfinite(power)))
         raise InputError(
-            f"{FORMAT.title} needs two whole cuts, and the pattern has no value at theta {theta.flat[gap]:g}, "
-            f"phi {phi.flat[gap]:g}. For a round horn, give its azimuthal_order; else write .cut, CSV or NetCDF."
+            f"{FORMAT.title} needs two whole cuts, and the pattern has no value at "
+            f"theta {theta.flat[gap]:g}, phi {phi.flat[gap]:g}. "
+            "For a round horn, give its azimuthal_order; else write .cut, CSV or NetCDF."
         )
     return to_decibels(power).reshape(2, 360)
 

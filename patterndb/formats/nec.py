@@ -11,7 +11,7 @@ from patterndb.core.errors import InputError
 from patterndb.core.text import one_line
 from patterndb.core.units import parse_quantity
 from patterndb.formats.registry import Format
-from patterndb.formats.shared.lines import NUMBER, Lines, is_filler, numbers_in
+from patterndb.formats.shared.lines import NUMBER, Lines, is_filler, number_of, numbers_in
 from patterndb.formats.shared.samples import Contents, Samples, from_spherical, on_grid, power_of, scaled
 from patterndb.formats.shared.source import Source
 
@@ -83,7 +83,7 @@ def read(source: Source, *, line_impedance: Any = None) -> Contents:
 def _note(run: _Run, found: re.Match[str], line: int) -> None:
     card = (found["card"] or "").upper()
     if found["megahertz"]:
-        run.hertz = (numbers_in(found["megahertz"], 1) or [np.nan])[0] * 1e6
+        run.hertz = number_of(found["megahertz"]) * 1e6
         run.frequencies_left -= 1
         run.awaits_table = True
     elif found["wave"] or found["source"]:
@@ -111,7 +111,7 @@ def _read_table(lines: Lines, run: _Run) -> tuple[str, Samples] | None:
     if not places:
         return None
     delay = _RANGE_PHASE.search(heading)
-    turn = (numbers_in(delay[1], 1) or [0])[0] if delay else 0
+    turn = number_of(delay[1]) if delay else 0
     fields = from_spherical(*(rows[:, i] * np.exp(1j * np.radians(rows[:, i + 1] - turn)) for i in (7, 9)))
     # The printed gains fix the scale whatever the range, and whichever power they refer to.
     power, total = power_of(fields), rows[:, 4]
@@ -140,7 +140,7 @@ def _read_rows(lines: Lines) -> tuple[np.ndarray, list[int]]:
                 or _ROW.match(below or "")
                 or (below is None and re.fullmatch(r"[-\d.\s]{2,}", line))
             ):
-                cause = f"expected a row of the pattern, found '{one_line(line, 70)}'. It is damaged or cut short."
+                cause = f"expected a row of the pattern, found '{one_line(line, 70)}': damaged or cut short."
                 raise lines.source.error(cause, lines.at + 1)
             break
         lines.at += 1

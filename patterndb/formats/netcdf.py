@@ -2,9 +2,11 @@
 
 import io
 import json
+import re
+import struct
 import warnings
 from collections.abc import Mapping
-from typing import Any, BinaryIO
+from typing import Any, BinaryIO, cast
 
 import numpy as np
 import xarray as xr
@@ -25,6 +27,7 @@ def recognises(source: Source) -> bool:
 
 def read(source: Source) -> xr.Dataset:
     engine = "scipy" if source.data.startswith(b"CDF") else "h5netcdf"
+    _check_heaps(source)
     try:
         with warnings.catch_warnings(action="ignore"):
             ds = _loaded(source, engine)
@@ -47,6 +50,19 @@ def read(source: Source) -> xr.Dataset:
         ) from None
 
 
+def _check_heaps(source: Source) -> None:
+    """HDF5 keeps texts in heaps that have no checksum, and loops for ever on one whose sizes are damaged."""
+    data = source.data
+    for found in re.finditer(b"GCOL\x01\x00\x00\x00", data):
+        end = found.start() + int.from_bytes(data[found.end() : found.end() + 8], "little")
+        at = found.end() + 8
+        while at + 16 <= end <= len(data):
+            index, size = struct.unpack_from("<H6xQ", data, at)
+            at += 16 + -(-size // 8) * 8 if index else size if size == end - at else len(data)
+        if not at <= end <= len(data):
+            raise source.error(f"this NetCDF file is damaged or cut short, near byte {found.start():,}.")
+
+
 def _loaded(source: Source, engine: str) -> xr.Dataset:
     options: dict[str, Any] = {
         "decode_times": False,
@@ -56,7 +72,7 @@ def _loaded(source: Source, engine: str) -> xr.Dataset:
     with xr.open_dataset(io.BytesIO(source.data), engine=engine, **options) as ds:
         if ds.nbytes > min(LARGEST_DATASET, 2000 * len(source.data)):
             raise source.error(
-                f"it claims {ds.nbytes / 2**20:,.0f} MB of values, more than its size allows or than the limit of "
+                f"it claims {ds.nbytes / 2**20:,.0f} MB of values, beyond its size or the limit of "
                 f"{LARGEST_DATASET // 2**20:,} MB."
             )
         ds.load()
@@ -71,7 +87,7 @@ def write(ds: xr.Dataset, stream: BinaryIO) -> None:
     checked = {
         name: {"fletcher32": True} for name, v in ds.variables.items() if v.ndim and v.dtype.kind in "fciub"
     }
-    ds.to_netcdf(stream, engine="h5netcdf", encoding=checked)
+    ds.to_netcdf(cast(io.IOBase, stream), engine="h5netcdf", encoding=checked)
 
 
 def _plain(attrs: Mapping[Any, Any]) -> dict[str, Any]:

@@ -4,9 +4,8 @@ import re
 import warnings
 
 from patterndb.core.text import one_line
-from patterndb.core.units import identify_unit
 from patterndb.formats.registry import Format
-from patterndb.formats.shared.lines import NUMBER, Lines, numbers_in
+from patterndb.formats.shared.lines import NUMBER, Lines, hertz_of
 from patterndb.formats.shared.samples import Contents, Samples, from_decibels, on_grid
 from patterndb.formats.shared.source import Source
 
@@ -38,8 +37,8 @@ def read(source: Source) -> Contents:
         is not None
     ):
         raise source.error("this is a near field. List the far field.", near + 1)
-    if len(starts) > 2:
-        raise source.error("this is a third block of data. List one beam in a file.", starts[2] + 1)
+    if len(starts) > 2 or len({source.lines[i].strip() for i in starts}) < len(starts):
+        raise source.error("this block belongs to another beam. List one beam in a file.", starts[-1] + 1)
     counts = [
         int(count) for count in re.findall(r"#pts\s*=\s*(\d{1,12})\b", "\n".join(header), re.IGNORECASE)[:2]
     ]
@@ -59,8 +58,8 @@ def read(source: Source) -> Contents:
     else:
         samples.fields["power"] = samples.fields["power"] + blocks[1].fields["power"]
     beam = next((found for line in header if (found := _BEAM.match(line[:500]))), None)
-    if beam and (unit := identify_unit(beam[2])):
-        samples.point["frequency"] = (numbers_in(beam[1], 1) or [0])[0] * unit[1]
+    if beam:
+        samples.point["frequency"] = hertz_of(beam[1], beam[2], source)
     return Contents([samples], "relative", "the theta and phi axes of the NSI range", assumed_quantity=True)
 
 

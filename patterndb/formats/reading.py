@@ -63,8 +63,10 @@ def read_contents(
     **options: Any,
 ) -> tuple[Format, Contents | xr.Dataset]:
     """A file's format, and its patterns with their frequencies; a NetCDF file gives its whole dataset."""
-    chosen = detect(source) if format is None else format_named(format)
     options = {name: value for name, value in options.items() if value is not None}
+    chosen = detect(source) if format is None else format_named(format)
+    if format is None and "columns" in options and chosen.name in ("hfss", "cst"):
+        chosen = format_named("csv")  # these are tables too, and the user has named the columns
     chosen.check_options(chosen.read, options)
     with np.errstate(all="ignore"):  # whatever overflows is refused below
         found = chosen.read(source, **options)

@@ -13,7 +13,7 @@ from patterndb.core.cells import csv_safe
 from patterndb.core.errors import InputError
 from patterndb.core.tables import Table, is_workbook
 from patterndb.core.text import one_line
-from patterndb.core.units import identify_unit, parse_quantity
+from patterndb.core.units import parse_quantity
 from patterndb.formats.registry import Format
 from patterndb.formats.shared.columns import (
     COORDINATES,
@@ -24,7 +24,7 @@ from patterndb.formats.shared.columns import (
     values_of,
 )
 from patterndb.formats.shared.gridding import check_size
-from patterndb.formats.shared.lines import NUMBER, numbers_in, put_rows
+from patterndb.formats.shared.lines import NUMBER, hertz_of, put_rows
 from patterndb.formats.shared.notes import quantity_of
 from patterndb.formats.shared.samples import Contents, power_of, to_decibels
 from patterndb.formats.shared.source import Source
@@ -71,7 +71,7 @@ def read(
             _header_line(table),
         )
     patterns = list(patterns_of(rows, fields, whole_grids=False))
-    noted = None if "frequency" in rows.values else _noted_frequency(table)
+    noted = None if "frequency" in rows.values else _noted_frequency(table, source)
     for samples in patterns if noted else ():
         samples.point["frequency"] = noted
     titles = {
@@ -127,13 +127,12 @@ def _add_swept_columns(rows: Rows, table: Table, unused: list[int]) -> None:
             add_parameter(rows, table.columns[index].name, column, table.unit(index))
 
 
-def _noted_frequency(table: Table) -> float | None:
+def _noted_frequency(table: Table, source: Source) -> float | None:
     """The one frequency that the text above the table states, if there is just one."""
     found = {pair for note in table.notes for pair in _NOTED_FREQUENCY.findall(note[:500])}
     if len(found) != 1 or sum(note.lower().count("hz") for note in table.notes) != 1:
         return None
-    text, unit = found.pop()
-    return (numbers_in(text, 1) or [0])[0] * (identify_unit(unit) or ("", 0))[1]
+    return hertz_of(*found.pop(), source)
 
 
 def write(ds: xr.Dataset, stream: BinaryIO) -> None:

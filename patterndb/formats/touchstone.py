@@ -1,4 +1,4 @@
-"""Touchstone `.s1p`: the reflection coefficient over frequency. It holds no pattern, so it is only written."""
+"""Touchstone `.s1p`: S11 over frequency. It holds no pattern, so it is only written."""
 
 from typing import BinaryIO, NoReturn
 
@@ -23,7 +23,7 @@ def read(source: Source) -> NoReturn:
 
 
 def write(ds: xr.Dataset, stream: BinaryIO) -> None:
-    ds = one_design(ds[[name for name in ("s11", "status") if name in ds]], FORMAT.title)
+    ds = one_design(ds, FORMAT.title)
     hertz, s11 = ds["frequency"].values, ds["s11"].values.astype(complex)
     if not np.isfinite(s11).all():
         gap = format_quantity(hertz[np.argmin(np.isfinite(s11))], "Hz")

@@ -11,7 +11,7 @@ import xarray as xr
 from patterndb.core.errors import InputError, ValidityWarning
 from patterndb.core.files import written_whole
 from patterndb.formats.registry import Format, all_formats, format_named, format_with_suffix
-from patterndb.pattern.layout import field_names
+from patterndb.pattern.layout import design_dims, field_names
 from patterndb.pattern.resampling import resample
 from patterndb.pattern.status import Status
 
@@ -96,13 +96,22 @@ def _write(ds: xr.Dataset, stream: BinaryIO, chosen: Format, theta: Any, phi: An
     chosen.check_options(chosen.write, options)
     if chosen.holds != ("s11",) and (theta is not None or phi is not None):
         ds = resample(ds, theta, phi)
+    ds = _loaded(ds, chosen)
     chosen.write(ds, stream, **options)
     _warn_of_validity(ds, chosen)
 
 
+def _loaded(ds: xr.Dataset, chosen: Format) -> xr.Dataset:
+    """Solved or read once, for the file and the warning; not if the writer streams it or refuses it."""
+    if chosen.holds == ("s11",):
+        ds = ds[[name for name in ("s11", "status") if name in ds]]
+    is_one_design = all(ds.sizes[dim] == 1 for dim in design_dims(ds) if dim != "frequency")
+    return ds.compute() if (is_one_design or chosen.name == "csv") and ds.nbytes < 2**30 else ds
+
+
 def _warn_of_validity(ds: xr.Dataset, chosen: Format) -> None:
     faults = []
-    if "valid" in ds and chosen.holds != ("s11",) and not ds["valid"].all():
+    if "valid" in ds and not ds["valid"].all():
         faults.append(f"at {1 - float(ds['valid'].mean()):.0%} of the angles")
     lazy = "status" in ds and ds["status"].chunks is not None  # it would be solved or read a second time
     if "status" in ds and not lazy and (ds["status"] == int(Status.OUT_OF_RANGE)).any():

@@ -14,7 +14,7 @@ from patterndb.core.errors import InputError
 from patterndb.core.text import one_line
 from patterndb.formats.reading import dataset_of, described, read_contents
 from patterndb.formats.shared.assembling import describe_point
-from patterndb.formats.shared.naming import Listed, add_fixed, list_files, read_manifest
+from patterndb.formats.shared.naming import Listed, add_fixed, is_manifest, list_files, read_manifest
 from patterndb.formats.shared.samples import Contents, Samples
 from patterndb.formats.shared.source import Source
 from patterndb.pattern.layout import angle_dims, design_dims, field_names
@@ -24,12 +24,13 @@ from patterndb.pattern.variables import VARIABLES
 from patterndb.store.adding import add
 from patterndb.store.stores import Stores
 
+_OUR_FRAME = "patterndb: boresight along +z"
 PathLike = str | os.PathLike[str]
 
 
 @dataclass(frozen=True)
 class ImportReport:
-    """What an import stored. `points` and `absent` count design points; `skipped` names a folder's other files."""
+    """What an import stored. `points` and `absent` count design points; `skipped` files did not match."""
 
     name: str
     files: int
@@ -56,11 +57,11 @@ def import_files(
     polarization: str | None = None,
     **options: Any,
 ) -> ImportReport:
-    """Store files, or a folder's files, as the dataset `name`: `study/label`, or `study` for `study/imported`.
+    """Store files or a folder as the dataset `name`: `study/label`, or `study` for `study/imported`.
 
     Each file's parameters come from a `template` of the names, such as "horn_L{length}mm_{frequency}GHz.txt",
-    or from a `manifest` table; `parameters` adds fixed ones. Combinations that no file gives are marked absent.
-    The other options are those of `read`. The database is unchanged unless every file is read.
+    or from a `manifest` table; `parameters` adds fixed ones. Combinations that no file gives are marked
+    absent. The other options are those of `read`. The database is unchanged unless every file is read.
     """
     if not name or not isinstance(name, str):
         raise InputError("An import needs a name, such as 'horn/measured'.")
@@ -80,12 +81,16 @@ def import_files(
         int(np.sum(is_solved(status))),
         int(np.sum(status == Status.ABSENT)),
         {dim: ds.sizes[dim] for dim in (*design_dims(ds), *angle_dims(ds))},
-        *(str(ds.attrs.get(key, "")) for key in ("quantity", "polarization", "frame")),
+        ds.attrs["quantity"],
+        ds.attrs["polarization"],
+        ds.attrs.get("frame", _OUR_FRAME),
         tuple(listed.skipped),
     )
 
 
 def _listed(files: list[PathLike], template: str | None, manifest: PathLike | None) -> Listed:
+    if manifest is None and template is None and len(files) == 1 and is_manifest(files[0]):
+        return read_manifest(files[0])
     if manifest is not None:
         if template is not None or any(not os.path.isdir(path) for path in files):
             raise InputError("A manifest names its own files; give no other files and no template with it.")
@@ -182,6 +187,4 @@ def _contents_of(ds: xr.Dataset, source: Source) -> Contents:
     if not patterns:
         raise source.error("the file holds no solved point.")
     units = {name: ds[name].attrs["units"] for name in names}
-    return Contents(
-        patterns, ds.attrs["quantity"], ds.attrs.get("frame", "patterndb: boresight along +z"), units=units
-    )
+    return Contents(patterns, ds.attrs["quantity"], ds.attrs.get("frame", _OUR_FRAME), units=units)

@@ -249,7 +249,7 @@ def measured(between=","):
 
 
 def nec(gains="POWER GAINS", distance=None, cuts=((-90, -45, 0), (0, 90, 180, 270))):
-    """With the decoration of nec2c; its rows below the ground are left out, though the RP card counts them."""
+    """With the decoration of nec2c; rows below the ground are left out, though the RP card counts them."""
     lines = ["|  NUMERICAL ELECTROMAGNETICS CODE (nec2c) |", "DATA CARD No: 1 FR 0 2 0 0 1000 1000"]
     lines.append(f"DATA CARD No: 2 RP 0 9 {len(cuts[1])} 1000 0 0 45 90")
     for f in FREQUENCIES:
@@ -279,7 +279,8 @@ def nec(gains="POWER GAINS", distance=None, cuts=((-90, -45, 0), (0, 90, 180, 27
             )
             parts = " ".join(f"{abs(part):.4E} {np.angle(part, deg=True):9.2f}" for part in volts)
             lines.append(
-                f"{t:8.2f} {p:9.2f} -1.00 -9.00 {decibels(power(t, p, f)):8.2f} 0.1000 5.00 {'LEFT' if p else '':6} {parts}"
+                f"{t:8.2f} {p:9.2f} -1.00 -9.00 {decibels(power(t, p, f)):8.2f} "
+                f"0.1000 5.00 {'LEFT' if p else '':6} {parts}"
             )
         lines.append("")
     return text([*lines, "DATA CARD No: 3 EN 0 0 0 0", "TOTAL RUN TIME: 0 msec"])

@@ -176,6 +176,13 @@ def test_a_missing_file_and_a_folder_are_refused(tmp_path):
         patterndb.read(tmp_path)
 
 
+def test_a_damaged_netcdf_heap_is_refused_before_hdf5_loops_on_it(read):
+    data = bytearray(to_bytes(samples.dataset(), "nc"))
+    data[data.index(b"GCOL") + 25] = 2  # the first object now ends among the zeros of the free space
+    with pytest.raises(InputError, match="damaged or cut short, near byte"):
+        read(bytes(data))
+
+
 WORDS = [
     "",
     "0",

@@ -161,7 +161,7 @@ def test_cst_copol_has_no_axis_so_only_its_power_is_read(read):
 
 
 def test_a_floor_is_a_null(read):
-    lines = samples.cst().splitlines()[:2] + ["10 0 3.0 3.0 0 -2.000e+002 0 40"]
+    lines = [*samples.cst().splitlines()[:2], "10 0 3.0 3.0 0 -2.000e+002 0 40"]
     assert read(samples.text(lines), frequency=1e9).e_phi.item() == 0
 
 
@@ -251,7 +251,7 @@ def test_a_stated_frequency_can_be_picked_but_not_changed(read):
 
 
 def test_a_stated_quantity_changes_only_with_the_missing_factor(read):
-    with pytest.raises(InputError, match="holds directivity.*missing factor"):
+    with pytest.raises(InputError, match=r"holds directivity.*missing factor"):
         read(samples.ffe(), quantity="realized gain")
     ds = read(samples.ffe(), quantity="realized gain", offset_db=-20)
     assert ds.quantity == "realized gain"
@@ -283,5 +283,5 @@ def test_an_azimuthal_order_gives_every_phi_and_is_checked(read):
 
 
 def test_an_option_of_another_format_is_refused(read):
-    with pytest.raises(InputError, match="'columns' does not apply to CST .ffs"):
+    with pytest.raises(InputError, match=r"'columns' does not apply to CST .ffs"):
         read(samples.ffs(), columns=["theta"])

@@ -1,6 +1,7 @@
 """Files that real programs wrote, against values found by other readers.
 
-They are other people's, so they lie outside the project: in PATTERNDB_PATTERN_FILES, or ../shared/pattern-files.
+They are other people's, so they lie outside the project:
+in PATTERNDB_PATTERN_FILES, or ../shared/pattern-files.
 """
 
 import csv

@@ -97,7 +97,8 @@ def test_shuffled_rows(read, make):
 
 def test_a_turntable_log_keeps_its_own_angles_and_averages_repeats(read):
     lines = [
-        "Messwert;Einheit Messwert;Position Drehscheibe;Position Positionierer;Polarisation;Messfrequenz;Einheit Messfrequenz"
+        "Messwert;Einheit Messwert;Position Drehscheibe;Position Positionierer;"
+        "Polarisation;Messfrequenz;Einheit Messfrequenz"
     ]
     rows = [(-50, -0.1, 29.8), (-51, 10.2, 30), (-52, 10.2, 30), (-53, 360.1, 40), (-54, 20, 40.1)]
     lines += [

@@ -32,7 +32,7 @@ def through(ds, format, folder, **options):
 
 @st.composite
 def patterns(draw):
-    """The far field of random currents at the origin, of degree 3 at most, on any even grid that resolves it."""
+    """The far field of random currents at the origin, of degree 3 at most, on an even grid that resolves it."""
     rng = np.random.default_rng(draw(st.integers(0, 2**32)))
     rings, cuts = draw(st.sampled_from([5, 6, 9, 12])), draw(st.sampled_from([8, 9, 12, 18]))
     frequency = draw(st.sampled_from([1234.5, 1e9, 2.99792458e11])) * np.arange(1, draw(st.integers(2, 4)))
@@ -137,7 +137,7 @@ def test_spherical_waves_give_the_field_between_the_samples(tmp_path):
 
 def test_spherical_waves_warn_of_a_step(tmp_path):
     upper = sphere().sel(theta=slice(0, 90))
-    with pytest.raises(InputError, match="needs the whole sphere.*no value at theta 105.*fill_zero"):
+    with pytest.raises(InputError, match=r"needs the whole sphere.*no value at theta 105.*fill_zero"):
         patterndb.write(upper, tmp_path / "a.sph")
     with pytest.warns(UserWarning, match="zero is written"):
         patterndb.write(upper, tmp_path / "a.ffs", fill_zero=True)
@@ -159,7 +159,7 @@ def test_a_round_horn_is_rebuilt_from_two_cuts(tmp_path, format):
     expected = horn(np.arange(0, 360, 5))
     np.testing.assert_allclose(back.e_theta.sel(theta=expected.theta), expected.e_theta, atol=1e-8)
     if format in ("ffs", "sph"):
-        with pytest.raises(InputError, match="do not go round.*azimuthal_order"):
+        with pytest.raises(InputError, match=r"do not go round.*azimuthal_order"):
             to_bytes(horn([0, 90]), format)
 
 

@@ -179,8 +179,8 @@ def _on_all_directions(patterns: list[Samples]) -> list[Samples]:
 def _check_size(points: int, directions: int, origin: str) -> None:
     if points * directions > MOST_VALUES:
         raise InputError(
-            f"{origin}: a grid of {points:,} design points by {directions:,} directions is beyond the limit of "
-            f"{MOST_VALUES:,} values. Split it; or, if the designs form no grid, name them in a `design` column."
+            f"{origin}: {points:,} design points by {directions:,} directions are beyond the limit of "
+            f"{MOST_VALUES:,} values. Split them; or name designs that form no grid in a `design` column."
         )
 
 

@@ -33,13 +33,15 @@ _UNITS = {*_ANGLE_UNITS, *_FREQUENCY_UNITS, *_VOLTS, *_WATTS, *_DECIBELS, "linea
 # The words of titles, by what they stand for. Drehscheibe and Positionierer are a turntable's two stages.
 _WORDS = {
     "theta": "theta th θ ϑ positionierer", "phi": "phi ph φ ϕ drehscheibe",
-    "frequency": "frequency freq frequenz messfrequenz", "mode": "mode polarisation polarization pol port feed",
+    "frequency": "frequency freq frequenz messfrequenz",
+    "mode": "mode polarisation polarization pol port feed",
     "e_theta": "etheta eth et eθ ftheta", "e_phi": "ephi eph ep eφ fphi", "x": "ex", "y": "ey",
     "co": "co copol copolar eco", "cross": "cross cx xp xpol crosspol crosspolar ecx",
     "rhcp": "rhcp rhc", "lhcp": "lhcp lhc", "total": "total tot",
     "re": "re real", "im": "im imag imaginary", "phase": "phase pha arg",
     "field": "e f field amplitude amp ampl mag magnitude abs", "power": "power leistung",
-    "level": "level pegel messwert value s21 pattern", "gain": "gain gewinn", "directivity": "directivity dir",
+    "level": "level pegel messwert value s21 pattern", "gain": "gain gewinn",
+    "directivity": "directivity dir",
     "realized": "realized realised", "relative": "relative rel normalized normalised norm",
     "raw": "raw", "array": "array", "scattering": "scattering", "rcs": "rcs dbsm", "near": "near",
     "other angle": "az azimuth azimut el elev elevation alpha epsilon u", "": "angle position polar in of",
@@ -133,7 +135,7 @@ def _quantity(words: set[str | None]) -> str | None:
 
 
 def meanings_of(table: Table, named: Mapping[str, Any] | Sequence[str] | None) -> dict[int, Meaning]:
-    """The meaning of each column that has one. `named` gives columns new titles, which go before the others."""
+    """The meaning of each column that has one. `named` gives columns new titles, which go first."""
     chosen = _renamed(table, named)
     taken = {meaning.role for meaning in chosen.values()}
     has_values = bool(taken - set(COORDINATES))

@@ -54,7 +54,8 @@ def rebuild_poles(samples: Samples) -> None:
         ring = np.stack([e_theta[row], e_phi[row]])
         constant = np.abs(ring - ring[:, :1]).max() <= 1e-6 * np.abs(ring).max()
         if constant or (len(zero) and theta < 90):
-            e_theta[row], e_phi[row] = turn_at_pole(*ring[:, zero[0] if len(zero) else 0], theta, phi)
+            known = ring[:, zero[0] if len(zero) else 0]
+            e_theta[row], e_phi[row] = turn_at_pole(known[0], known[1], theta, phi)
 
 
 def contents_of(patterns: list[Samples], texts: Sequence[str]) -> Contents:

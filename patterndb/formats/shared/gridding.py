@@ -110,7 +110,7 @@ def _gridded(ds: xr.Dataset, title: str) -> xr.Dataset:
     theta = step * np.arange(int(reach / step + 0.999) + 1)
     phi = np.arange(0, 360, np.clip(step / math.sin(math.radians(np.clip(reach, 1, 90))) // 1, 1, 2))
     grid = resample(ds, theta, phi, outside="nan")
-    whole = np.flatnonzero(np.isfinite(grid[field_names(ds)[0]]).all(["frequency", "phi"]).values)
+    whole = np.flatnonzero(grid[field_names(ds)[0]].notnull().all(["frequency", "phi"]).values)
     if len(whole) < 2:
         raise InputError(
             f"{title} needs a theta-phi grid, and these scattered directions fill none. "

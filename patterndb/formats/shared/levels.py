@@ -110,7 +110,7 @@ def with_azimuthal_order(ds: xr.Dataset, order: Any, name: str) -> xr.Dataset:
             peak = max(peak, np.abs(values).max(initial=0))
         if misfit > 0.1 * peak:
             warnings.warn(
-                f"{name}: the cuts differ by {misfit / peak:.0%} of the peak from any pattern of azimuthal order "
+                f"{name}: the cuts differ by {misfit / peak:.0%} of the peak from those of azimuthal order "
                 f"{int(number)}, so values between them will be wrong. Leave out azimuthal_order.",
                 stacklevel=2,
             )

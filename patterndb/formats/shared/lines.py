@@ -14,6 +14,7 @@ import numpy as np
 from patterndb.core.cells import SPREADSHEET_ERROR
 from patterndb.core.errors import InputError
 from patterndb.core.text import one_line
+from patterndb.core.units import UNITS
 from patterndb.formats.shared.source import Source
 
 COMMENT_MARKS = ("//", "#", "**", "!", "%", "```")
@@ -39,6 +40,19 @@ def numbers_in(line: str, width: int | None = None) -> list[float] | None:
         if found and len(found) == (width or len(found)):
             return found
     return None
+
+
+def number_of(text: str) -> float:
+    """The one number in a text; NaN if there is none."""
+    return (numbers_in(text, 1) or [np.nan])[0]
+
+
+def hertz_of(text: str, unit: str, source: Source, line: int | None = None) -> float:
+    """A frequency from its number and its unit, in any letter case."""
+    factor = next((factor for name, factor in UNITS["Hz"].items() if name.lower() == unit.lower()), None)
+    if factor is None:
+        raise source.error(f"the unit of frequency '{one_line(unit, 20)}' is unknown.", line)
+    return number_of(text) * factor
 
 
 def _unfortraned(text: str) -> str:
@@ -154,7 +168,7 @@ class Lines:
                 raise self.error("there are more rows than the header promises. Check its counts.")
 
     def _untidy_rows(self, count: int, width: int, what: str) -> np.ndarray:
-        places = []
+        places: list[int] = []
         while len(places) < count and self.peek() is not None:
             places.append(self.at)
             self.at += 1

@@ -90,7 +90,8 @@ def _compiled(template: str) -> tuple[re.Pattern[str], dict[str, str | None]]:
     units = {name: _unit_after(name, after) for name, after in zip(names, literals[1:], strict=True)}
     pattern = _literal(literals[0])
     for (name, unit), after in zip(units.items(), literals[1:], strict=True):
-        label = "" if unit is not None or name in _OWN_UNITS else "|[^/_]{1,60}?"
+        words = "|[^/]{1,100}?" if name in _LABELS else "|[^/_]{1,60}?"
+        label = "" if unit is not None or name in _OWN_UNITS else words
         pattern += f"({_NUMBER}{label}){_literal(after)}"
     return re.compile(pattern, re.IGNORECASE), units
 
@@ -114,6 +115,17 @@ def _unit_after(name: str, text: str) -> str | None:
     if found.end() == len(text) or found[1]:  # it leads on to the next parameter, as W in {a}mmW{b}
         return next((word[:n] for n in (3, 2) if not found[1] and identify_unit(word[:n])), None)
     return word  # an unknown unit, kept as a label
+
+
+def is_manifest(path: str | os.PathLike[str]) -> bool:
+    """Whether a file is a small table whose header has a column of file names."""
+    if Path(path).suffix.lower() not in (".csv", ".tsv", ".xlsx"):
+        return False
+    try:
+        table = read_table(path, _FILE_TITLES, limit=2**18)
+        return table.find(*_FILE_TITLES) is not None and table.find("theta") is None
+    except InputError:
+        return False
 
 
 def read_manifest(path: str | os.PathLike[str]) -> Listed:
@@ -184,7 +196,7 @@ def _add(listed: Listed, name: str, texts: list[str], unit: str | None, places: 
                 (i for i, text in enumerate(texts) if parameter_values([texts[0], text], unit)[1] is None), 0
             )
             raise InputError(
-                f"{places[odd]}: '{one_line(texts[odd], 40)}' is not a number in a known unit, like that of the others."
+                f"{places[odd]}: '{one_line(texts[odd], 40)}' is not a number in a known, common unit."
             )
         if base:
             listed.units[name] = base

@@ -89,7 +89,7 @@ def to_decibels(power: np.ndarray) -> np.ndarray:
 
 
 def even_axis(start: float, step: float, count: int) -> np.ndarray:
-    """Angles from a rounded step, mended so that the last is where it was meant: −start, or a whole degree."""
+    """Angles from a rounded step, with the last where it was meant: at −start, or a whole degree."""
     stop = start + step * (count - 1)
     reach = min(0.2 * abs(step), 1e-5 * abs(stop - start))
     stop = next((meant for meant in (-start, round(stop)) if abs(stop - meant) <= reach), stop)
@@ -118,7 +118,7 @@ def on_grid(
     if len(cells) < len(rows) * len(columns):
         gap = int(np.argmax(np.append(cells != np.arange(len(cells)), True)))
         raise fault(
-            f"the {len(cells):,} rows do not fill their grid of {len(rows)} theta by {len(columns)} phi: theta "
+            f"the {len(cells):,} rows do not fill a grid of {len(rows)} theta by {len(columns)} phi: theta "
             f"{rows[gap // len(columns)]:g}, phi {columns[gap % len(columns)]:g} is missing. "
             "The file is cut short or damaged; export it again.",
             len(theta) - 1,

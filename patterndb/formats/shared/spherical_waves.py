@@ -24,7 +24,7 @@ def synthesize(q: np.ndarray, theta: np.ndarray, phi: np.ndarray) -> tuple[np.nd
 
 
 def analyze(e_theta: np.ndarray, e_phi: np.ndarray, most_n: int) -> np.ndarray:
-    """The coefficients, up to degree `most_n`, of fields on even θ from 0 to 180 and even φ from 0 to below 360.
+    """The coefficients, to degree `most_n`, of fields on even θ in [0, 180] and even φ in [0, 360).
 
     It is exact for a field whose modes the grid resolves.
     """

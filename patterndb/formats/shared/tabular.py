@@ -1,5 +1,6 @@
 """The rows of a table, one direction each and in any order, as patterns."""
 
+import functools
 import warnings
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
@@ -8,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from patterndb.core import cells
+from patterndb.core.errors import InputError
 from patterndb.core.tables import Table, is_workbook, table_of_text, table_of_workbook
 from patterndb.core.text import one_line
 from patterndb.core.units import identify_unit, round_significant, split_quantity
@@ -31,7 +33,7 @@ _PAIRS = (("e_theta", "e_phi"), ("x", "y"), ("rhcp", "lhcp"), ("co", "cross"))
 
 @dataclass
 class Rows:
-    """A table's numbers by role (see `Meaning`), the columns that tell its patterns apart, and each row's line."""
+    """A table's numbers by role (see `Meaning`), the columns that tell patterns apart, each row's line."""
 
     source: Source
     lines: np.ndarray
@@ -159,14 +161,16 @@ def patterns_of(rows: Rows, fields: Fields, whole_grids: bool) -> Iterator[Sampl
         own = {name: values[group] for name, values in fields.items()}
         lines = rows.lines[group]
         if whole_grids:
-            samples = on_grid(
-                theta[group], phi[group], own, lambda cause, row, at=lines: rows.source.error(cause, at[row])
-            )  # type: ignore[misc]
+            samples = on_grid(theta[group], phi[group], own, functools.partial(_error, rows.source, lines))
         else:
             samples = _averaged(theta[group], phi[group], own, rows.source, lines)
         samples.point = {name: column[group[:1]].tolist()[0] for name, column in parameters.items()}
         samples.origin = f"{rows.source.name}, line {lines[0]}"
         yield samples
+
+
+def _error(source: Source, lines: np.ndarray, cause: str, row: int) -> InputError:
+    return source.error(cause, lines[row])
 
 
 def _check_last_group(rows: Rows, groups: list[np.ndarray]) -> None:
@@ -191,8 +195,9 @@ def _averaged(
     row = int(np.argmax(scatter))
     if scatter[row] > 0.25 * np.sqrt(np.nanmax(power_of(fields), initial=0)):
         raise source.error(
-            f"theta {theta[row]:g}, phi {phi[row]:g} comes {counts[which[row]]} times, with values too different to "
-            "be repeats. If a column tells the rows apart, name it as frequency or mode (columns=, --column).",
+            f"theta {theta[row]:g}, phi {phi[row]:g} comes {counts[which[row]]} times, with values "
+            "too different to be repeats. If a column tells the rows apart, "
+            "name it as frequency or mode (columns=, --column).",
             lines[row],
         )
     return Samples(keys.real, keys.imag, means)
