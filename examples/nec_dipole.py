@@ -53,7 +53,9 @@ def wire_dipole(
         Path(folder, "dipole.nec").write_text(deck)
         subprocess.run(["nec2c", "-idipole.nec", "-odipole.out"], cwd=folder, check=True, capture_output=True)
         listing = Path(folder, "dipole.out")
-        gain = patterndb.resample(patterndb.read(listing).squeeze(), theta=theta.ravel(), phi=phi.ravel())
+        gain = patterndb.resample(
+            patterndb.read(listing, azimuthal_order=0).squeeze(), theta=theta.ravel(), phi=phi.ravel()
+        )
         source = re.findall(NUMBER, listing.read_text().partition("ANTENNA INPUT PARAMETERS")[2])
     impedance = complex(float(source[4]), float(source[5]))  # after the voltage and the current
     s11 = (impedance - source_impedance) / (impedance + source_impedance)

@@ -107,7 +107,7 @@ def _print_estimates(estimates: "list[Estimate]", free: float, as_json: bool) ->
                     "name": estimate.name,
                     "points": estimate.points,
                     "to solve": estimate.to_solve,
-                    "disk space, at most": format_bytes(estimate.bytes),
+                    "disk space": format_bytes(estimate.bytes),
                     "estimated time": format_duration(estimate.seconds),
                 }
                 for estimate in estimates

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 from numpy.typing import NDArray
 
 from patterndb.core.errors import NotFound, StoreReplaced
-from patterndb.pattern.status import KNOWN_REASONS, Status
+from patterndb.pattern.status import KNOWN_REASONS, Status, is_solved
 from patterndb.store.generation import Generation, shown_attrs
 from patterndb.store.lazy import lazy_array
 from patterndb.store.lease import running_writer
@@ -62,23 +62,45 @@ class StoredDataset(Generation):
         return {status.name.lower(): count for status, count in zip(Status, counts, strict=False)}
 
     def lazy(self) -> "xr.Dataset":
-        """The dataset, read block by block when it is computed, and checked as it is read."""
+        """The dataset, read block by block when it is computed, and checked as it is read.
+
+        While a build runs, each block stays as it was when first read, so that its variables agree.
+        """
         import xarray as xr
 
         from patterndb.pattern.layout import encode_reasons
 
         variables: dict[Any, Any] = {}
+        seen: dict[Any, NDArray] = {}
         for name, layout in self.variables.items():
             box = self.block + layout.shape[len(self.dims) :]
             array = lazy_array(
-                functools.partial(self._read_region, name), layout.shape, box, layout.dtype, name
+                functools.partial(self._read_region, seen, name), layout.shape, box, layout.dtype, name
             )
             variables[name] = (layout.dims, array, shown_attrs(layout))
         variables["reason"][2]["texts"] = encode_reasons(self.reason_texts())
         frame = self.skeleton.copy(deep=True)
         return xr.Dataset(variables | dict(frame.data_vars.variables), frame.coords, frame.attrs)
 
-    def _read_region(self, variable: str, region: Sequence[slice]) -> NDArray:
+    def _read_region(self, seen: dict[Any, NDArray], variable: str, region: Sequence[slice]) -> NDArray:
+        if (
+            self.pointer.counts
+            and not self.pointer.counts[Status.FAILED] + self.pointer.counts[Status.PENDING]
+        ):
+            return self._read_live(variable, region)
+        corner = tuple(part.start for part in region[: len(self.dims)])
+        status = (
+            seen[corner] if corner in seen else seen.setdefault(corner, self._read_live("status", region))
+        )
+        if variable == "status":
+            return status.copy()
+        values = self._read_live(variable, region)
+        values[status == Status.PENDING if variable == "reason" else ~is_solved(status)] = self.variables[
+            variable
+        ].fill
+        return values
+
+    def _read_live(self, variable: str, region: Sequence[slice]) -> NDArray:
         source, selection = self, dict[str, Any](zip(self.dims, region, strict=False))
         while True:
             try:

@@ -35,7 +35,10 @@ _BLOCK_SECONDS = 2.0
 _BLOCKS_A_WORKER = 16  # so that workers end at about the same time
 _LEAST_BLOCK_SECONDS = 0.1
 _THREAD_SECONDS = 4.0  # less work than this is done before processes would repay their start
-_WRITE_SPEED = 150e6  # bytes a second and worker, for estimates
+_BEST_COMPRESSION = 10
+_SAMPLE_SECONDS = 1.0  # a point that takes longer is not solved just for an estimate
+_START_SECONDS = 1.0
+_WRITE_SPEED = 50e6  # bytes a second and worker, for estimates
 
 
 def build_plans(
@@ -63,7 +66,7 @@ def build_plans(
 def estimate_plans(
     stores: Stores, plans: Sequence[Plan], workers: int | None = None, discard: bool = False
 ) -> list[Estimate]:
-    """What building the plans would take. Nothing is written; a user's solver is tried to time it."""
+    """What building the plans would take. Nothing is written; a point may be solved as a sample."""
     count = _worker_count(workers)
     with _prepared(stores, plans, discard, DEFAULT_TIME_LIMIT, check_space=False) as builds:
         return [build.estimate(count) for build in builds]
@@ -89,9 +92,13 @@ def _prepared(
             stack.callback(build.run.stop)
             build.learn_outputs()
         needed, free = sum(build.bytes_to_write for build in builds), stores.place.free_space()
+        if not check_space or free < needed < _BEST_COMPRESSION * free:
+            for build in builds:
+                build.learn_compression()
+            needed = sum(build.bytes_to_write for build in builds)
         if check_space and needed > free:
             raise InputError(
-                f"The build needs up to {format_bytes(needed)} of disk space, and "
+                f"The build needs about {format_bytes(needed)} of disk space, and "
                 f"{format_bytes(free)} is free at "
                 f"{stores.place.url}. Use fewer points or angles, or another --db."
             )
@@ -108,7 +115,7 @@ class _Build:
         cost, remaining = self.cost or COSTLY, self.plan.grid.size - found.settled
         brief = self.plan.solver.builtin and cost < COSTLY and cost * remaining < _THREAD_SECONDS
         self.run = Runner(self.plan.task, isolated=not brief, time_limit=time_limit)
-        self.trial = Trial()
+        self.trial, self.compressed = Trial(), 1.0
 
     def learn_outputs(self) -> None:
         """From the store, from a built-in method's declaration, or by a trial."""
@@ -119,18 +126,31 @@ class _Build:
         self.outputs = self.trial.outputs
         self.cost = self.cost or self.trial.cost or (self.found.pointer and self.found.pointer.cost) or 1.0
 
+    def learn_compression(self) -> None:
+        """From one solved point, if there is one or it is cheap to get."""
+        if not (self.trial.outcomes or self.found.solved) and (self.cost or 0) < _SAMPLE_SECONDS:
+            with contextlib.suppress(InputError):
+                self.trial = try_solver(self.plan, self.run)
+        source = self.found.target or next((match.stored for match in self.found.matches), None)
+        if source and self.found.solved:
+            self.compressed = min(source.place.size() / self.bytes_of(self.found.solved), 1.0)
+        else:
+            self.compressed = self.trial.compressed_share()
+
+    def bytes_of(self, solved: float) -> int:
+        return round(solved * self.compressed * blocks.point_bytes(self.outputs, self.plan.angles))
+
     @property
     def bytes_to_write(self) -> int:
-        kept = self.found.settled if self.found.target else 0
-        return round(
-            (self.plan.grid.size - kept) * self.share * blocks.point_bytes(self.outputs, self.plan.angles)
+        return self.bytes_of(
+            self.share * (self.plan.grid.size - (self.found.settled if self.found.target else 0))
         )
 
     def estimate(self, workers: int) -> Estimate:
         size, remaining = self.plan.grid.size, self.plan.grid.size - self.found.settled
         work = remaining * self.share * (self.cost or 0) + self.bytes_to_write / _WRITE_SPEED
-        stored = round(size * self.share * blocks.point_bytes(self.outputs, self.plan.angles))
-        return Estimate(self.plan.name, size, remaining, stored, work / max(min(workers, remaining), 1))
+        seconds = _START_SECONDS + work / min(workers, remaining) if remaining else 0.0
+        return Estimate(self.plan.name, size, remaining, self.bytes_of(self.share * size), seconds)
 
     def carry_out(self, workers: int, client: Any, progress: bool | None) -> DatasetReport:
         start, name = time.monotonic(), self.plan.name

@@ -41,7 +41,7 @@ class BuildReport:
 
 @dataclass(frozen=True)
 class Estimate:
-    """A dataset's design points, those still open, its bytes before compression, and seconds to build."""
+    """A dataset's design points, those still open, its bytes on disk, and seconds to build."""
 
     name: str
     points: int

@@ -9,7 +9,8 @@ import numpy as np
 from patterndb.core.errors import InputError
 from patterndb.models.results import Outcome, WrongOutput
 from patterndb.pattern.status import Status, is_solved
-from patterndb.pattern.variables import Variable
+from patterndb.pattern.variables import FIELD_NAMES, Variable
+from patterndb.store.encoding import Layout
 from patterndb.studies import blocks
 from patterndb.studies.plan import Plan
 from patterndb.studies.running import Runner
@@ -28,6 +29,17 @@ class Trial:
     outputs: dict[str, Variable] = field(default_factory=dict)
     cost: float | None = None
     outcomes: dict[tuple[int, ...], Outcome] = field(default_factory=dict)
+
+    def compressed_share(self) -> float:
+        """The share of its size that a solved pattern takes in a store; 1 if none is known."""
+        patterns = [
+            array.astype("complex64")
+            for outcome in self.outcomes.values()
+            for name, array in outcome.results.items()
+            if is_solved(outcome.status[0]) and name in FIELD_NAMES
+        ]
+        packed = sum(len(Layout((), p.shape, p.shape, p.dtype, {}).encode(p)) for p in patterns)
+        return min(packed / sum(p.nbytes for p in patterns), 1.0) if patterns else 1.0
 
 
 def try_solver(plan: Plan, run: Runner) -> Trial:

@@ -65,14 +65,14 @@ def test_a_solver_that_fails_everywhere_is_recorded_and_can_be_mended(lab):
     assert_right(lab.db[NAME])
 
 
-def test_a_dry_run_writes_nothing_and_bounds_the_size(tmp_path, cli):
+def test_a_dry_run_writes_nothing_and_foretells_the_size(tmp_path, cli):
     place = tmp_path / "db"
     status, out, _ = cli("build", "flared-circular", "--method", "hfk", "--dry-run", "--json", "--db", place)
     [estimate] = json.loads(out)
     assert (status, estimate["points"], place.exists()) == (0, 1458, False)
     db = patterndb.Database(place)
     db.build("flared-circular", "hfk")
-    assert 0.2 < db.describe("flared-circular/hfk")["bytes"] / estimate["bytes"] < 1
+    assert 0.5 < db.describe("flared-circular/hfk")["bytes"] / estimate["bytes"] < 2
     assert db.estimate("flared-circular", "hfk")[0].to_solve == 0
 
 

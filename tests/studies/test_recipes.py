@@ -85,7 +85,7 @@ def test_a_recipe_reads_the_same_however_it_was_saved(tmp_path, encoding, newlin
             "{start: 4 cm, stop: 5 cm, num: 30000}\n  flare_radius: {start: 0, stop: 1 mm, num: 30000}",
             ["limit"],
         ),
-        ("name: guide", "a: " + "[" * 50000, ["limit"]),
+        ("name: guide", "a: " + "[" * 50000, ["nesting"]),
         ("name: guide", "#" * 3_000_000, ["limit"]),
         (
             "name: guide",

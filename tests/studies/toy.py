@@ -41,7 +41,7 @@ UNITS = {"a": "m", "b": "m"}
 @patterndb.solver("toy", "single", units=UNITS, modes=["even", "odd"], options=["scale"], version=VERSION)
 def single(a, mode, frequency, theta, phi, b=0.0, scale=1.0):
     behave(a, b, mode, frequency)
-    print("chatter")
+    os.write(1, b"chatter\n")
     return {
         "e_theta": field(a, b, mode, frequency, theta, phi, scale),
         "e_phi": 0,
