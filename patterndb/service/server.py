@@ -68,13 +68,16 @@ def serve(
     allowed_hosts: Iterable[str] = (),
     announce: Callable[[str], Any] | None = None,
 ) -> None:
-    """Serve until interrupted. Port 0 takes any free one; `announce` is told the address. See `create_app`."""
+    """Serve `create_app` until interrupted. Port 0 takes any free one; `announce` is told the address."""
     import uvicorn
+
+    from patterndb.views.app import warm_up
 
     allowed_hosts = list(allowed_hosts)
     _access(host, token, no_token, allowed_hosts)
     with _bound(host, port) as listener:
         app = create_app(db, host, token=token, no_token=no_token, allowed_hosts=allowed_hosts)
+        warm_up(db)
         # No access log: an address may hold the token.
         config = uvicorn.Config(
             app, log_level="warning", access_log=False, server_header=False, proxy_headers=False,
@@ -92,8 +95,8 @@ def _access(host: str, token: str | None, no_token: bool, allowed_hosts: Iterabl
         raise InputError("Both a token (--token, or PATTERNDB_TOKEN) and --no-token are given. Keep one.")
     if token is None and not no_token and not is_loopback(host):
         raise InputError(
-            f"On {host or 'every address'}, other machines could read this database. Give a token with --token "
-            "or PATTERNDB_TOKEN, or pass --no-token to go without."
+            f"On {host or 'every address'}, other machines could read this database. Give a token "
+            "with --token or PATTERNDB_TOKEN, or pass --no-token to go without."
         )
     return Access(host, token, allowed_hosts)
 

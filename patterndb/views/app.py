@@ -45,6 +45,11 @@ def dashboard(db: Database, page: str = "explore") -> Any:
     return Dashboard(db, {"page": page, **address}).view
 
 
+def warm_up(db: Database) -> None:
+    """Build the opening view once and drop it, so that the first visitor does not wait for imports."""
+    Dashboard(db, {"page": "explore"}).view.get_root()
+
+
 def servable(page: str) -> None:
     """For `panel serve`: the dashboard of the database that PATTERNDB names, or of ./patterns."""
     dashboard(Database(), page).servable()
@@ -65,8 +70,8 @@ class Dashboard:
             "font-family": FONT,
             "--bokeh-base-font": FONT,
         }
-        self.view = pn.Column(
-            self._bar, self.session.browser, sizing_mode="stretch_both", margin=0, styles=styles
+        self._body = pn.Column(sizing_mode="stretch_both", margin=0, styles={"min-height": "0"})
+        self.view = pn.Column(self._bar, self.session.browser, self._body,, sizing_mode="stretch_both", margin=0, styles=styles
         )
         self._open()
 
@@ -131,7 +136,7 @@ class Dashboard:
         self._put(markup.pane(markup.tag("div", markup.tag("h2", title), *body, class_="empty")))
 
     def _put(self, content: Any) -> None:
-        self.view.objects = [self._bar, self.session.browser, content]
+        self._body.objects = [content]
 
     def _poll(self) -> None:
         if self.page:

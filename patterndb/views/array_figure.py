@@ -9,7 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from patterndb.analysis.arrays import Layout, array_pattern
-from patterndb.core.constants import SPEED_OF_LIGHT
+from patterndb.analysis.arrays.elements import wavenumbers
 from patterndb.core.errors import ValidityWarning
 from patterndb.core.units import format_quantity, natural_unit
 from patterndb.pattern.folding import angles_of
@@ -30,7 +30,7 @@ def array_figure(element: xr.Dataset, layout: Layout, weights: xr.DataArray, tit
 
     figure = Figure(figsize=(13, 7), layout="constrained")
     panels = figure.subplot_mosaic([["cuts", "map"], ["cuts", "layout"]], width_ratios=[1.7, 1])
-    lobes = np.linalg.norm(np.ptp(layout.positions, axis=0)) * float(element["frequency"]) / SPEED_OF_LIGHT
+    lobes = np.linalg.norm(np.ptp(layout.positions, axis=0)) * float(wavenumbers(element)) / (2 * np.pi)
     shown = np.unique(np.linspace(0, weights.sizes["scan_theta"] - 1, _MOST_CUTS).round().astype(int))
     phi, reach = float(weights["scan_phi"]), 90 if abs(weights["scan_theta"]).max() < 90 else 180
     theta = np.linspace(-reach, reach, int(np.clip(60 * lobes, 1441, 100_001)))

@@ -1,4 +1,4 @@
-"""Two cuts side by side, with the controls that choose them. Explore, Compare and Array share these."""
+"""Two cuts side by side, with the controls that choose them. Explore and Compare share these."""
 
 import math
 from collections.abc import Sequence
@@ -29,14 +29,12 @@ class Entry(NamedTuple):
 class CutPanels:
     """A Cartesian plot of each cut, and a polar one if wanted. Colour tells datasets apart."""
 
-    def __init__(
-        self, form: Form, sample: Pattern, polar: bool = True, cuts: dict[str, str] | None = None
-    ) -> None:
+    def __init__(self, form: Form, sample: Pattern, polar: bool = True) -> None:
         self._sample, self._session = sample, form.session
-        offered = cuts or {key: sample.title(key) for key in sample.cuts()}
-        defaults = list(offered)[:2] if cuts else sample.principal_cuts() * 2
+        offered = {key: sample.title(key).partition(",")[0] for key in sample.cuts()}
+        defaults = sample.principal_cuts() * 2
         self.cuts = [
-            form.choice(side, f"{side.capitalize()} cut", offered, default, width=152)
+            form.choice(side, f"{side.capitalize()} cut", offered, default, width=156)
             for side, default in zip(_SIDES, defaults, strict=False)
         ]
         shown = {key: COMPONENTS[key] for key in sample.components}

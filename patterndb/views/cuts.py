@@ -24,11 +24,14 @@ _NAMED = {
     "H": ("H plane", 90.0),
     "D": ("Diagonal plane", -45.0),
     "incidence": ("Plane of incidence", 0.0),
-    "across": ("Across the incidence", 90.0),
+    "across": ("Transverse plane", 90.0),
 }
 _DEEPEST_NULL = 120.0  # dB under the peak: a true null is drawn down to here, and has no phase
 _SPIKE = 20.0  # dB over the samples around: no lobe that the grid resolves rises so steeply
 _MOST_LISTED_CUTS = 36
+
+#: Along a cut: its angle, φ, and the fields.
+_Samples = tuple[np.ndarray, np.ndarray, dict[str, np.ndarray]]
 
 
 class Line(NamedTuple):
@@ -116,6 +119,7 @@ class Pattern:
         self.valid = self._array("valid") if "valid" in ds.variables else np.ones(self._shape, bool)
         order = ds.variables["azimuthal_order"].values if "azimuthal_order" in ds.variables else None
         self._order = known_order(order)
+        self._cuts: dict[str, _Samples] = {}
 
     @cached_property
     def peak(self) -> float:
@@ -205,10 +209,13 @@ class Pattern:
 
     def line(self, key: str, component: str = "total", angles: np.ndarray | None = None) -> Line:
         """A cut's level in dB, or its phase in degrees. Negative θ lies in the half-plane φ + 180°."""
-        fixed, angle = self.locate(key)
-        x = self.angles(key) if angles is None else angles
-        theta, phi = (x, np.array([angle])) if fixed == "phi" else (np.array([angle]), x)
-        return Line(x, *(part.ravel() for part in self.on_grid(theta, phi, component)))
+        if angles is not None and not np.array_equal(angles, self.angles(key)):
+            x, phi, found = self._sample_cut(key, angles)
+        elif key in self._cuts:
+            x, phi, found = self._cuts[key]
+        else:
+            x, phi, found = self._cuts[key] = self._sample_cut(key, self.angles(key))
+        return Line(x, self._read(found, phi, component), self._validity(found))
 
     def on_grid(self, theta: np.ndarray, phi: np.ndarray, component: str) -> tuple[np.ndarray, np.ndarray]:
         """The values on θ × φ, NaN where the samples do not reach, and where they are valid."""
@@ -249,6 +256,16 @@ class Pattern:
     @cached_property
     def _sampled(self) -> dict[str, np.ndarray]:
         return self.fields if self.valid.all() else {**self.fields, "valid": self.valid}
+
+    def _sample_cut(self, key: str, x: np.ndarray) -> _Samples:
+        fixed, angle = self.locate(key)
+        if fixed == "theta":
+            found = self._sampler.grid(self._sampled, np.array([angle]), x)
+            return x, x, {name: values[0] for name, values in found.items()}
+        rows, row = np.unique(np.abs(x), return_inverse=True)
+        halves, half = np.array([angle, angle + 180]), (x < 0).astype(int)
+        found = self._sampler.grid(self._sampled, rows, halves)
+        return x, halves[half], {name: values[row, half] for name, values in found.items()}
 
     def _array(self, name: str) -> np.ndarray:
         variable = self.ds.variables[name]

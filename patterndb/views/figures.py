@@ -189,7 +189,7 @@ class PolarFigure(Figure):
         self._rings = models.ColumnDataSource({"x": [], "y": [], "radius": [], "text": []})
         self._scale: Scale | None = None
         caption = TEXT | {"text_font_size": "12px", "text_color": INK, "text_font_style": "normal"}
-        self._caption = models.Title(text="", align="center", standoff=0, **caption)
+        self._caption = models.Title(text="", align="center", standoff=0, padding=2, **caption)
         plot.add_layout(self._caption, "below")
         plot.circle(0, 0, "radius", source=self._rings, fill_color=None, line_color=RULE)
         rays = [polar_xy(np.full(2, angle), np.array([0, 1])) for angle in spokes]

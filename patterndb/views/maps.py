@@ -1,7 +1,7 @@
 """Plots in colour: a pattern over two angles, a lobe in 3-D, and a quantity over two parameters."""
 
 from collections.abc import Callable
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 import param
@@ -97,6 +97,7 @@ class Lobe(JSComponent):
     shape = param.Dict(default={})
     source = param.String()
 
+    _stylesheets: ClassVar = [".main-svg { position: absolute; top: 0; left: 0; pointer-events: none; }"]
     _esm = (ASSETS / "lobe.js").read_text(encoding="utf-8")
 
     def __init__(self) -> None:

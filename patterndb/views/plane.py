@@ -1,15 +1,19 @@
 """The choice of two design parameters to map a quantity over."""
 
+import math
 from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
+from patterndb.core.errors import InputError
 from patterndb.pattern.layout import reasons
 from patterndb.pattern.status import Status
 from patterndb.views.controls import Axis, Form
 from patterndb.views.labels import is_numeric, status_text, words
+
+MOST_CELLS = 100_000
 
 
 class PlaneChoice:
@@ -33,6 +37,14 @@ class PlaneChoice:
         """The axes chosen. If both lists name the same, the second gives way to another."""
         chosen = [select.value for select in self.widgets if select.value]
         return list(dict.fromkeys([*chosen, *self._axes]))[: len(chosen)]
+
+
+def require_drawable(axes: Mapping[str, Axis]) -> None:
+    """Refuse a map of more cells than a browser draws quickly."""
+    if (count := math.prod(len(axis.values) for axis in axes.values())) > MOST_CELLS:
+        raise InputError(
+            f"This map has {count:,} designs; the limit is {MOST_CELLS:,}. Choose other parameters."
+        )
 
 
 def on_plane(values: xr.DataArray, axes: Mapping[str, Axis], missing: Any = np.nan) -> np.ndarray:

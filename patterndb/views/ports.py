@@ -13,7 +13,7 @@ BOOKKEEPING = ("status", "reason", "valid", "interpolation_error")
 _IN_DECIBELS = {
     "s11": "|S11|",
     "aperture_reflection": "Aperture reflection",
-    "launched_wave": "Launched wave",
+    "launched_wave": "Launched wave per current",
 }
 
 

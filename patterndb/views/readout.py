@@ -25,6 +25,7 @@ _SHOWN = (
     "return_loss_db",
     "gaussicity",
 )
+_OF_SCATTERERS = ("peak_gain_db", "peak_theta", "peak_phi", "directivity_db")
 
 
 def metric_unit(name: str, values: np.ndarray, quantity: str = "realized gain") -> Unit:
@@ -39,7 +40,7 @@ def metric_label(name: str, unit: Unit, quantity: str = "realized gain") -> str:
     """A metric's name and unit. The peak of what is no gain is only a level."""
     title = "Peak level" if name == "peak_gain_db" and level_unit(quantity) == "dB" else METRICS[name].title
     title = title.removesuffix(", from the aperture")
-    return f"{title[0].upper()}{title[1:]} ({symbol(unit.name) or 'ratio'})"
+    return f"{title} ({symbol(unit.name) or 'ratio'})"
 
 
 def readout(found: Sequence[Found], half_angle: float | None) -> markup.Html:
@@ -66,15 +67,14 @@ def _error(ds: xr.Dataset) -> str:
 
 
 def _metric_rows(datasets: Sequence[xr.Dataset], half_angle: float | None) -> list[list[str]]:
-    wanted = [
-        *_SHOWN,
-        *(name for name, metric in METRICS.items() if metric.needs_half_angle and name != "focus_z"),
-    ]
+    quantity = str(datasets[0].attrs.get("quantity", ""))
+    feed = [name for name, metric in METRICS.items() if metric.needs_half_angle and name != "focus_z"]
+    wanted = _OF_SCATTERERS if quantity == "scattering amplitude" else (*feed[::-1], *_SHOWN)
     columns = []
     for ds in datasets:
         names = [name for name in available(list(ds.data_vars), half_angle) if name in wanted]
         columns.append(metrics(ds, half_angle, names=names))
-    rows, quantity = [], str(datasets[0].attrs.get("quantity", ""))
+    rows = []
     for name in wanted:
         values = np.array([float(column[name]) if name in column else math.nan for column in columns])
         if not np.isnan(values).all():

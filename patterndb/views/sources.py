@@ -28,6 +28,8 @@ if TYPE_CHECKING:
 Point = Mapping[str, Any]
 
 _MOST_TRUSTED = ("mom", "mode_matching", "fem", "ptd", "grid", "total")
+_FOR_TYPISTS = "A bare number is in m or Hz."  # a hint that a slider makes needless
+_NO_RESULT = " has no result here: "
 _MOST_TRIALS = 100
 _DEMO = "flared-circular"
 
@@ -182,9 +184,9 @@ class Source:
         outside = [dim for dim, value in own.items() if not self.axes[dim].holds(value)]
         if outside:
             return self._only_for(outside)
-        text = str(error).rstrip(".") + "."
+        text = str(error).removesuffix(_FOR_TYPISTS).rstrip(". ") + "."
         if isinstance(error, NotApplicable):
-            return f"{self.label} has no result here: {text}"
+            return self.label + _NO_RESULT + text
         return text if text.startswith(self.name) else f"{self.label}: {text}"
 
 
@@ -194,17 +196,32 @@ def _same(first: Any, second: Any) -> bool:
     return bool(abs(first - second) <= 1e-9 * abs(first))
 
 
-def together(sources: Sequence[Source], family: Sequence[Source] = ()) -> None:
-    """Give datasets that are shown together their colours, and labels that tell them apart.
-
-    `family` are those that could join them, so that no colour changes when one does.
-    """
-    everyone = {source.name: source for source in (*sorted(family, key=lambda each: each.name), *sources)}
-    colours = dataset_colours({name: source.method for name, source in everyone.items()})
-    one_study = len({source.study for source in sources}) == 1
+def together(sources: Sequence[Source]) -> None:
+    """Give datasets that may be shown together their colours. Those of another study than the first are
+    labelled in full."""
+    colours = dataset_colours(
+        {each.name: each.method for each in sorted(sources, key=lambda each: each.name)}
+    )
     for source in sources:
         source.colour = colours[source.name]
-        source.label = source.name.partition("/")[2] if one_study else source.name
+        if source.study != sources[0].study:
+            source.label = source.name
+
+
+def merged_notes(found: Sequence[Found]) -> list[str]:
+    """The datasets' notes; one for all that have no result for the same reason."""
+    labels: dict[str, list[str]] = {}
+    for each in found:
+        labels.setdefault(each.note.removeprefix(each.source.label + _NO_RESULT), []).append(
+            each.source.label
+        )
+    whole = {each.note for each in found}
+    return [
+        text
+        if text in whole
+        else " and ".join(names) + (_NO_RESULT if len(names) == 1 else " have no result here: ") + text
+        for text, names in labels.items()
+    ]
 
 
 def siblings(names: Sequence[str], name: str) -> list[str]:

@@ -49,7 +49,7 @@ export function render({ model, el }) {
     showlegend: false,
     margin: { l: 0, r: 0, t: 0, b: 0 },
     font: { family: "system-ui, sans-serif", size: 12, color: "#1c2733" },
-    scene: { xaxis: axis(), yaxis: axis(), zaxis: axis(), aspectmode: "cube", camera: { eye: { x: 0.95, y: 0.7, z: 0.5 } } },
+    scene: { xaxis: axis(), yaxis: axis(), zaxis: axis(), aspectmode: "cube", camera: { eye: { x: 1.05, y: 0.8, z: 0.55 }, center: { x: 0, y: 0, z: 0.1 } } },
   };
   const draw = async () => {
     await loadPlotly(model.source);

@@ -10,6 +10,7 @@ from bokeh import models
 
 from patterndb.analysis import arrays
 from patterndb.core.constants import SPEED_OF_LIGHT
+from patterndb.core.errors import InputError
 from patterndb.models.spec import call
 from patterndb.pattern.folding import unit_vectors
 from patterndb.views import colours, markup
@@ -203,19 +204,19 @@ class Array(Page):
         )
 
     def _design(self) -> Design | None:
-        element: xr.Dataset | str | None = ISOTROPIC
+        element: xr.Dataset | str = ISOTROPIC
+        frequency = (self.frequency.value or 10.0) * 1e9 if self.frequency else math.nan
         if self.source:
+            if (
+                not self.source.has_pattern
+                or self.source.stored.attrs.get("quantity") == "scattering amplitude"
+            ):
+                raise InputError(f"{self.source.name} holds no antenna's pattern. Choose another element.")
             found = self.source.at(self.controls.point)
-            element = found.ds if found.pattern else None
-            no_angles = (
-                ""
-                if self.source.has_pattern
-                else f"{self.source.name} holds no pattern. Choose another element."
-            )
-            self._notes["element"] = [no_angles or found.note]
-        if element is None:
-            return None
-        frequency = (self.frequency.value or 10.0) * 1e9 if self.frequency else float(element["frequency"])  # type: ignore[index]
+            self._notes["element"] = [found.note]
+            if found.ds is None:
+                return None
+            element, frequency = found.ds, float(found.ds.coords.get("frequency", frequency))
         shape = (self.columns.value or 8, 1 if self.kind.value == "line" else self.rows.value or 8)
         pitch = f"{self.pitch.value or 0.5} {self.pitch_unit.value}"
         positions = arrays.lattice(self.kind.value, shape, pitch, frequency=frequency)

@@ -13,7 +13,7 @@ from patterndb.views.colours import RULE
 from patterndb.views.controls import WIDGET, Form, PointControls
 from patterndb.views.labels import point_text
 from patterndb.views.session import Session, attempt
-from patterndb.views.sources import Found, Point, Source, first_dataset, siblings, together
+from patterndb.views.sources import Found, Point, Source, first_dataset, merged_notes, siblings, together
 
 SIDE_WIDTH = 290
 _MOST_OVERLAID = 6
@@ -137,8 +137,7 @@ class OverlayPage(Page):
         ]
         self.candidates = self._open([*family[: 2 * _MOST_OVERLAID], *wanted])
         wanted = [name for name in wanted if name in self.candidates]
-        everyone = [self.main, *self.candidates.values()]
-        together(everyone, everyone)
+        together([self.main, *self.candidates.values()])
         labels = {name: source.label for name, source in self.candidates.items()}
         self.overlay = self.form.several("with", labels, wanted, self.redraw)
         self.controls = self._controls()
@@ -160,7 +159,7 @@ class OverlayPage(Page):
         found = [
             source.at(self.point, source.study == self.main.study) for source in (self.main, *self.others)
         ]
-        self._notes["points"] = [each.note for each in found]
+        self._notes["points"] = merged_notes(found)
         self.session.browser.polling = any(each.ds is None and each.source.stored.building for each in found)
         return found
 

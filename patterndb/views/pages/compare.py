@@ -15,7 +15,7 @@ from patterndb.views.figures import HeldRange, LineFigure, Trace
 from patterndb.views.labels import is_numeric, point_text
 from patterndb.views.maps import GridMap
 from patterndb.views.pages.base import OverlayPage, cell, frame, row, toolbar
-from patterndb.views.plane import PlaneChoice, on_plane, states
+from patterndb.views.plane import PlaneChoice, on_plane, require_drawable, states
 from patterndb.views.session import Session
 from patterndb.views.sources import Found, Source
 from patterndb.views.sweeps import SweepFigure, read_sweeps, sweep_axis
@@ -64,7 +64,6 @@ class Compare(OverlayPage):
         legend = [
             (each.label + " (reference)" * (each.source is self.main), each.source.colour, "solid")
             for each in found
-            if each.ds is not None
         ]
         legend += self._draw_patterns(found) if self.cuts else self._draw_ports()
         self.set_legend(legend)
@@ -229,6 +228,7 @@ def _errors(
     options: dict[str, Any],
 ) -> tuple[np.ndarray, np.ndarray]:
     """One measure over a plane of designs, and what is wrong with each. Only that plane is read."""
+    require_drawable(axes)
     reference, other = (source.plane(held) for source in (main, rival))
     result = compare(other, reference, **options)
     own, others = (on_plane(states(ds), axes, "not in its grid") for ds in (reference, other))

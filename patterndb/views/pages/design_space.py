@@ -15,7 +15,7 @@ from patterndb.views.figures import Figure, HeldRange
 from patterndb.views.labels import Unit, is_numeric, plain, point_text, quantity_text, words
 from patterndb.views.maps import GridMap
 from patterndb.views.pages.base import Page, cell, frame, heading, row, toolbar
-from patterndb.views.plane import PlaneChoice, on_plane, states
+from patterndb.views.plane import PlaneChoice, on_plane, require_drawable, states
 from patterndb.views.readout import metric_label, metric_unit
 from patterndb.views.session import Session
 from patterndb.views.sources import Source
@@ -195,6 +195,7 @@ class DesignSpace(Page):
         options: dict[str, Any],
     ) -> Survey:
         """Runs in a thread. The first search measures; the others find its values remembered."""
+        require_drawable(axes)
         name = self.main.name
         front = self.db.find(name, where or None, pareto=goals, **options)
         designs = self.db.find(name, pareto=goals, misses=True, **options).set_index(list(axes))
@@ -232,9 +233,13 @@ class DesignSpace(Page):
         worst = "worst from {} to {}".format(*(quantity_text(end, "Hz") for end in band)) if band else ""
         self.map.name_axes(", ".join(filter(None, [self.main.label, place, worst])))
         scales = {name: self._unit(name).size for name in names}
-        places = [
-            point_text(point, self.main.units) for point in survey.designs[list(axes)].to_dict("records")
-        ]
+        texts = {
+            dim: {v: point_text({dim: v}, self.main.units) for v in a.values.tolist()}
+            for dim, a in axes.items()
+        }
+        places = list(
+            map(", ".join, zip(*(survey.designs[dim].map(texts[dim]) for dim in axes), strict=True))
+        )
         self.trade.show(survey, [(name, scales[name]) for name in names], places)
         self.trade.name_axes("Pareto front", *map(self._label, names))
         markup.show(

@@ -12,8 +12,7 @@ from patterndb.formats.writing import export_formats, to_bytes
 from patterndb.views import markup, ports
 from patterndb.views.controls import button, sized
 from patterndb.views.cut_panels import CutPanels, Entry
-from patterndb.views.cuts import Pattern
-from patterndb.views.maps import Lobe, PatternMap
+from patterndb.views.detail import Detail
 from patterndb.views.pages.base import OverlayPage, cell, frame, row, toolbar
 from patterndb.views.pins import Pins
 from patterndb.views.readout import readout
@@ -22,7 +21,6 @@ from patterndb.views.sources import Found
 from patterndb.views.sweeps import Sweep, SweepFigure, read_sweeps, sweep_axis
 
 _PIN_WIDTH = 1.3
-_SWEEP_NAMES = {"s11": "S11", "aperture_reflection": "Γ"}
 
 
 class Explore(OverlayPage):
@@ -47,7 +45,7 @@ class Explore(OverlayPage):
 
     def draw(self) -> None:
         self.found = self.look_up()
-        legend = [(each.label, each.source.colour, "solid") for each in self.found if each.ds is not None]
+        legend = [(each.label, each.source.colour, "solid") for each in self.found]
         legend += [(pin.source.label, pin.source.colour, "solid") for pin in self.pins.held]
         if self.cuts:
             entries = [
@@ -60,7 +58,9 @@ class Explore(OverlayPage):
             self.cuts.show(entries)
             self._notes["cuts"] = self.cuts.warnings(entries)
             legend += self.cuts.key_to_styles(entries)
-            self._draw_detail()
+            point = self.point
+            job = self.detail.job(self.cuts, self.found[0].pattern, point, lambda: self._read_sweeps(point))
+            self.later("detail", *job)
         else:
             sweeps = self._read_sweeps(self.point)
             for figure in self.sweeps:
@@ -120,11 +120,7 @@ class Explore(OverlayPage):
         sample = self.main.at(self.point).pattern or self.main.blank
         self.cuts = cuts = CutPanels(self.form, sample)
         held = {name for source in (self.main, *self.candidates.values()) for name in source.results}
-        details = {"map": "θ–φ map", "uv": "u–v map", "lobe": "3-D lobe"}
-        details |= {name: label for name, label in _SWEEP_NAMES.items() if name in held}
-        self.detail = self.form.choice("detail", "", details, buttons=True)
-        self._detail_box, self._detail_shown = cell(), ""
-        self._detail_figure: Any = None
+        self.detail = Detail(self.form, self.main, held, cell(markup.pane()))
         self.half_angle = self.form.number(
             "half_angle", "Half-angle of a dish to feed (°)", None, (1, 179), 1.0
         )
@@ -134,7 +130,7 @@ class Explore(OverlayPage):
             toolbar(*cuts.widgets, *actions),
             self.header,
             row(left, right, cell(self.figures, share=1.05)),
-            row(*polar, cell(self.detail, self._detail_box, share=1.05)),
+            row(*polar, cell(self.detail.choice, self.detail.box, share=1.05)),
         ]
         self.view = frame(self.side_panel(*[self.half_angle] * ("cross" in sample.components)), main)
 
@@ -151,45 +147,3 @@ class Explore(OverlayPage):
         return sweeps + [
             sweep for pin in self.pins.held for sweep in read_sweeps([pin.source], dim, pin.point)
         ]
-
-    def _draw_detail(self) -> None:
-        kind, point = self.detail.value, self.point
-        if kind != self._detail_shown:
-            if kind == "lobe":
-                self._detail_figure = Lobe()
-            else:
-                maps = ("map", "uv")
-                self._detail_figure = (
-                    PatternMap(kind, kind == "uv") if kind in maps else SweepFigure(kind, self.main)
-                )
-            self._detail_box.objects = [self._detail_figure if kind == "lobe" else self._detail_figure.pane]
-            self._detail_shown = kind
-        figure = self._detail_figure
-        if kind in _SWEEP_NAMES:
-            self.later("detail", lambda: self._read_sweeps(point), lambda sweeps: figure.draw(sweeps, point))
-        else:
-            self._draw_surface(figure, self.found[0].pattern)
-
-    def _draw_surface(self, figure: Lobe | PatternMap, pattern: Pattern | None) -> None:
-        """The map or the lobe, of the main dataset."""
-        assert self.cuts is not None
-        component = self.cuts.level if isinstance(figure, Lobe) else self.cuts.main
-        scale, label = self.cuts.scale, self.cuts.label([pattern] if pattern else [], component)
-        offset = self.cuts.offset(pattern, component) if pattern else 0.0
-
-        def work() -> Any:
-            if pattern is None:
-                return None
-            if isinstance(figure, Lobe):
-                return Lobe.shape_of(pattern, component, offset, scale, label)
-            image = pattern.u_v(component) if figure.u_v else pattern.theta_phi(component)
-            return image._replace(values=image.values - offset)
-
-        def done(result: Any) -> None:
-            if isinstance(figure, Lobe):
-                figure.shape = result or {}
-            else:
-                figure.show(result, label, scale, phase=component == "phase")
-                figure.name_axes(self.main.label)
-
-        self.later("detail", work, done)
