@@ -1,4 +1,4 @@
-"""Time a frequency of the 60-slot corrugated horn by mode matching, `mom` and NGSolve at order 4, on one core.
+"""Time a frequency of the 60-slot horn by mode matching, `mom` and NGSolve at order 4, on one core.
 
 The sweep of mode matching starts with nothing kept, so its figure includes the coupling integrals.
 """

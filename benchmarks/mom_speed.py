@@ -52,7 +52,8 @@ def main():
         (ours, our_error), (peer, peer_error) = measure(by_mom, case, 15), measure(by_ngsolve, case, 3)
         ratios.append(peer / ours)
         print(
-            f"{case.name:20}{ours * 1e3:9.2f}{our_error:11.4f}{peer * 1e3:13.0f}{peer_error:11.4f}{ratios[-1]:7.0f}"
+            f"{case.name:20}{ours * 1e3:9.2f}{our_error:11.4f}"
+            f"{peer * 1e3:13.0f}{peer_error:11.4f}{ratios[-1]:7.0f}"
         )
     print(f"mom is {math.prod(ratios) ** (1 / len(ratios)):.0f} times as fast (geometric mean)")
 

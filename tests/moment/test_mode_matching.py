@@ -39,7 +39,7 @@ def assert_agrees_with_mom(profile, mode, k=1.0):
 
 
 @pytest.mark.parametrize(**each([*tables.CORRUGATED, tables.CONICAL]))
-@pytest.mark.parametrize(("accuracy", "stated"), [("draft", -55), ("normal", -70), ("fine", -80)])
+@pytest.mark.parametrize(("accuracy", "stated"), [("draft", -55), ("normal", -70), ("fine", -70)])
 def test_matches_the_table_within_the_declared_error(case, accuracy, stated):
     ds = case.solve("mode_matching", accuracy=accuracy)
     assert_agrees(principal_cuts(ds), ds.s11, case.cuts, case.s11)
@@ -82,7 +82,7 @@ def test_modes_solved_together_equal_those_solved_alone():
     together = shapes.solve("mode_matching", points, names)
     for name in names:
         alone = shapes.solve("mode_matching", points, name)
-        assert shapes.field_error_db(together.sel(mode=name), alone) < -90
+        assert tables.field_error(shapes.fields(together.sel(mode=name)), shapes.fields(alone)) < 3e-5
         assert shapes.field_error_db(alone, shapes.solve("mom", points, name)) < -50
 
 

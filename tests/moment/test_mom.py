@@ -51,7 +51,7 @@ def test_the_declared_error_holds_on_the_tables(accuracy, stated):
     assert f"{stated} dB" in solved[0].attrs["validity"]
 
 
-@pytest.mark.parametrize("row", pd.read_csv(tables.FOLDER / "wiener_hopf_check.csv").itertuples())
+@pytest.mark.parametrize("row", list(pd.read_csv(tables.FOLDER / "wiener_hopf_check.csv").itertuples()))
 def test_a_long_pipe_reflects_as_the_exact_endless_one(row):
     """What the distant cap sends back fades with the pipe's length."""
     exact = row.exact_s11_abs * np.exp(1j * np.radians(row.exact_s11_phase_deg))
@@ -194,8 +194,16 @@ def test_a_feed_of_almost_no_length_is_marked():
         assert guide(2.5, 1, 0.005).status == 4
 
 
+@pytest.mark.parametrize("method", ["mom", "mode_matching"])
+def test_a_pattern_behind_a_long_cut_off_guide_is_marked_as_noise(method):
+    with pytest.warns(ValidityWarning, match="so little power"):
+        ds = shapes.solve(method, [(-8, 2.5), (0, 2.5), (0, 0.8), (6, 0.8), (6, 3), (-8, 3)])
+    assert ds.status == 4
+    assert abs(ds.s11) == pytest.approx(1, abs=1e-4)
+
+
 def test_what_is_too_large_is_refused():
-    with pytest.raises(patterndb.NotApplicable, match="100 wavelengths"):
+    with pytest.raises(patterndb.NotApplicable, match="limit of 100 for mom"):
         patterndb.solve("circular_guide", "mom", radius=12, frequency="10 GHz")
     with pytest.raises(patterndb.NotApplicable, match=r"12000 unknowns.*mode_matching"):
         patterndb.solve(

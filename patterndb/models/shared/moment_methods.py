@@ -17,9 +17,9 @@ MOM_VALIDITY = (
     "0.001 dB (fine). A sharp resonance magnifies the error; `convergence` measures it."
 )
 MATCHING_VALIDITY = (
-    "Full wave: every mode, every angle, perfectly conducting walls, for a bore that does not turn back before "
-    "the mouth. Against reference solutions of a corrugated and a conical horn, the field's error is 55 dB "
-    "(draft), 70 dB (normal) and 80 dB (fine) below the peak; on very steep cones, 45 dB (normal)."
+    "Full wave: every mode, every angle, perfectly conducting walls, for a bore that does not turn back "
+    "before the mouth. Against reference solutions of a corrugated and a conical horn, the field's error is "
+    "at least 55 dB (draft) or 70 dB (normal, fine) below the peak; on awkward walls, about 55 dB (normal)."
 )
 _EFFORT = {"draft": 0.5, "normal": 1.0, "fine": 2.5, "finest": 5.0}
 

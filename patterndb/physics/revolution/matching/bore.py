@@ -10,9 +10,10 @@ import numpy as np
 
 from patterndb.core.errors import NotApplicable
 from patterndb.physics.revolution.matching.couplings import ModeTable, mode_table, overlaps
-from patterndb.physics.revolution.matching.interior import Interior, Section, staircase
+from patterndb.physics.revolution.matching.interior import Interior
 from patterndb.physics.revolution.matching.openings import NO_EDGE, RIGHT_ANGLE, Opening
 from patterndb.physics.revolution.matching.spans import FAR_BELOW_CUTOFF, End, Span, span
+from patterndb.physics.revolution.matching.staircase import Section, staircase
 
 MOST_BYTES = 1e9  # of coupling integrals, for one bore and band
 _FINEST_DETAIL = 5e-4  # over the radius
@@ -31,9 +32,9 @@ class Fineness(NamedTuple):
 
 FINENESS = {
     "draft": Fineness(1.5, 0.6, 0.7, 6.0, 0.4),
-    "normal": Fineness(2.5, 1.0, 1.2, 10.0, 0.25),
-    "fine": Fineness(3.5, 1.4, 1.7, 16.0, 0.16),
-    "finest": Fineness(4.5, 1.8, 2.4, 24.0, 0.1),
+    "normal": Fineness(3.0, 1.2, 1.5, 10.0, 0.25),
+    "fine": Fineness(4.0, 1.6, 2.1, 16.0, 0.16),
+    "finest": Fineness(5.0, 2.0, 2.8, 24.0, 0.1),
 }
 
 
@@ -64,15 +65,16 @@ def prepare(interior: Interior, top: float, order: int, families: frozenset[str]
     openings: list[Opening | None] = [None]
     for a, b in pairwise(sections):
         detail = min(a.length, b.length, abs(a.radius - b.radius))
-        openings.append(None if b.on_slope else opening(min(a.radius, b.radius), detail, RIGHT_ANGLE))
+        openings.append(None if b.cutoff else opening(min(a.radius, b.radius), detail, RIGHT_ANGLE))
     port = opening(sections[-1].radius, sections[-1].length, NO_EDGE)
-    _check_size(sections, openings, cutoff * len(families) / math.pi)
+    _check_size(sections, openings, len(families))
+    cutoffs = pairwise([*(section.cutoff for section in sections), 0.0])
     reaches = [
-        _reach(section, pair, max(cutoff, 2 * FAR_BELOW_CUTOFF * top), fineness.reach)
-        for section, pair in zip(sections, pairwise([*openings, port]), strict=True)
+        _reach(section, pair, 2 * max(FAR_BELOW_CUTOFF * top, *modal), fineness.reach)
+        for section, pair, modal in zip(sections, pairwise([*openings, port]), cutoffs, strict=True)
     ]
     modes = mode_table(order, families, max(reaches))
-    ends = [*_ends(sections, openings, modes, cutoff), port]
+    ends = [*_ends(sections, openings, modes, FAR_BELOW_CUTOFF * top), port]
     spans = [
         span(section, (ends[2 * i], ends[2 * i + 1]), modes.first(modes.count_below(reach)), top)
         for i, (section, reach) in enumerate(zip(sections, reaches, strict=True))
@@ -80,13 +82,11 @@ def prepare(interior: Interior, top: float, order: int, families: frozenset[str]
     return Bore(top, modes, spans, port)
 
 
-def _check_size(
-    sections: Sequence[Section], openings: Sequence[Opening | None], modes_per_length: float
-) -> None:
+def _check_size(sections: Sequence[Section], openings: Sequence[Opening | None], families: int) -> None:
     size = 8 * sum(
         14 * (len(opening.families) * opening.count) ** 2
         if opening
-        else (modes_per_length * section.radius) ** 2
+        else (families * section.cutoff * section.radius / math.pi) ** 2
         for section, opening in zip(sections, openings, strict=True)
     )
     if size > MOST_BYTES:
@@ -107,17 +107,18 @@ def _reach(section: Section, ends: Sequence[Opening | None], wavenumber: float, 
 
 
 def _ends(
-    sections: Sequence[Section], openings: Sequence[Opening | None], modes: ModeTable, cutoff: float
+    sections: Sequence[Section], openings: Sequence[Opening | None], modes: ModeTable, feed_cutoff: float
 ) -> list[End]:
     """The entry and the exit of each section in turn, but for the last exit."""
-    counts = [max(2, modes.count_below(cutoff * section.radius)) for section in sections]
-    identity = np.eye(max(count for count, opening in zip(counts, openings, strict=True) if not opening))
-    ends: list[End] = [identity[: counts[0], : counts[0]]]
-    for (a, b), sizes, opening in zip(pairwise(sections), pairwise(counts), openings[1:], strict=True):
+    in_feed = modes.count_below(feed_cutoff * sections[0].radius)
+    most = modes.count_below(max(section.cutoff * section.radius for section in sections))
+    identity = np.eye(max(in_feed, most, 2))
+    ends: list[End] = [identity[:in_feed, :in_feed]]
+    for (a, b), opening in zip(pairwise(sections), openings[1:], strict=True):
         if opening:
             ends += [opening, opening]
             continue
-        few, many = sorted(sizes)
+        few, many = sorted(max(2, modes.count_below(b.cutoff * side.radius)) for side in (a, b))
         wide = overlaps(modes.first(many), modes.first(few), min(a.radius / b.radius, b.radius / a.radius))
         ends += [identity[:few, :few], wide] if a.radius < b.radius else [wide, identity[:few, :few]]
     return ends

@@ -1,21 +1,13 @@
-"""Which bores mode matching can treat, where it hands over to the moment method, and its steps."""
+"""Which bores mode matching can treat, and where it hands over to the moment method."""
 
-from collections.abc import Sequence
 from functools import lru_cache
-from itertools import groupby
 from typing import NamedTuple
-
-import numpy as np
 
 from patterndb.core.errors import NotApplicable
 from patterndb.physics.revolution.profile import Piece, Profile
 
 _SETBACK = 0.1  # of the port from the mouth, at most, over the radius there
 _FEED_SHARE = 0.9  # the length of feed in the cascade, over its radius; any would do
-# Steps give a slope a false reactance, and leaving out modes gives it the opposite one. These heights,
-# times the largest cut-off kept, cancel the two; they are fitted to the moment method on plain cones.
-_SLOPE_ANGLES = (0, 4, 8, 15, 25, 35, 50, 65, 78, 86)
-_STEP_HEIGHTS = (0.1, 0.23, 0.4, 0.6, 0.79, 0.9, 1.02, 1.1, 1.35, 2.0)
 
 
 class Interior(NamedTuple):
@@ -24,6 +16,7 @@ class Interior(NamedTuple):
     pieces: tuple[Piece, ...]
     index: int  # type: ignore[assignment]
     port_z: float
+    mouth_z: float
 
     @property
     def steepness(self) -> float:
@@ -34,14 +27,6 @@ class Interior(NamedTuple):
             if slopes
             else 0.0
         )
-
-
-class Section(NamedTuple):
-    """A length of uniform guide."""
-
-    radius: float
-    length: float
-    on_slope: bool = False  # whether the step before it only stands for a slope
 
 
 @lru_cache(maxsize=64)
@@ -60,7 +45,7 @@ def interior_of(profile: Profile) -> Interior:
             raise _refusal(piece)
     feed = Piece(min(z, pieces[0].z1) - _FEED_SHARE * profile.radius, *pieces[0][1:])
     *before, last = feed, *pieces[1 : index + 1]
-    return Interior((*before, Piece(last.z0, last.rho0, z, rho)), index, z)
+    return Interior((*before, Piece(last.z0, last.rho0, z, rho)), index, z, pieces[index].z1)
 
 
 def _rho_at(piece: Piece, z: float) -> float:
@@ -72,35 +57,3 @@ def _refusal(piece: Piece) -> NotApplicable:
         "mode matching cannot treat a wall that turns back inside the horn; use mom",
         f"it does so from z = {piece.z0:.6g} m, rho = {piece.rho0:.6g} m",
     )
-
-
-def staircase(interior: Interior, wavenumber: float, longest: float) -> list[Section]:
-    """Uniform sections, with slopes cut into steps that suit modes up to a transverse wavenumber."""
-    sections: list[Section] = []
-    for kind, run in groupby(interior.pieces, lambda piece: (piece.z1 != piece.z0, piece.rho1 != piece.rho0)):
-        pieces = list(run)
-        if kind == (True, True):
-            parts = _steps(pieces, wavenumber, longest)
-        else:
-            parts = [Section(piece.rho0, piece.z1 - piece.z0) for piece in pieces if piece.z1 != piece.z0]
-        for part in parts:
-            if sections and sections[-1].radius == part.radius:
-                sections[-1] = sections[-1]._replace(length=sections[-1].length + part.length)
-            else:
-                sections.append(part)
-    return sections
-
-
-def _steps(slope: Sequence[Piece], wavenumber: float, longest: float) -> list[Section]:
-    """Steps that straddle a slope, starting and ending with half a step at its own radius."""
-    z, rho = np.array([slope[0][:2], *(piece[2:4] for piece in slope)]).T
-    run, rise = np.diff(z), np.abs(np.diff(rho))
-    heights = np.interp(np.degrees(np.arctan2(rise, run)), _SLOPE_ANGLES, _STEP_HEIGHTS)
-    shares = np.maximum(run / longest, rise * wavenumber / heights)
-    along = np.append(0, np.cumsum(shares))
-    marks = np.linspace(0, along[-1], 2 * max(1, round(along[-1])) + 1)
-    radii, edges = np.interp(marks[::2], along, rho), np.interp([0, *marks[1::2], marks[-1]], along, z)
-    return [
-        Section(*size, i > 0)
-        for i, size in enumerate(zip(radii.tolist(), np.diff(edges).tolist(), strict=True))
-    ]

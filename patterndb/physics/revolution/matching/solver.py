@@ -10,7 +10,7 @@ from patterndb.physics.revolution.matching.interior import interior_of
 from patterndb.physics.revolution.matching.spans import band_top
 from patterndb.physics.revolution.modes import Mode
 from patterndb.physics.revolution.moment.body import cut
-from patterndb.physics.revolution.moment.feed import Solution, by_order, unit_wave, waves
+from patterndb.physics.revolution.moment.feed import Feed, Solution, by_order
 from patterndb.physics.revolution.moment.levels import LEVELS
 from patterndb.physics.revolution.moment.system import solve_port
 from patterndb.physics.revolution.profile import Profile
@@ -31,18 +31,10 @@ def _solve_order(profile: Profile, wavenumber: float, incident: list[Mode], accu
     interior, order = interior_of(profile), incident[0].m
     families = frozenset(["TE", "TM"] if order else [mode.family for mode in incident])
     bore = prepare(interior, band_top(wavenumber), order, families, FINENESS[accuracy])
-    feed = bore.modes.first(len(bore.spans[0].entry))
-    beta, admittance = waves(feed.roots, feed.is_te, wavenumber * profile.radius)
-    reactance, transfer, susceptance = cascade(bore, wavenumber, admittance)
-    admittance = admittance.real[admittance.real > 0]
-
-    fed, columns = (
-        np.searchsorted(feed.roots, [mode.root - 1e-9 for mode in incident]),
-        np.arange(len(incident)),
-    )
-    delay, unit = np.exp(-1j * beta[fed] * wavenumber * interior.pieces[0].z0), unit_wave(order)
-    arriving = np.zeros((admittance.size, len(incident)), dtype=complex)
-    arriving[fed, columns] = unit * delay / np.sqrt(admittance[fed])
+    modes, start = bore.modes.first(len(bore.spans[0].entry)), wavenumber * interior.pieces[0].z0
+    feed = Feed(modes.roots, modes.is_te, wavenumber * profile.radius, start, incident)
+    reactance, transfer, susceptance = cascade(bore, wavenumber, feed.admittance)
+    admittance, arriving = feed.admittance[: len(reactance)], feed.arriving[: len(reactance)]
 
     # With the matched feed joined, the bore is a source with an admittance at the port.
     loop = np.linalg.inv(np.diag(1 / admittance) - 1j * reactance)
@@ -51,6 +43,4 @@ def _solve_order(profile: Profile, wavenumber: float, incident: list[Mode], accu
     voltages, fields = solve_port(body, bore.port.port(body.port_radius), load, sources, LEVELS[accuracy])
 
     currents = loop @ (2 * arriving - transfer.T @ voltages)
-    leaving = (arriving - currents / admittance[:, None]) * np.sqrt(admittance)[:, None] / unit
-    s11, reflected = leaving[fed, columns] * delay, (np.abs(leaving) ** 2).sum(axis=0)
-    return [Solution(field, complex(s11[i]), float(reflected[i])) for i, field in enumerate(fields)]
+    return feed.solutions(arriving - currents / admittance[:, None], fields, LEVELS[accuracy])

@@ -7,8 +7,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from patterndb.physics.revolution.matching.couplings import ModeTable
-from patterndb.physics.revolution.matching.interior import Section
 from patterndb.physics.revolution.matching.openings import Opening
+from patterndb.physics.revolution.matching.staircase import Section
 from patterndb.physics.revolution.modes import propagation_constants
 
 #: The fields at one end: an opening's, or given by their overlaps with the section's first modes.

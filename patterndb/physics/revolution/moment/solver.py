@@ -7,7 +7,7 @@ import numpy as np
 
 from patterndb.physics.revolution.modes import Mode
 from patterndb.physics.revolution.moment.body import Body, cut
-from patterndb.physics.revolution.moment.feed import Solution, by_order, modes_below, unit_wave, waves
+from patterndb.physics.revolution.moment.feed import Feed, Solution, by_order, modes_below
 from patterndb.physics.revolution.moment.levels import LEVELS, Level
 from patterndb.physics.revolution.moment.port import modal_port
 from patterndb.physics.revolution.moment.system import solve_port
@@ -43,17 +43,10 @@ def _solve_order(body: Body, bore: float, incident: list[Mode], level: Level) ->
     radius = body.port_radius
     wanted = radius * math.hypot(1, level.port_decay / bore)
     modes = modes_below(incident, min(wanted, radius + _MOST_EVANESCENT))
-    caveat = (
-        "the feed is too short for the modes of its port" if wanted > radius + 3 * _MOST_EVANESCENT else None
-    )
-    beta, admittance = waves([mode.root for mode in modes], [mode.is_te for mode in modes], radius)
-    fed, columns = [modes.index(mode) for mode in incident], np.arange(len(incident))
-    delay, unit = np.exp(-1j * beta[fed] * body.port_z), unit_wave(incident[0].m)
-    arriving = np.zeros((len(modes), len(incident)), dtype=complex)
-    arriving[fed, columns] = unit * delay / np.sqrt(admittance[fed])
-    voltages, fields = solve_port(
-        body, modal_port(modes, radius), np.diag(admittance), 2 * admittance[:, None] * arriving, level
-    )
-    leaving = (voltages - arriving) * np.sqrt(admittance.real)[:, None] / unit
-    s11, reflected = leaving[fed, columns] * delay, (np.abs(leaving) ** 2).sum(axis=0)
-    return [Solution(field, complex(s11[i]), float(reflected[i]), caveat) for i, field in enumerate(fields)]
+    feed = Feed([mode.root for mode in modes], [mode.is_te for mode in modes], radius, body.port_z, incident)
+    sources = 2 * feed.admittance[:, None] * feed.arriving
+    voltages, fields = solve_port(body, modal_port(modes, radius), np.diag(feed.admittance), sources, level)
+    solutions = feed.solutions(voltages - feed.arriving, fields, level)
+    if wanted > radius + 3 * _MOST_EVANESCENT:
+        return [one._replace(caveat="the feed is too short for the modes of its port") for one in solutions]
+    return solutions
