@@ -71,7 +71,8 @@ class Dashboard:
             "--bokeh-base-font": FONT,
         }
         self._body = pn.Column(sizing_mode="stretch_both", margin=0, styles={"min-height": "0"})
-        self.view = pn.Column(self._bar, self.session.browser, self._body,, sizing_mode="stretch_both", margin=0, styles=styles
+        self.view = pn.Column(
+            self._bar, self.session.browser, self._body, sizing_mode="stretch_both", margin=0, styles=styles
         )
         self._open()
 
