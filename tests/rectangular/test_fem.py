@@ -81,6 +81,17 @@ def test_the_ports_place_does_not_matter_near_a_higher_cut_off(b, d, monkeypatch
     assert max(abs(ds.power_balance) for ds in found) < 0.005
 
 
+@pytest.mark.slow
+def test_just_above_cut_off_the_radiated_power_falls_with_beta():
+    """The guide's admittance is β, and the open end's stays finite."""
+    radiated = []
+    for beta in (0.01, 0.02):
+        ds = draft("rectangular_guide", guide(b=math.pi / 2 / math.sqrt(1 - beta**2), h=4))
+        radiated.append(1 - ds.reflected_power.item())
+        assert abs(ds.power_balance) < 0.01 * radiated[-1]
+    assert radiated[1] / radiated[0] == pytest.approx(2, rel=0.05)
+
+
 def with_images(quarter):
     """The currents and their images in a magnetic wall x = 0 and an electric wall y = 0."""
     places, electric, magnetic = quarter

@@ -35,11 +35,16 @@ class AirBox(NamedTuple):
         return cls(x + gap, y + gap, -walls.length - gap, walls.front + gap)
 
 
+def _rim_size(walls: Walls, resolution: Resolution) -> float:
+    """A mouth under a quarter wavelength high stores more of its energy at the rim."""
+    return resolution.rim_size * min(max(walls.extent[1] / 0.8, 0.4), 1.0)
+
+
 def estimate_elements(walls: Walls, resolution: Resolution) -> float:
     """The size of the mesh, mostly within 40 %; the constants are fitted to 56 meshes."""
     box, layer = AirBox.around(walls, resolution.gap), resolution.layer
     volume = (box.x + layer) * (box.y + layer) * (box.front - box.back + 2 * layer)
-    return 5.7 * volume / resolution.air_size**3 + 30 * sum(walls.extent) / resolution.rim_size
+    return 5.7 * volume / resolution.air_size**3 + 30 * sum(walls.extent) / _rim_size(walls, resolution)
 
 
 def build_mesh(walls: Walls, port_depth: float, resolution: Resolution) -> Any:
@@ -55,7 +60,9 @@ def build_mesh(walls: Walls, port_depth: float, resolution: Resolution) -> Any:
     for metal, grading in itertools.product((walls, in_strips(walls)), (0.8, 0.7)):
         with silenced():
             geometry = occ.OCCGeometry(_shape(occ, metal, port_depth, resolution))
-            mesh = ngsolve.Mesh(geometry.GenerateMesh(maxh=resolution.air_size, grading=grading))
+            # Netgen's own threads spin, which on a busy machine makes meshing twenty times slower.
+            plain = geometry.GenerateMesh(maxh=resolution.air_size, grading=grading, parallel_meshing=False)
+            mesh = ngsolve.Mesh(plain)
             mesh.Curve(3)
         if _is_sound(mesh):
             return mesh
@@ -68,7 +75,7 @@ def _shape(occ: Any, walls: Walls, port_depth: float, resolution: Resolution) ->
     air = (air - _plug(occ, walls, port_depth)).mat("air")
     shape = occ.Glue([air, *_layer(occ, box, resolution.layer), *_sheets(occ, walls, port_depth)])
     _mark_faces(shape, box, resolution)
-    _mark_rim(shape, walls, resolution.rim_size)
+    _mark_rim(shape, walls, _rim_size(walls, resolution))
     return shape
 
 
