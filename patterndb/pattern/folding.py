@@ -68,6 +68,15 @@ def angles_of(vectors: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     return np.degrees(np.arctan2(np.hypot(x, y), z)), wrap_phi(np.degrees(np.arctan2(y, x)))
 
 
+def _distinct(angles: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Like np.unique with its inverse. A file's +θ and −θ may differ in the last digit, and are one angle."""
+    whole = np.round(angles)
+    snapped = np.where(np.abs(angles - whole) < ANGLE_TOLERANCE, whole, np.round(angles, 8))
+    values, inverse = np.unique(snapped, return_inverse=True)
+    is_new = np.diff(values, prepend=-np.inf) > ANGLE_TOLERANCE
+    return values[is_new], (np.cumsum(is_new) - 1)[inverse]
+
+
 @dataclass(frozen=True)
 class FoldedGrid:
     """Where the samples at any angles lie on the ascending grid `theta` × `phi` of folded angles."""
@@ -81,8 +90,8 @@ class FoldedGrid:
     def of(cls, theta: ArrayLike, phi: ArrayLike) -> "FoldedGrid":
         """From angles that broadcast. Of samples that repeat a direction, one that needs no fold is kept."""
         folded_theta, folded_phi, sign = (part.ravel() for part in fold(theta, phi))
-        thetas, row = np.unique(np.round(folded_theta, 8), return_inverse=True)
-        phis, column = np.unique(np.round(folded_phi, 8), return_inverse=True)
+        thetas, row = _distinct(folded_theta)
+        phis, column = _distinct(folded_phi)
         source = np.full((len(thetas), len(phis)), -1)
         signs = np.ones(source.shape, np.int8)
         best_last = np.lexsort((-np.arange(len(sign)), sign))
