@@ -81,9 +81,7 @@ def metrics(
     if names is None and not as_json:
         names = available(stored.variables, half_angle)
         if _point_count(database, name, selection, places) > 1:
-            say(
-                "These are the main metrics. For all of them, name one design point, or use --metric or --json."
-            )
+            say("These are the main metrics. For the others, name one point, or use --metric or --json.")
             names = [name for name in _TABLE_METRICS if name in names]
     arguments = {"names": names, "half_angle": half_angle, "focus": focus, "polarization": polarization}
     if places is None:
@@ -180,8 +178,8 @@ def compare(
         say(found.attrs["notes"])
     if (worst := found["max_difference_db"]).notnull().any():
         say(
-            f"Largest difference: {float(worst.max()):.3g} dB at the worst design point, {float(worst.median()):.3g} dB "
-            f"at the median ({found.attrs['levels']}, down to {floor:g} dB)."
+            f"Largest difference: {float(worst.max()):.3g} dB at the worst design point, "
+            f"{float(worst.median()):.3g} dB at the median ({found.attrs['levels']}, down to {floor:g} dB)."
         )
     if not as_json:
         found = found.drop_vars(

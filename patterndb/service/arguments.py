@@ -18,7 +18,7 @@ _MOST_KEYS = 100
 
 
 def from_query(pairs: Iterable[tuple[str, str]], labels: Mapping[str, Any]) -> dict[str, Any]:
-    """Each key's value, or its list: commas and repeated keys both make one. A stored label is taken whole."""
+    """Each key's value, or its list: commas and repeated keys make one. A stored label stays whole."""
     lists: dict[str, list[Any]] = {}
     count = 0
     for key, text in pairs:

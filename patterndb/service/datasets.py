@@ -73,7 +73,7 @@ class DatasetRoutes:
         return json_answer(facts)
 
     async def pattern(self, request: Request, study: str, label: str) -> Response:
-        """The pattern at one design point, interpolated, with its estimated error. Name each axis in the query."""
+        """The interpolated pattern, with its estimated error. Name each swept axis in the query."""
         work = functools.partial(
             self._pattern, dataset_name(study, label), request.query_params.multi_items()
         )
@@ -106,7 +106,7 @@ class DatasetRoutes:
         return Response(to_bytes(ds, kind), media_type=file_format.media_type, headers=headers)
 
     async def points(self, request: Request, study: str, label: str) -> Response:
-        """The field at scattered points. The body maps each axis, and theta and phi, to values that broadcast."""
+        """The field at scattered points. The body maps each axis and angle to values that broadcast."""
         name, body = dataset_name(study, label), await _body(request)
         work = functools.partial(self._points, name, body, request.query_params.multi_items())
         return (len(body) < 20_000 and await _run(work, self._quick, True)) or await _run(

@@ -10,7 +10,7 @@ _MOST_OPEN = 64
 
 
 class OpenDatasets:
-    """The live generation of each dataset lately asked for; opening one again would cost more than a lookup."""
+    """The live generation of each dataset lately asked for; opening costs more than a lookup."""
 
     def __init__(self, stores: Stores) -> None:
         self._stores, self._lock = stores, threading.Lock()

@@ -109,7 +109,7 @@ def page(document: dict[str, Any]) -> str:
         "<style>body{font:15px/1.5 system-ui,sans-serif;max-width:54em;margin:2em auto;padding:0 1em}"
         "h2{font:600 16px monospace;margin-top:2em}td{padding:0 1.5em 0 0;vertical-align:top}</style>",
         f"<h1>patterndb over HTTP</h1><p>{html.escape(DESCRIPTION)}</p>",
-        '<p><a href="openapi.json">openapi.json</a> · <a href="api/datasets">Datasets</a> · <a href=".">Dashboard</a></p>',
+        '<p><a href="openapi.json">openapi.json</a> · <a href=".">Dashboard</a></p>',
     ]
     for path, operations in document["paths"].items():
         for method, operation in operations.items():

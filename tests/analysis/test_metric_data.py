@@ -7,7 +7,7 @@ import xarray as xr
 from hypothesis import given
 from hypothesis import strategies as st
 
-from patterndb import InputError, metrics, solve
+from patterndb import InputError, metrics, polarize, solve
 from patterndb.analysis.metrics import METRICS
 from patterndb.core.constants import SPEED_OF_LIGHT
 from patterndb.pattern.folding import unit_vectors
@@ -62,17 +62,20 @@ def test_turning_a_round_beam_changes_none_of_its_figures(theta, phi):
     assert np.degrees(np.linalg.norm(found - unit_vectors(theta, phi)[0])) < 0.2
 
 
-def test_a_sector_beam_across_phi_zero_has_its_azimuth_and_elevation_widths_also_from_two_cuts():
+@pytest.mark.parametrize(("tilt", "bearing"), [(0, 0), (0, -20), (3, 0)])
+def test_a_sector_beam_across_phi_zero_has_its_two_widths_also_from_two_cuts(tilt, bearing):
     def sector(t, p):
-        azimuth = np.degrees(np.angle(np.exp(1j * p)))
-        return {"power": 0.5 ** ((azimuth / 32.5) ** 2 + ((np.degrees(t) - 90) / 5) ** 2)}
+        azimuth = np.degrees(np.angle(np.exp(1j * (p - np.radians(bearing)))))
+        return {"power": 0.5 ** ((azimuth / 32.5) ** 2 + ((np.degrees(t) - 90 - tilt) / 5) ** 2)}
 
     whole = pattern(sector, phi=np.arange(360), polarization="x")
     flat = scattered(whole)
     cuts = flat.isel(direction=((flat.theta == 90) | (flat.phi % 180 == 0)).values)
-    for ds in (whole, cuts):
+    for ds in (whole, cuts):  # the great circle through a tilted peak leaves its cone, and so is narrower
         found = metrics(ds)
-        assert [found.beamwidth_e, found.beamwidth_h] == pytest.approx([10, 65], abs=1e-3)
+        assert [found.beamwidth_e, found.beamwidth_h] == pytest.approx(
+            [10, 65], abs=1 if tilt and ds is whole else 1e-3
+        )
     assert np.isnan(metrics(cuts).directivity_db)
 
 
@@ -119,6 +122,7 @@ def test_a_ring_shaped_beam_is_measured_about_its_peak_and_has_no_boresight_metr
         {"theta": np.arange(-180, 181), "phi": np.arange(0, 180, 15), "order": None},
         {"theta": np.arange(180, -1, -1), "phi": np.arange(-180, 180, 15), "order": None},
         {"theta": np.arange(0.5, 180)},
+        {"theta": np.arange(-180, 181) * (1 + 4e-11 * (np.arange(361) < 180)), "phi": [0, 45, 90]},
         {"theta": np.r_[0:30:0.5, 30:90:1, 90:181:2]},
     ],
 )
@@ -163,6 +167,12 @@ def test_three_half_cuts_give_beamwidths_but_no_directivity():
     assert_same(found, expected, known, 1e-6)
     assert not defined(found) & {"directivity_db", "gaussicity", "aperture_efficiency"}
     assert np.isnan(metrics(horn(phi=[0, 90], order=None)).cross_polar_db)
+
+
+def test_an_x_polarised_horn_in_three_half_cuts_has_its_e_plane_at_phi_zero():
+    cuts = polarize(horn(phi=[0, 45, 90]), "x").drop_vars("azimuthal_order")
+    assert_same(metrics(cuts), metrics(horn()), ["peak_gain_db", "beamwidth_e", "beamwidth_h"], 1e-6)
+    assert metrics(cuts, polarization="y").beamwidth_h == metrics(cuts).beamwidth_e
 
 
 def test_invalid_angles_count_as_missing_whatever_they_hold():

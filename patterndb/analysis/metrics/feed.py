@@ -42,6 +42,8 @@ def _highest_within(patterns: Patterns, polarization: str, cone: np.ndarray) -> 
     inside = np.where(np.arange(rings.shape[1]) < edge[:, None], rings, 0)
     best = np.zeros(len(cone))
     for row in (np.argmax(inside, axis=1), edge):
+        if (rings[each, row] < best / 2).all():  # the rim is too low to matter
+            continue
         column = sphere.columns[np.argmax(stored[each, row], axis=1)]
         best = np.maximum(best, between.summit_near(sphere.theta, sphere.phi, power, row, column, cone).level)
     return best

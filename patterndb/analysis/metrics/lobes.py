@@ -9,13 +9,15 @@ from patterndb.pattern.stencils import LocalAxis
 
 _RISE = 1e-5  # less than this is rounding, and so is anything below _NOISE of the peak
 _NOISE = 1e-12
+_NEAR_HORIZON = 15  # degrees
 _SADDLE = 0.7  # a grid cuts an oblique ridge into summits with shallower dips than this between them
 
 
 def beamwidth(patterns: Patterns, plane: str) -> np.ndarray:
     """The half-power width (n,), in degrees, in the "e" or "h" plane.
 
-    Where the beam misses that plane, it is measured in the parallel great circle through the peak.
+    Where the beam misses that plane, it is measured in the parallel great circle through the peak;
+    for a beam near the horizon, that is the one in elevation or in azimuth.
     """
     theta, halves = patterns.sphere.theta, patterns.plane_power(plane)
     angles = np.r_[-theta[-2:0:-1], theta]
@@ -30,6 +32,7 @@ def beamwidth(patterns: Patterns, plane: str) -> np.ndarray:
     one_sided = np.isnan(halves[:, 1:-1]).all(axis=1).any(axis=1) & (angles[top] == 0)
     width = np.where(one_sided, 2 * np.fmax(above, -below), width)
     missed = ~(np.fmax.reduce(circle, axis=1) >= patterns.peak.level / 2)
+    missed |= np.isfinite(halves[:, 1:-1]).any(axis=2).sum(axis=1) < 2  # it only crosses other cuts
     width[missed | np.isnan(patterns.peak.level)] = np.nan
     steered = np.flatnonzero(missed & (patterns.peak.theta > 0))
     if len(steered):
@@ -47,7 +50,8 @@ def _edges_on_circle(
 def _width_through_peak(patterns: Patterns, chosen: np.ndarray, plane_phi: float) -> np.ndarray:
     sphere, theta, phi = patterns.sphere, patterns.peak.theta[chosen], patterns.peak.phi[chosen]
     radial, theta_hat, phi_hat = unit_vectors(theta, phi)
-    turn = np.radians(plane_phi - phi)[:, None]
+    upright = np.abs(theta - 90) < _NEAR_HORIZON
+    turn = np.radians(plane_phi - np.where(upright, np.round(phi / 90) * 90, phi))[:, None]
     tangent = theta_hat * np.cos(turn) + phi_hat * np.sin(turn)  # the plane's direction, carried to the peak
     count = int(np.clip(180 / np.median(np.diff(sphere.theta)), 180, 3600))
     angles = np.arange(-count, count) * 180 / count
@@ -60,7 +64,20 @@ def _width_through_peak(patterns: Patterns, chosen: np.ndarray, plane_phi: float
     ]
     circle = np.einsum("ki,kij,kj->k", row_weights, samples, column_weights).reshape(len(chosen), -1)
     below, above = _edges_on_circle(angles, circle, np.full(len(chosen), count))
-    return above - below
+    # Data in two cuts holds the horizon, but not the great circle through a tilted peak.
+    other = sphere.half_planes("power", patterns.power[chosen], plane_phi + 90)
+    is_across = np.isfinite(other).mean(axis=(1, 2)) > 0.25  # the other plane is the vertical cut
+    in_azimuth = np.isnan(above - below) & upright & (is_across | (np.abs(np.sin(turn[:, 0])) > 0.5))
+    return np.where(in_azimuth, _width_round_horizon(patterns, chosen), above - below)
+
+
+def _width_round_horizon(patterns: Patterns, chosen: np.ndarray) -> np.ndarray:
+    sphere = patterns.sphere
+    row = np.argmin(np.abs(sphere.theta - 90))
+    ring = patterns.power[chosen, row].astype(float)
+    below, above = _edges_on_circle(sphere.phi, ring, between.first_maximum(ring))
+    holds_beam = (sphere.theta[row] == 90) & (np.fmax.reduce(ring, axis=1) >= patterns.peak.level[chosen] / 2)
+    return np.where(holds_beam, above - below, np.nan)
 
 
 def sidelobe(patterns: Patterns) -> between.Summit:
