@@ -25,8 +25,8 @@ if TYPE_CHECKING:
 _MOST_ANGLES = 100_000
 
 
-def _text(help: str, panel: str | None = None) -> Any:
-    return typer.Option(help=help, rich_help_panel=panel, show_default=False)
+def _text(help: str) -> Any:
+    return typer.Option(help=help, show_default=False)
 
 
 def import_files(
@@ -48,30 +48,27 @@ def import_files(
     title: Annotated[str | None, _text("A title for the catalog.")] = None,
     overwrite: Annotated[bool, typer.Option("--overwrite", help="Replace a dataset of this name.")] = False,
     template: Annotated[
-        str | None, _text("Of the files' names: 'horn_L{length}mm_{frequency}GHz.txt'.", "Sweeps")
+        str | None, _text("Of the files' names: 'horn_L{length}mm_{frequency}GHz.txt'.")
     ] = None,
     manifest: Annotated[
-        Path | None, _text("A table with a column 'file', and one for each parameter.", "Sweeps")
+        Path | None, _text("A table with a column 'file', and one for each parameter.")
     ] = None,
     parameter: Annotated[
-        list[str] | None, _text("A fixed parameter to record: radius=12mm. Repeatable.", "Sweeps")
+        list[str] | None, _text("A fixed parameter to record: radius=12mm. Repeatable.")
     ] = None,
-    quantity: Annotated[str | None, _text("What the level is, where the file does not say.", "Level")] = None,
-    incident_power: Annotated[
-        str | None, _text("In W; turns a field in volts into realized gain.", "Level")
-    ] = None,
-    offset_db: Annotated[str | None, _text("A calibration to add to the level.", "Level")] = None,
-    line_impedance: Annotated[
-        str | None, _text("NEC-2: in ohms; turns gain into realized gain.", "Level")
-    ] = None,
+    quantity: Annotated[str | None, _text("What the level is, where the file does not say.")] = None,
+    incident_power: Annotated[str | None, _text("In W; turns a field in volts into realized gain.")] = None,
+    offset_db: Annotated[str | None, _text("A calibration to add to the level.")] = None,
+    line_impedance: Annotated[str | None, _text("NEC-2: in ohms; turns gain into realized gain.")] = None,
     basis: Annotated[str | None, _text("CST: Left and Right are on spherical or ludwig3 components.")] = None,
     column: Annotated[
-        list[str] | None, _text("Name a column: 'gain (dBi)=S21', or theta=1. Repeatable.", "Tables")
+        list[str] | None, _text("Name a column: 'gain (dBi)=S21', or theta=1. Repeatable.")
     ] = None,
-    phi: Annotated[str | None, _text("The phi of a single cut that has no column for it.", "Tables")] = None,
-    separator: Annotated[str | None, _text("The character between cells.", "Tables")] = None,
-    decimal: Annotated[str | None, _text("The decimal mark: . or ,", "Tables")] = None,
-    sheet: Annotated[str | None, _text("The sheet of an xlsx workbook.", "Tables")] = None,
+    phi: Annotated[str | None, _text("The phi of a single cut that has no column for it.")] = None,
+    snap: Annotated[str | None, _text("Move jittering angles to a grid of this step: 2, or 10,2.")] = None,
+    separator: Annotated[str | None, _text("The character between cells.")] = None,
+    decimal: Annotated[str | None, _text("The decimal mark: . or ,")] = None,
+    sheet: Annotated[str | None, _text("The sheet of an xlsx workbook.")] = None,
     db: DatabaseOption = DEFAULT_DATABASE,
     as_json: JsonOption = False,
 ) -> None:
@@ -83,6 +80,7 @@ def import_files(
         frequency=[part for text in frequency for part in _listed(text, "frequency")] if frequency else None,
         mode=mode, format=format, quantity=quantity, incident_power=incident_power, offset_db=offset_db,
         line_impedance=line_impedance, basis=basis, columns=_columns(column), phi=phi,
+        snap=snap.split(",") if snap else None,
         separator="\t" if separator in ("tab", "\\t") else separator, decimal=decimal, sheet=sheet,
     )  # fmt: skip
     if report.skipped:

@@ -30,6 +30,7 @@ from patterndb.formats.shared.samples import Contents, power_of, to_decibels
 from patterndb.formats.shared.source import Source
 from patterndb.formats.shared.tabular import Rows, add_parameter, fields_of, groups_of, patterns_of, table_of
 from patterndb.pattern.layout import angle_dims, design_dims, field_names
+from patterndb.pattern.resampling import parse_angles
 from patterndb.pattern.variables import VARIABLES
 
 _NOTED_FREQUENCY = re.compile(rf"\bfreq\w*\W{{1,5}}?({NUMBER})\s*([kmgt]?hz)\b", re.IGNORECASE)
@@ -45,11 +46,15 @@ def read(
     *,
     columns: Mapping[str, Any] | Sequence[str] | None = None,
     phi: Any = None,
+    snap: Any = None,
     separator: str | None = None,
     decimal: str | None = None,
     sheet: str | None = None,
 ) -> Contents:
-    """`columns` gives columns the titles that we know; `phi` places a single cut that has no such column."""
+    """`columns` gives columns the titles that we know; `phi` places a single cut that has no such column.
+
+    `snap`, a step in degrees or one each for θ and φ, moves the angles of a jittering stage to a grid.
+    """
     table = table_of(source, separator, decimal, sheet)
     meanings = meanings_of(table, columns)
     _check_kind(table, meanings, has_phi=phi is not None, named=columns is not None)
@@ -63,6 +68,8 @@ def read(
             rows.values[meaning.role], rows.meanings[meaning.role] = values_of(table, index, meaning), meaning
     if phi is not None:
         rows.values["phi"] = np.full(len(table.rows), parse_quantity(phi, "deg", "phi"))
+    if snap is not None:
+        _snap(rows, snap)
     _add_swept_columns(rows, table, [i for i in range(len(table.columns)) if i not in meanings])
     fields, quantity = fields_of(rows)
     if not fields:
@@ -86,6 +93,14 @@ def read(
         assumed_quantity=True,
         noted_frequency=bool(noted),
     )
+
+
+def _snap(rows: Rows, snap: Any) -> None:
+    steps = parse_angles(snap, "snap").ravel()
+    if len(steps) not in (1, 2) or not 1e-4 <= steps.min() <= steps.max() <= 180:
+        raise InputError("snap: give one step, or one each for theta and phi, from 0.0001 to 180 degrees.")
+    for name, step in (("theta", steps[0]), ("phi", steps[-1])):
+        rows.values[name] = np.round(rows.values[name] / step) * step + 0.0
 
 
 def _header_line(table: Table) -> int:

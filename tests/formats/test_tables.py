@@ -112,6 +112,13 @@ def test_a_turntable_log_keeps_its_own_angles_and_averages_repeats(read):
     np.testing.assert_allclose(ds.power[0, 0], [1e-5, (10**-5.1 + 10**-5.2) / 2, 10**-5.3, 10**-5.4])
 
 
+def test_jittering_angles_can_be_snapped_to_a_grid(read):
+    content = text(["theta,phi,power", "29.8,-0.1,1", "30.1,0.3,1.2", "30,9.7,2", "40,0,3", "39.9,10.2,4"])
+    ds = read(content, frequency=1e9, snap=10)
+    assert (ds.theta.values.tolist(), ds.phi.values.tolist()) == ([30, 40], [0, 10])
+    np.testing.assert_allclose(ds.power[0], [[1.1, 2], [3, 4]])
+
+
 def test_polarisations_at_other_angles_are_not_mixed(read):
     content = text(["theta,phi,pol,level_db", "10,1,H,0", "20,2,H,-10", "30,3,V,-20"])
     with pytest.warns(UserWarning, match="other directions"):

@@ -32,7 +32,7 @@ def through(ds, format, folder, **options):
 
 @st.composite
 def patterns(draw):
-    """The far field of random currents at the origin, of degree 3 at most, on an even grid that resolves it."""
+    """The far field of random currents at the origin, of degree 3 at most, on a grid that resolves it."""
     rng = np.random.default_rng(draw(st.integers(0, 2**32)))
     rings, cuts = draw(st.sampled_from([5, 6, 9, 12])), draw(st.sampled_from([8, 9, 12, 18]))
     frequency = draw(st.sampled_from([1234.5, 1e9, 2.99792458e11])) * np.arange(1, draw(st.integers(2, 4)))

@@ -40,7 +40,9 @@ def assemble(patterns: Sequence[Samples], units: Mapping[str, str], mixed_angles
             raise InputError(f"{difference}. Export them with the same angles, or import them apart.")
         folded = _on_all_directions(folded)
         warnings.warn(
-            f"{difference}; each is NaN in the other's. mode= or frequency= picks one.", stacklevel=2
+            f"{difference}; each is NaN in the other's. To interpolate, pick one by mode or frequency, "
+            "or snap a table's angles to a grid.",
+            stacklevel=2,
         )
     return _stacked(folded, units)
 

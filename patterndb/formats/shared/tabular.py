@@ -27,7 +27,7 @@ from patterndb.formats.shared.samples import (
 )
 from patterndb.formats.shared.source import Source
 
-LARGEST_TABLE = 512 * 2**20
+LARGEST_TABLE = 256 * 2**20
 _PAIRS = (("e_theta", "e_phi"), ("x", "y"), ("rhcp", "lhcp"), ("co", "cross"))
 
 
