@@ -50,13 +50,15 @@ class Axis:
     def parse(self, value: Any) -> Any:
         """A user's value as a number in this axis's unit, or as one of its labels."""
         if self.numeric:
+            value = self.parse_many(value) if isinstance(value, np.float32) else value
             return parse_quantity(value, self.unit, self.name, self._wavelength)
         return self.nodes[self._place_of_label(value)]
 
     def parse_many(self, values: Any) -> np.ndarray:
         """An array of values as numbers; for labels, their places on the axis."""
         if self.numeric:
-            return parse_numbers(values, self.unit, self.name, self._wavelength)
+            numbers = parse_numbers(values, self.unit, self.name, self._wavelength)
+            return self._snapped(numbers) if getattr(values, "dtype", None) == np.float32 else numbers
         given = np.asarray(values)
         labels, which = np.unique(given.astype(str), return_inverse=True)
         return np.array([self._place_of_label(label) for label in labels], float)[which].reshape(given.shape)
@@ -97,6 +99,12 @@ class Axis:
         far = self.unit in ("m", "Hz") and not 0.01 * self.nodes[0] <= value <= 100 * self.nodes[-1]
         mend = f"Check the unit: a bare number is in {self.unit}." if far else "Nothing is extrapolated."
         return OutOfRange(f"{given} is outside the stored range, {self.describe()}. {mend}")
+
+    def _snapped(self, numbers: np.ndarray) -> np.ndarray:
+        """Single-precision numbers, with a node in place of each that is a node's rounding."""
+        rounded = self.values.astype(np.float32)
+        place = np.minimum(rounded.searchsorted(numbers), len(rounded) - 1)
+        return np.where(rounded[place] == numbers, self.values[place], numbers)
 
     def _place_of_label(self, value: Any) -> int:
         text = str(value.item() if getattr(value, "shape", None) == () else value)

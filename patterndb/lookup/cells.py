@@ -1,6 +1,7 @@
 """Which stored points may answer for a cell of the grid: solved ones, on the cell's side of any break."""
 
 import itertools
+import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -15,7 +16,7 @@ from patterndb.lookup.reading import Statuses
 from patterndb.pattern.status import Status, is_open, is_solved
 
 Node = tuple[int, ...]
-_MOST_CELLS = 20_000
+_BYTES_OF_CELLS = 50_000_000
 # The first of these among a cell's corners is the cell's status.
 _PRECEDENCE = (Status.NOT_APPLICABLE, Status.ABSENT, Status.FAILED, Status.PENDING, Status.OUT_OF_RANGE)
 
@@ -78,12 +79,14 @@ class Cells:
     def __init__(self, axes: Sequence[Axis], hints: Hints) -> None:
         self._axes, self._hints = axes, hints
         self._known: dict[Node, Cell] = {}
+        stencil = math.prod(min(len(axis.nodes), CUBIC) for axis in axes if axis.continuous)
+        self._most = _BYTES_OF_CELLS // (2000 + 8 * len(axes) * stencil)
 
     def at(self, codes: Node, statuses: Statuses) -> Cell:
         cell = self._known.get(codes)
         if cell is None:
             cell, final = self._plan(codes, statuses)
-            if len(self._known) >= _MOST_CELLS:
+            if len(self._known) >= self._most:
                 self._known = {}
             if final:
                 self._known[codes] = cell

@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from patterndb.core.errors import InputError, NotApplicable, NotSolved, StoreError
+from patterndb.core.errors import InputError, NotApplicable, NotSolved, PatternDBError, StoreError
 from patterndb.core.units import brief, round_significant
 from patterndb.lookup.snapshot import Answer, Snapshot, peak_of, port_scale, relative
 from patterndb.pattern.status import is_solved
@@ -151,10 +151,15 @@ def solved_samples(snapshot: Snapshot, samples: int, seed: int) -> Iterator[tupl
         if not is_solved(answer.status):
             continue
         try:
-            yield answer, solve_at(plan, answer.place)
+            solved = solve_at(plan, answer.place)
         except NotApplicable as refusal:
             warnings.warn(f"A lookup answers where the solver does not: {refusal.reason}.", stacklevel=3)
             continue
+        except PatternDBError:
+            raise
+        except Exception as error:  # a user's solver may raise anything
+            raise NotSolved(f"{plan.solver.name} failed at {answer.place}: {error!r}") from error
+        yield answer, solved
         if (found := found + 1) == samples:
             return
 

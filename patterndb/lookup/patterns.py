@@ -163,10 +163,9 @@ class Patterns:
             variables["valid"] = (dims, valid, variable_attrs("valid"))
         variables["interpolation_error"] = (*stacked([a.error for a in answers], float, 0, {}), ERROR_ATTRS)
         attrs = dict(snapshot.stored.attrs)
-        if "mode" in answers[0].place and "mode" not in sizes:
-            attrs.update(
-                filter(all, [("polarization", snapshot.hints.polarization(answers[0].place["mode"]))])
-            )
+        if "mode" in answers[0].place and "mode" not in sizes and snapshot.stored.pointer.built:
+            if polarization := snapshot.hints.polarization(answers[0].place["mode"]):
+                attrs["polarization"] = polarization
         return xr.Dataset(variables, {**self._design_coords(answers, sizes), **coords}, attrs)
 
     def _angle_coords(self, angles: Angles | None) -> tuple[dict[str, Any], dict[str, int]]:

@@ -17,6 +17,7 @@ from patterndb.core.errors import NotApplicable, PatternDBError
 from patterndb.core.units import parse_quantity
 from patterndb.models.registry import builtin_model, builtin_solver
 from patterndb.models.spec import call
+from patterndb.studies.grid import COUNT, Grid
 
 _GAP_PROBES = (0.02, 0.1, 0.5, 0.9, 0.98)  # of a step
 
@@ -42,10 +43,9 @@ class Hints:
         self.gap = functools.lru_cache(maxsize=20_000)(self._find_gap)
 
     def is_whole(self, name: str) -> bool:
-        """Whether a parameter counts something, so that nothing lies between its values."""
-        return any(
-            p.name == name and p.kind != "number" for p in (self.model.parameters if self.model else ())
-        )
+        """Whether an axis counts something, or sets a count, so that nothing lies between its values."""
+        counts = [key for key, unit in self._grid.units.items() if unit == COUNT] if self._grid else []
+        return bool(counts) and name in self._grid.dims_behind(counts)
 
     def canonical_mode(self, text: str) -> str:
         if self.model and self.model.modes:
@@ -130,8 +130,6 @@ def _grid_of(attrs: Mapping[str, Any], axes: Mapping[str, Sequence[Any]]) -> Any
     """The recipe's grid, unless the dataset was reshaped after it was solved and then added."""
     if not _json_object(attrs.get("recipe")):
         return None
-    from patterndb.studies.grid import Grid
-
     try:
         grid = Grid.from_recipe(attrs["recipe"])
     except (PatternDBError, KeyError):

@@ -11,7 +11,9 @@ from patterndb.core.errors import InputError, NotSolved
 from patterndb.lookup.axes import OUTSIDE
 from patterndb.lookup.reading import Statuses, strides
 from patterndb.lookup.snapshot import NON_NEGATIVE, Answer, Snapshot
+from patterndb.pattern.folding import ANGLE_TOLERANCE, fold_theta, turn_at_pole, wrap_phi
 from patterndb.pattern.resampling import parse_angles, require_cover
+from patterndb.pattern.sampling import GridSampler
 from patterndb.pattern.status import Status, is_solved
 from patterndb.pattern.variables import variable_attrs
 
@@ -143,7 +145,7 @@ class _Job:
         else:
             few = patterns <= _FEW_PORTS
         if few or not self.count:
-            self._one_by_one(np.arange(self.count))
+            self._one_by_one()
         else:
             self._compiled()
 
@@ -154,12 +156,12 @@ class _Job:
         }
         return self.snapshot.answer(place, self.channels, self.remove_delay, lenient)
 
-    def _one_by_one(self, points: np.ndarray) -> None:
+    def _one_by_one(self) -> None:
         """Interpolate the whole pattern of each distinct design point, then sample it."""
-        design = np.array([np.zeros(len(points)), *(values[points] for values in self.places)])
+        design = np.array([np.zeros(self.count), *self.places])
         order = np.lexsort(design)
         changes = np.flatnonzero(np.diff(design[:, order]).any(axis=0)) + 1
-        for members in np.split(points[order], changes) if len(points) else ():
+        for members in np.split(order, changes) if self.count else ():
             answer = self._answer(members[0], self.lenient)
             self.results["status"][members] = answer.status
             if is_solved(answer.status):
@@ -185,16 +187,29 @@ class _Job:
 
         statuses = Statuses(self.snapshot.source)
         cells, members = self._solved_cells(statuses)
+        poles, turns, angles = self._poles_on_cuts()
         for channel in self.channels:
             batches = Batches(self.snapshot, channel, statuses, self.remove_delay)
-            for points, order, values, flags in batches.run(
-                cells, members, self.places, (self.theta, self.phi)
-            ):
+            for points, order, values, flags in batches.run(cells, members, self.places, angles):
                 for column, name in enumerate(channel.names):
                     self.results[name][points] = values[:, column]
                 if self.angular:
                     self.results["valid"][points] = flags & kernel.VALID
                     self._settle_cover(points, order, flags & kernel.COVERED > 0)
+        if len(poles) and "e_theta" in self.results:
+            e_theta, e_phi = self.results["e_theta"], self.results["e_phi"]
+            e_theta[poles], e_phi[poles] = turn_at_pole(e_theta[poles], e_phi[poles], angles[0][poles], turns)
+
+    def _poles_on_cuts(self) -> tuple[np.ndarray, np.ndarray, tuple[np.ndarray, np.ndarray]]:
+        """A pole is read from a stored cut and turned. Gives those points, their turns, and all angles."""
+        sampler = self.snapshot.angles.sampler(None) if self.angular else None
+        if not isinstance(sampler, GridSampler) or sampler.is_even:
+            return np.empty(0, int), np.empty(0), (self.theta, self.phi)
+        poles = np.flatnonzero(np.abs(self.theta - 180 * np.rint(self.theta / 180)) <= ANGLE_TOLERANCE)
+        theta, phi, cuts = self.theta.copy(), self.phi.copy(), sampler.folded.phi
+        theta[poles] = fold_theta(theta[poles])[0]
+        phi[poles] = cuts[np.maximum(cuts.searchsorted(wrap_phi(phi[poles]) + ANGLE_TOLERANCE) - 1, 0)]
+        return poles, wrap_phi(self.phi[poles] - phi[poles]), (theta, phi)
 
     def _solved_cells(self, statuses: Statuses) -> tuple[list, list[np.ndarray]]:
         """The cells that hold points and can answer, with the points in each. Sets every status."""
@@ -223,18 +238,16 @@ class _Job:
         return cells, members
 
     def _settle_cover(self, points: np.ndarray, order: int | None, covered: np.ndarray) -> None:
-        """Refuse directions that the data do not reach, and see to the few that only the kernel cannot."""
+        """Refuse directions that the data do not reach, or blank them."""
         sampler, name = self.snapshot.angles.sampler(order), self.channels[0].names[0]
-        cuts_suffice = order is None or sampler.covers(name, 90.0, np.array([11.1, 73.7]))[1].all()
-        doubtful = ~covered if cuts_suffice else np.ones(len(points), bool)
-        if not doubtful.any():
-            return
-        points, covered = points[doubtful], covered[doubtful]
+        # Cuts of a known order may still miss one of its two harmonics, which the kernel does not notice.
+        if order is None or sampler.covers(name, 90.0, np.array([11.1, 73.7]))[1].all():
+            points = points[~covered]
+        elif self.lenient:
+            points = points[~np.logical_and(*sampler.covers(name, self.theta[points], self.phi[points]))]
         if not self.lenient:
             require_cover(sampler, name, self.theta[points], self.phi[points])
-        reached = np.logical_and(*sampler.covers(name, self.theta[points], self.phi[points]))
+            return
         for key in self.channels[0].names:
-            self.results[key][points[~reached]] = np.nan
-        self.results["valid"][points[~reached]] = False
-        at_pole = self.theta[points] % 180 == 0
-        self._one_by_one(points[reached & (~covered | at_pole)])
+            self.results[key][points] = np.nan
+        self.results["valid"][points] = False

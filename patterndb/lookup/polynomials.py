@@ -74,7 +74,7 @@ class Stencil:
         return guess
 
     def unflattered(self, plain: np.ndarray, delay_free: np.ndarray) -> np.ndarray:
-        """The sizes (..., 3) to trust. With no node to spare, a fitted delay hides part of the differences."""
+        """The sizes (..., 3) to trust. With no node to spare, a fitted delay hides part of them."""
         if self.spare:
             return delay_free
         floor = plain[..., 0] / 4 if self.width == 2 else delay_free[..., 1] / 12

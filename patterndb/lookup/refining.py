@@ -34,7 +34,7 @@ class Shortfall:
     low: float
     high: float
     error: float
-    near_cutoff: bool  # only there, where the field has a cusp
+    near_cutoff: bool  # only there, where the field has a cusp; else `error` is that clear of cut-offs
     words: str = field(repr=False)
 
 
@@ -135,14 +135,16 @@ def parse_tolerance(value: Any) -> float:
     ratio = 10 ** (min(number, 0) / 20) if in_db else math.nan if unit else number
     if not FINEST_TOLERANCE <= ratio < 1:
         raise InputError(
-            f"tolerance: {brief(value)} is neither a ratio to the peak from {FINEST_TOLERANCE:g} to below 1, nor "
-            "such a level, as -60dB. Single precision allows nothing finer."
+            f"tolerance: {brief(value)} is neither a ratio to the peak, from {FINEST_TOLERANCE:g} to below 1, "
+            "nor such a level, as -60dB. Single precision allows nothing finer."
         )
     return ratio
 
 
 def _open_for_refining(stores: "Stores", name: str, recipe: Any) -> Snapshot:
     snapshot = open_with_solver(stores, name, recipe)
+    if not snapshot.stored.pointer.built or snapshot.stored.attrs.get("name") != name:
+        raise InputError(f"{name} was added or renamed, not built here. Build its recipe, then refine that.")
     if pending := snapshot.stored.counts().get("pending"):
         raise NotSolved(
             f"{name} has {pending} points that are not solved yet. Finish its build, then refine."
@@ -152,7 +154,7 @@ def _open_for_refining(stores: "Stores", name: str, recipe: Any) -> Snapshot:
 
 def _survey(snapshot: Snapshot, tolerance: float) -> tuple[float, list[Shortfall]]:
     """The largest estimate at the middle of any cell, and the steps to blame, most urgent first."""
-    worst, blamed = -1.0, dict[tuple[str, int], tuple[float, bool]]()
+    worst, blamed = -1.0, dict[tuple[str, int], tuple[bool, float]]()
     middles = [_middles(axis) for axis in snapshot.axes]
     for index in _surveyed([len(values) for values in middles]):
         place = {dim: values[i] for dim, values, i in zip(snapshot.dims, middles, index, strict=True)}
@@ -166,12 +168,11 @@ def _survey(snapshot: Snapshot, tolerance: float) -> tuple[float, list[Shortfall
         for dim, share in answer.errors.items():
             if share * len(answer.errors) >= max(tolerance, answer.error / 2) - ROUNDING:
                 step = dim, index[snapshot.dims.index(dim)]
-                error, only_near = blamed.get(step, (0.0, True))
-                blamed[step] = max(error, answer.error), only_near and near
+                blamed[step] = max(blamed.get(step, (False, 0.0)), (not near, answer.error))
     if worst < 0:
         raise NotSolved(f"{snapshot.stored.name} has no cell whose corners are all solved; widen its grid.")
     axes = dict(zip(snapshot.dims, snapshot.axes, strict=True))
-    steps = [_shortfall(axes[dim], step, *found) for (dim, step), found in blamed.items()]
+    steps = [_shortfall(axes[dim], step, error, not clear) for (dim, step), (clear, error) in blamed.items()]
     return worst, sorted(steps, key=lambda each: (each.near_cutoff, -each.error))
 
 

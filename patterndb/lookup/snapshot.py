@@ -25,6 +25,7 @@ if TYPE_CHECKING:
 ROUNDING = 3e-7  # of single precision, over a stencil
 NON_NEGATIVE = ("power", "reflected_power", "convergence_error")
 _SELF_CHECKS = ("power_balance", "convergence_error")
+_NOT_PORTS = (*FIELD_NAMES, "interpolation_error")
 _UNSOLVED = {
     Status.PENDING: "is not solved yet. Build the study, or wait for its build",
     Status.FAILED: "failed to solve ({reason}). Mend that and build again",
@@ -69,7 +70,13 @@ class Snapshot:
         self.fields: Channel | None = None
         if names := tuple(name for name in FIELD_NAMES if name in stored.variables):
             self._add_fields(names[:2] if "e_theta" in names else names[:1])
-        ports = [name for name in VARIABLES if name in stored.variables and name not in FIELD_NAMES]
+        ports = [
+            name
+            for name, layout in stored.variables.items()
+            if tuple(layout.dims) == self.dims
+            and np.dtype(layout.dtype).kind in "fc"
+            and name not in _NOT_PORTS
+        ]
         judged = [] if self.fields else [name for name in ports if name not in _SELF_CHECKS]
         self.ports = [Channel(Reader(self.source, (name,)), _no_direction, name in judged) for name in ports]
         self.error_channels = [self.fields] if self.fields else [port for port in self.ports if port.judged]
@@ -247,8 +254,9 @@ def relative(error: float, peak: float) -> float:
 
 
 def port_scale(name: str, value: complex) -> float:
-    """What a port quantity's error is measured against: the incident wave, or an impedance's own size."""
-    return float(abs(value)) if VARIABLES[name].units != "1" else max(1.0, float(abs(value)))
+    """What a port quantity's error is measured against: the incident wave, or else its own size."""
+    is_wave = name in VARIABLES and VARIABLES[name].units == "1"
+    return max(float(abs(value)), 1.0 if is_wave else 0.0)
 
 
 def code_of(reason: str, status: int) -> int:

@@ -37,6 +37,7 @@ def test_a_stored_point_comes_back_exactly_also_when_its_last_digit_differs(tabl
     assert ds.interpolation_error == 0 and ds.frequency == 11e9
     np.testing.assert_array_equal(ds.e_theta, stored.e_theta)
     np.testing.assert_array_equal(ds.e_phi, stored.e_phi)
+    assert table(length=np.float32(0.16), frequency=np.float32(11e9)).interpolation_error == 0
 
 
 def test_a_cubic_is_exact_on_an_uneven_axis(table_of):
@@ -169,6 +170,11 @@ def test_port_quantities_have_their_own_delay(table_of):
     assert error(table.points(**points), port(**points)) < 1e-4
     ds = table(length="123 mm", frequency="9.87 GHz")
     assert abs(ds.s11 - port(0.123, 9.87e9)["s11"]) <= ds.interpolation_error < 1e-4
+
+
+def test_a_users_own_results_are_interpolated(table_of):
+    table = table_of(lambda x: {"s11": 0j * x, "efficiency": 1 - x**2}, x=np.linspace(0, 1, 5))
+    assert table(x=0.3).efficiency == pytest.approx(0.91) == table.points(x=[0.3]).efficiency.item()
 
 
 def test_power_is_interpolated_and_never_negative(table_of):

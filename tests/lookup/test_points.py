@@ -102,6 +102,12 @@ def test_what_cannot_be_answered_raises_or_is_nan_with_its_status(table_of, coun
         table.points(x=np.full(count, 0.5), theta=theta, phi=10)
 
 
+@pytest.mark.parametrize("phi", [[30], [0, 45, 90]])
+def test_the_poles_are_right_for_every_phi_from_any_cuts(table_of, phi):
+    points = {**scatter(200, x=X, phi=[-360, 360]), "theta": np.resize([0, 180, -180, 360], 200)}
+    assert error(table_of(dipole, x=X, theta=THETA, phi=phi).points(**points), dipole(**points)) < 1e-5
+
+
 def test_one_cut_of_known_order_does_not_give_the_other_plane(table_of):
     table = table_of(tabulate(gentle, {"azimuthal_order": 1}, x=X, theta=THETA, phi=[90]))
     points = {**scatter(100, x=X, theta=[-180, 180]), "phi": 90}
