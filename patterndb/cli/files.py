@@ -22,8 +22,6 @@ if TYPE_CHECKING:
 
     from patterndb.database import Database
 
-_MOST_ANGLES = 100_000
-
 
 def _text(help: str) -> Any:
     return typer.Option(help=help, show_default=False)
@@ -73,11 +71,14 @@ def import_files(
     as_json: JsonOption = False,
 ) -> None:
     """Store other tools' pattern files, or a sweep's folder of them, as one dataset."""
+    from patterndb.core.lists import value_list
+
+    frequencies = [part for text in frequency or [] for part in value_list(text, "frequency")]
     report = open_database(db).import_files(
         files or [], name, template=template, manifest=manifest,
         parameters=parse_assignments(parameter or []),
         title=title, overwrite=overwrite, azimuthal_order=azimuthal_order, polarization=polarization,
-        frequency=[part for text in frequency for part in _listed(text, "frequency")] if frequency else None,
+        frequency=frequencies or None,
         mode=mode, format=format, quantity=quantity, incident_power=incident_power, offset_db=offset_db,
         line_impedance=line_impedance, basis=basis, columns=_columns(column), phi=phi,
         snap=snap.split(",") if snap else None,
@@ -106,14 +107,6 @@ def _columns(given: list[str] | None) -> dict[str, str] | None:
     return {title: column for title, _, column in (text.partition("=") for text in given)} if given else None
 
 
-def _listed(text: str, key: str) -> list[str]:
-    """Values between commas. "9,5GHz" is refused, since its comma is probably a decimal mark."""
-    parts = [part.strip() for part in text.split(",")]
-    if len({part[-1:].isdigit() for part in parts}) > 1 and all(part[:1].isdigit() for part in parts):
-        raise InputError(f"{key}: in '{text}', give every value its unit, and use a decimal point.")
-    return parts
-
-
 def export(
     name: Annotated[str, typer.Argument(help="The dataset, as study/label.")],
     file: Annotated[
@@ -137,25 +130,16 @@ def export(
     db: DatabaseOption = DEFAULT_DATABASE,
 ) -> None:
     """Write a stored or an interpolated pattern in another tool's format."""
+    from patterndb.core.lists import angle_list
     from patterndb.formats.writing import format_of_path, write
 
     chosen = format_of_path(file, format)
     given = parse_assignments(values or [])
-    angles = {key: _angles(given.pop(key, text), key) for key, text in (("theta", theta), ("phi", phi))}
+    texts = {"theta": given.pop("theta", theta), "phi": given.pop("phi", phi)}
+    angles = {key: angle_list(text, key) for key, text in texts.items() if text}
     ds = _selected(open_database(db), name, given)
     options = {"fill_zero": fill_zero or None, "boresight": boresight}
     say(f"Wrote {write(ds, file, chosen.name, overwrite=overwrite, **angles, **options)} ({chosen.title}).")
-
-
-def _angles(text: str | None, key: str) -> Any:
-    from patterndb.core.units import parse_quantity
-
-    if text is None or ":" not in text:
-        return text and text.split(",")
-    parts = [parse_quantity(part, "deg", key) for part in text.split(":")]
-    if len(parts) != 3 or parts[2] <= 0 or not 0 <= (parts[1] - parts[0]) / parts[2] < _MOST_ANGLES:
-        raise InputError(f"{key}: write start:stop:step, ascending, for at most {_MOST_ANGLES:,} angles.")
-    return [parts[0] + parts[2] * n for n in range(int((parts[1] - parts[0]) / parts[2] + 1e-9) + 1)]
 
 
 def _selected(db: "Database", name: str, given: dict[str, str]) -> "xr.Dataset":
@@ -177,12 +161,13 @@ def _selected(db: "Database", name: str, given: dict[str, str]) -> "xr.Dataset":
 
 
 def _values(axis: "xr.DataArray", text: str) -> list[Any]:
+    from patterndb.core.lists import value_list
     from patterndb.core.units import parse_quantity
 
     key, stored = str(axis.name), axis.values.tolist()
     if axis.dtype.kind not in "fiu":
         spellings = {label.lower(): label for label in stored}
-        labels = [text] if text in stored else _listed(text, key)
+        labels = [text] if text in stored else value_list(text, key)
         return list(
             dict.fromkeys(
                 label if label in stored else spellings.get(label.lower(), label) for label in labels
@@ -190,7 +175,7 @@ def _values(axis: "xr.DataArray", text: str) -> list[Any]:
         )
     unit = axis.attrs.get("units", "1")
     if ".." not in text:
-        return sorted({parse_quantity(part, unit, key) for part in _listed(text, key)})
+        return sorted({parse_quantity(part, unit, key) for part in value_list(text, key)})
     low, high = (parse_quantity(part, unit, key) for part in text.split("..", 1))
     if not (within := [value for value in stored if low <= value <= high]):
         raise InputError(

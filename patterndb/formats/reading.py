@@ -1,6 +1,7 @@
 """Read a pattern file of any format into a dataset."""
 
 import os
+import warnings
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
@@ -145,6 +146,9 @@ def _set_frequencies(contents: Contents, source: Source, given: list[float] | No
         if len(sets) != len(given or ()):
             raise source.error(_frequencies_wanted(len(sets), given))
         for samples, value in zip(sets, given or (), strict=True):
+            if abs(samples.point.get("frequency", value) - value) > _SAME_FREQUENCY * value:
+                noted, used = (format_quantity(hertz, "Hz") for hertz in (samples.point["frequency"], value))
+                warnings.warn(f"{source.name}: its text says {noted}, but {used} is used.", stacklevel=2)
             samples.point["frequency"] = value
 
 

@@ -147,7 +147,8 @@ def _noted_frequency(table: Table, source: Source) -> float | None:
     found = {pair for note in table.notes for pair in _NOTED_FREQUENCY.findall(note[:500])}
     if len(found) != 1 or sum(note.lower().count("hz") for note in table.notes) != 1:
         return None
-    return hertz_of(*found.pop(), source)
+    text, unit = found.pop()
+    return hertz_of(text, unit, source)
 
 
 def write(ds: xr.Dataset, stream: BinaryIO) -> None:

@@ -68,7 +68,7 @@ def angles_of(vectors: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     return np.degrees(np.arctan2(np.hypot(x, y), z)), wrap_phi(np.degrees(np.arctan2(y, x)))
 
 
-def _distinct(angles: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def distinct_angles(angles: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Like np.unique with its inverse. A file's +θ and −θ may differ in the last digit, and are one angle."""
     whole = np.round(angles)
     snapped = np.where(np.abs(angles - whole) < ANGLE_TOLERANCE, whole, np.round(angles, 8))
@@ -90,8 +90,8 @@ class FoldedGrid:
     def of(cls, theta: ArrayLike, phi: ArrayLike) -> "FoldedGrid":
         """From angles that broadcast. Of samples that repeat a direction, one that needs no fold is kept."""
         folded_theta, folded_phi, sign = (part.ravel() for part in fold(theta, phi))
-        thetas, row = _distinct(folded_theta)
-        phis, column = _distinct(folded_phi)
+        thetas, row = distinct_angles(folded_theta)
+        phis, column = distinct_angles(folded_phi)
         source = np.full((len(thetas), len(phis)), -1)
         signs = np.ones(source.shape, np.int8)
         best_last = np.lexsort((-np.arange(len(sign)), sign))

@@ -47,6 +47,8 @@ def test_levels_and_phases(row):
     assert ds.frequency.values.tolist() == frequencies
     assert ds.attrs["quantity"] == QUANTITIES[row["quantity"].split()[0].strip(",")]
     assert ("e_theta" in ds) == bool(row["s1_etheta_rel_db"] or row["s1_ephi_rel_db"])
+    if "direction" not in ds.dims:
+        assert patterndb.level_db(ds).notnull().all()
     allowed = 0.2 if "allow 0.2 dB" in row["note"] else 0.02
 
     peaks = [float(text) for text in row["peak_db"].split(";")]

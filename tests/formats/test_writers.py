@@ -198,6 +198,11 @@ def test_one_point_with_scalar_coordinates_and_chosen_angles(tmp_path):
     assert_is_the_antenna(back, tolerance=1e-4)
 
 
+def test_the_frequency_noted_in_a_cut_can_be_overruled(read):
+    with pytest.warns(UserWarning, match="says 1 GHz, but 5 GHz is used"):
+        assert read(to_bytes(sphere(45, frequencies=[1e9]), "cut"), frequency=5e9).frequency.item() == 5e9
+
+
 def test_scattered_directions_are_kept_or_resampled(read, tmp_path):
     axis = np.linspace(-0.5, 0.5, 21)
     scattered = read(samples.grd(1, 3, axis, axis))

@@ -13,7 +13,7 @@ import xarray as xr
 from patterndb.core.errors import InputError
 from patterndb.core.units import format_quantity, round_significant
 from patterndb.formats.shared.samples import Fields, Samples, from_spherical, power_of
-from patterndb.pattern.folding import FoldedGrid, changes_sign, fold, turn_at_pole
+from patterndb.pattern.folding import FoldedGrid, changes_sign, distinct_angles, fold, turn_at_pole
 from patterndb.pattern.status import Status
 from patterndb.pattern.variables import ANGLE_DIMS, VARIABLES
 
@@ -84,9 +84,9 @@ def _folded(samples: Samples) -> Samples:
     """On ascending θ within [0, 180] and φ within [0, 360), each direction once."""
     theta, phi = samples.theta, samples.phi
     if theta.ndim == 2 and theta.min() >= 0 and theta.max() <= 180:
-        thetas, rows = np.unique(np.round(theta.ravel(), 8), return_index=True)
+        thetas, rows = np.unique(_snapped(theta), return_index=True)
         order = _unwrapped_first(phi.ravel())
-        phis, columns = np.unique(np.round(fold(90, phi.ravel()[order])[1], 8), return_index=True)
+        phis, columns = np.unique(_snapped(fold(90, phi.ravel()[order])[1]), return_index=True)
         fields = {name: values[np.ix_(rows, order[columns])] for name, values in samples.fields.items()}
         return replace(samples, theta=thetas[:, None], phi=phis[None], fields=fields)
     theta, phi = (angle.ravel() for angle in np.broadcast_arrays(theta, phi))
@@ -128,7 +128,13 @@ def _unwrapped_first(phi: np.ndarray) -> np.ndarray:
 def _directions(theta: np.ndarray, phi: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Each folded direction as the one sortable number θ + jφ, and the sign that its field takes."""
     theta, phi, sign = fold(theta, phi)
-    return (np.round(theta, 8) + 1j * np.round(phi, 8)).ravel(), sign.ravel()
+    return _snapped(theta) + 1j * _snapped(phi), sign.ravel()
+
+
+def _snapped(angles: np.ndarray) -> np.ndarray:
+    """Flat, with the angles that differ only by rounding made equal."""
+    values, places = distinct_angles(angles.ravel())
+    return values[places]
 
 
 def _flat(samples: Samples) -> tuple[np.ndarray, dict[str, np.ndarray]]:
@@ -145,10 +151,9 @@ def _joined(group: list[Samples], units: Mapping[str, str]) -> Samples:
         sizes, more_sizes = np.sqrt(power_of(fields)), np.sqrt(power_of(more))
         off_pole = keys[old].real % 180 != 0  # every measured cut passes it, each with its own error
         gap = np.abs(sizes[old] - more_sizes[new])[off_pole].max(initial=0)
-        same = len(old) == len(keys) == len(more_keys)
-        if gap > 0.02 * sizes.max(initial=0) or (
-            same and samples.origin.split(", line")[0] != group[0].origin.split(", line")[0]
-        ):
+        files = {part.origin.partition(", line")[0] for part in (samples, group[0])}
+        is_copy = len(files) > 1 and len(old) == len(keys) == len(more_keys)
+        if is_copy or gap > 0.02 * sizes.max(initial=0):
             raise InputError(
                 f"{group[0].origin} and {samples.origin} both give the pattern at "
                 f"{describe_point(samples.point, units)}. Keep one, or tell them apart by a parameter."

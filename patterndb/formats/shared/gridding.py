@@ -11,7 +11,7 @@ from patterndb.core.errors import InputError, NotSolved
 from patterndb.core.units import format_quantity
 from patterndb.formats.shared.lines import MOST_SAMPLES
 from patterndb.formats.shared.samples import Fields
-from patterndb.pattern.folding import fold
+from patterndb.pattern.folding import distinct_angles, fold
 from patterndb.pattern.layout import design_dims, field_names
 from patterndb.pattern.resampling import resample
 from patterndb.pattern.status import Status, is_solved
@@ -126,7 +126,7 @@ def _has_scalar(ds: xr.Dataset) -> bool:
 def _folded_axes(ds: xr.Dataset) -> tuple[np.ndarray, np.ndarray]:
     theta = ds["theta"].values
     cuts = fold(np.array([theta.min(), theta.max()])[:, None], ds["phi"].values)[1]
-    return np.unique(np.round(fold(theta, 0)[0], 8)), np.unique(np.round(cuts, 8))
+    return distinct_angles(fold(theta, 0)[0])[0], distinct_angles(cuts.ravel())[0]
 
 
 def _order(ds: xr.Dataset) -> int | None:
