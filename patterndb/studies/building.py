@@ -54,9 +54,10 @@ def build_plans(
     count = _worker_count(workers)
     for plan in plans:
         refuse_if_busy(stores.folder(plan.name), plan.name)
-    with _prepared(stores, plans, discard, time_limit) as builds, execution.cluster(scheduler) as client:
-        if client and scheduler is None and workers is not None:
-            client = None  # a number of workers asks for this machine
+    with (
+        execution.cluster(scheduler, use_active=workers is None) as client,
+        _prepared(stores, plans, discard, time_limit, 1 if client else count) as builds,
+    ):
         for build in builds if client is None else ():
             screening.check_extra(build.plan.solver)
         count = max(execution.cluster_threads(client), count) if client else count
@@ -68,7 +69,7 @@ def estimate_plans(
 ) -> list[Estimate]:
     """What building the plans would take. Nothing is written; a point may be solved as a sample."""
     count = _worker_count(workers)
-    with _prepared(stores, plans, discard, DEFAULT_TIME_LIMIT, check_space=False) as builds:
+    with _prepared(stores, plans, discard, DEFAULT_TIME_LIMIT, 1, check_space=False) as builds:
         return [build.estimate(count) for build in builds]
 
 
@@ -82,7 +83,12 @@ def _worker_count(workers: int | None) -> int:
 
 @contextlib.contextmanager
 def _prepared(
-    stores: Stores, plans: Sequence[Plan], discard: bool, time_limit: float | None, check_space: bool = True
+    stores: Stores,
+    plans: Sequence[Plan],
+    discard: bool,
+    time_limit: float | None,
+    workers: int,
+    check_space: bool = True,
 ) -> Iterator[list["_Build"]]:
     if time_limit is not None and not time_limit > 0:
         raise InputError(f"time_limit: give a positive number of seconds, not {time_limit!r}.")
@@ -90,7 +96,7 @@ def _prepared(
         builds = [_Build(stores, survey(stores, plan, discard), discard, time_limit) for plan in plans]
         for build in builds:
             stack.callback(build.run.stop)
-            build.learn_outputs()
+            build.learn_outputs(workers if build is builds[0] else 1)
         needed, free = sum(build.bytes_to_write for build in builds), stores.place.free_space()
         if not check_space or free < needed < _BEST_COMPRESSION * free:
             for build in builds:
@@ -117,11 +123,13 @@ class _Build:
         self.run = Runner(self.plan.task, isolated=not brief, time_limit=time_limit)
         self.trial, self.compressed = Trial(), 1.0
 
-    def learn_outputs(self) -> None:
+    def learn_outputs(self, workers: int) -> None:
         """From the store, from a built-in method's declaration, or by a trial."""
         solver, outputs = self.plan.solver, self.found.outputs
         if outputs is None and solver.builtin and solver.outputs:
             outputs = blocks.declared_outputs(solver.outputs, self.plan.options)
+        if not outputs:
+            self.run.get_ready(min(workers, self.plan.grid.size))
         self.trial = Trial(outputs) if outputs else try_solver(self.plan, self.run)
         self.outputs = self.trial.outputs
         self.cost = self.cost or self.trial.cost or (self.found.pointer and self.found.pointer.cost) or 1.0

@@ -170,12 +170,12 @@ def cluster_threads(client: Any) -> int:
 
 
 @contextlib.contextmanager
-def cluster(scheduler: Any) -> Iterator[Any]:
+def cluster(scheduler: Any, use_active: bool) -> Iterator[Any]:
     """A client of the scheduler at an address; or the client given, or the active one; or None."""
     if scheduler is None:
         active = None
         with contextlib.suppress(KeyError, ValueError):
-            active = sys.modules["distributed"].default_client()
+            active = sys.modules["distributed"].default_client() if use_active else None
         yield active
     elif hasattr(scheduler, "submit"):
         yield scheduler

@@ -62,6 +62,11 @@ class Runner:
                 raise Stopped
             yield evaluate(self._task, group)
 
+    def get_ready(self, workers: int) -> None:
+        """Start the processes for so many threads, if it uses any."""
+        if self._sandbox:
+            self._sandbox.start(workers)
+
     def stop(self) -> None:
         """Call off the work. Threads that are solving get `Stopped`."""
         self._stopped.set()

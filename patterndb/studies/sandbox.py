@@ -45,7 +45,7 @@ class NotStarted(PatternDBError):
 class _Child:
     """One process. A watchdog ends it, and all that it started, at its `deadline`."""
 
-    def __init__(self) -> None:
+    def __init__(self, setup: Any) -> None:
         self.process = subprocess.Popen(
             [sys.executable, "-P", "-c", _START],
             stdin=subprocess.PIPE,
@@ -55,7 +55,10 @@ class _Child:
         )
         self.deadline, self.expired = time.monotonic() + _START_SECONDS, False
         self._lock = threading.Lock()
+        self.ready = False
         threading.Thread(target=self._watch, daemon=True).start()
+        self.send([os.path.abspath(entry) for entry in sys.path])
+        self.send(setup)
 
     def _watch(self) -> None:
         while self.process.poll() is None:
@@ -121,6 +124,11 @@ class Sandbox:
             while self._idle:
                 self._idle.pop().close()
 
+    def start(self, count: int) -> None:
+        """Start children ahead of their work, so that they load side by side."""
+        with self._lock:
+            self._idle[:0] = [_Child(self.setup) for _ in range(count - len(self._idle))]
+
     def run(self, groups: Sequence[Group]) -> Iterator[Outcome]:
         """The outcome of each group, in order."""
         done = 0
@@ -148,12 +156,10 @@ class Sandbox:
                 raise Stopped
             while self._idle and not self._idle[-1].allow(math.inf):
                 self._idle.pop().close()
-            fresh = not self._idle
-            child = _Child() if fresh else self._idle.pop()
+            child = self._idle.pop() if self._idle else _Child(self.setup)
             self._busy.add(child)
-        if fresh:
-            child.send([os.path.abspath(entry) for entry in sys.path])
-            child.send(self.setup)
+        if not child.ready:
+            child.ready = child.allow(_START_SECONDS)
             if (answer := child.receive()) != "":
                 cause = self._give_back(child, healthy=False)
                 raise (
