@@ -90,15 +90,16 @@ def test_a_sweep_computes_the_coupling_integrals_once_a_band(monkeypatch):
     profile, calls, span = from_points(shapes.corrugated(5, 0.9, 0.6, 1.7, 3, 5)), [], bore.span
     monkeypatch.setattr(bore, "span", lambda *arguments: calls.append(1) or span(*arguments))
     bore.prepare.cache_clear()
-    reflections = {solver.solve(profile, k, TE11)[0].s11 for k in np.linspace(0.81, 0.99, 6)}
+    reflections = {solver.solve(profile, k, TE11)[0].s11 for k in np.linspace(0.81, 0.99, 6) * band_top(1, 3)}
     assert len(reflections) == 6
     assert len(calls) == 11  # the feed, five slots and five ridges
 
 
 def test_a_sweep_does_not_jump_between_bands():
     profile = from_points(shapes.corrugated(12, 0.9, 0.6, 1.7, 3, 6))
-    assert band_top(1 - 1e-9) != band_top(1 + 1e-9)
-    below, above = (solver.solve(profile, k, TE11)[0] for k in (1 - 1e-9, 1 + 1e-9))
+    sides = band_top(1, profile.radius) * np.array([1 - 1e-9, 1 + 1e-9])
+    assert len({band_top(k, profile.radius) for k in sides}) == 2
+    below, above = (solver.solve(profile, k, TE11)[0] for k in sides)
     assert tables.field_error(np.array(below.field.at(tables.THETA)), above.field.at(tables.THETA)) < 3e-4
 
 

@@ -8,9 +8,8 @@ from patterndb.models.shared import round_feeds as feeds
 from patterndb.models.spec import ACCURACY, Hook, Model, call
 from patterndb.physics.revolution.matching.interior import interior_of
 
-LARGEST_IMBALANCE = 0.005
 LARGEST_SIZE = 100  # wavelengths
-OUTPUTS = (*feeds.FIELDS, "s11", "reflected_power", "power_balance")
+OUTPUTS = (*feeds.FIELDS, *feeds.PORT_RESULTS)
 MOM_VALIDITY = (
     "Full wave: every mode, every angle, perfectly conducting walls, down to cut-off. Against reference "
     "solutions of guides and a cone, within 30 dB of the peak: under 0.02 dB (draft), 0.002 dB (normal) and "
@@ -99,14 +98,8 @@ def _results(solutions: Sequence[Any], point: dict[str, Any]) -> list[dict[str, 
     return [
         {
             **feeds.pattern(feeds.mode_named(name), solution.field.at(point["theta"].ravel()), point["phi"]),
-            **{name: getattr(solution, name) for name in ("s11", "reflected_power", "power_balance")},
-            **_caveat(solution),
+            **({"caveat": solution.caveat} if solution.caveat else {}),
+            **feeds.port_results(solution),
         }
         for name, solution in zip(point["mode"], solutions, strict=True)
     ]
-
-
-def _caveat(solution: Any) -> dict[str, str]:
-    if not abs(solution.power_balance) < LARGEST_IMBALANCE:
-        return {"caveat": f"the power balance is off by more than {LARGEST_IMBALANCE}; raise the accuracy"}
-    return {"caveat": solution.caveat} if solution.caveat else {}

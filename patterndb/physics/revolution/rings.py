@@ -63,9 +63,7 @@ def bessel_triple(order: int, argument: NDArray[np.float64]) -> NDArray[np.float
     return np.array([j0, j1, np.divide(2 * j1, argument, out=np.ones_like(j1), where=argument != 0) - j0])
 
 
-def _project(
-    kernels: NDArray[np.complex128], sine: NDArray, cosine: NDArray, current: NDArray[np.complex128]
-) -> Cuts:
+def _project(kernels: NDArray, sine: NDArray, cosine: NDArray, current: NDArray[np.complex128]) -> Cuts:
     radial, azimuthal, axial = current
     lower, upper = kernels[0] @ (radial + azimuthal), kernels[2] @ (radial - azimuthal)
     return cosine * (lower - upper) - 2j * sine * (kernels[1] @ axial), lower + upper

@@ -84,7 +84,7 @@ def prepare(interior: Interior, top: float, order: int, families: frozenset[str]
 
 def _check_size(sections: Sequence[Section], openings: Sequence[Opening | None], families: int) -> None:
     size = 8 * sum(
-        14 * (len(opening.families) * opening.count) ** 2
+        14 * (len(opening.families) * opening.size) ** 2
         if opening
         else (families * section.cutoff * section.radius / math.pi) ** 2
         for section, opening in zip(sections, openings, strict=True)

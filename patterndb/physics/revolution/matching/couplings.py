@@ -23,7 +23,9 @@ class ModeTable(NamedTuple):
     rims: NDArray[np.float64]  # J_m (TE) or -J_m' (TM) at the wall
 
     def first(self, count: int) -> "ModeTable":
-        return ModeTable(self.order, *(column[:count] for column in self[1:]))
+        return ModeTable(
+            self.order, self.roots[:count], self.is_te[:count], self.scales[:count], self.rims[:count]
+        )
 
     def count_below(self, root: float) -> int:
         return int(np.searchsorted(self.roots, root, side="right"))

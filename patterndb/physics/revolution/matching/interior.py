@@ -11,10 +11,10 @@ _FEED_SHARE = 0.9  # the length of feed in the cascade, over its radius; any wou
 
 
 class Interior(NamedTuple):
-    """The wall from the end of the feed to the port, which lies on the piece `index` of the profile."""
+    """The wall from the end of the feed to the port, which lies on the profile's piece `port_piece`."""
 
     pieces: tuple[Piece, ...]
-    index: int  # type: ignore[assignment]
+    port_piece: int
     port_z: float
     mouth_z: float
 

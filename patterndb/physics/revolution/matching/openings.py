@@ -22,18 +22,18 @@ _BAND_PHASE = 6.0
 
 
 class Opening(NamedTuple):
-    """`count` fields of each family over a disc."""
+    """`size` fields of each family over a disc."""
 
     order: int
     families: frozenset[str]
     radius: float
-    count: int  # type: ignore[assignment]
+    size: int
     exponent: float
 
     @property
     def degree(self) -> int:
         """About the highest degree of the fields as polynomials, and the order of their transforms."""
-        return self.order + 2 * self.count + 1
+        return self.order + 2 * self.size + 1
 
     def overlaps(self, modes: ModeTable, radius: float) -> NDArray[np.float64]:
         """With the modes of a guide that is at least as wide, shape (modes, fields)."""
@@ -48,7 +48,7 @@ class Opening(NamedTuple):
 
     def fields(self, x: NDArray[np.float64]) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
         """e_rho and e_phi times the radius, each (fields, *x.shape), at fractions x of the radius."""
-        m, v, n = self.order, self.exponent, np.arange(self.count).reshape(-1, *[1] * x.ndim)
+        m, v, n = self.order, self.exponent, np.arange(self.size).reshape(-1, *[1] * x.ndim)
         swirl, difference = _jacobi(n, abs(m - 1), v, x), -_jacobi(n, m + 1, v - 1, x)
         total = _jacobi(n + 1, m - 1, v - 1, x) if m else difference
         blocks = {

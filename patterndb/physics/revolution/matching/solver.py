@@ -30,7 +30,7 @@ def solve(
 def _solve_order(profile: Profile, wavenumber: float, incident: list[Mode], accuracy: str) -> list[Solution]:
     interior, order = interior_of(profile), incident[0].m
     families = frozenset(["TE", "TM"] if order else [mode.family for mode in incident])
-    bore = prepare(interior, band_top(wavenumber), order, families, FINENESS[accuracy])
+    bore = prepare(interior, band_top(wavenumber, profile.radius), order, families, FINENESS[accuracy])
     modes, start = bore.modes.first(len(bore.spans[0].entry)), wavenumber * interior.pieces[0].z0
     feed = Feed(modes.roots, modes.is_te, wavenumber * profile.radius, start, incident)
     reactance, transfer, susceptance = cascade(bore, wavenumber, feed.admittance)
@@ -39,7 +39,7 @@ def _solve_order(profile: Profile, wavenumber: float, incident: list[Mode], accu
     # With the matched feed joined, the bore is a source with an admittance at the port.
     loop = np.linalg.inv(np.diag(1 / admittance) - 1j * reactance)
     load, sources = 1j * susceptance + transfer @ loop @ transfer.T, 2 * transfer @ loop @ arriving
-    body = cut(profile.scaled(wavenumber), interior.index, interior.port_z * wavenumber)
+    body = cut(profile.scaled(wavenumber), interior.port_piece, interior.port_z * wavenumber)
     voltages, fields = solve_port(body, bore.port.port(body.port_radius), load, sources, LEVELS[accuracy])
 
     currents = loop @ (2 * arriving - transfer.T @ voltages)

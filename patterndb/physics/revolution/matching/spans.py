@@ -38,9 +38,13 @@ class Span(NamedTuple):
         return max(len(self.entry), len(self.exit))
 
 
-def band_top(wavenumber: float) -> float:
-    """The highest wavenumber of the band that holds this one. Bands are fixed, whatever is being swept."""
-    return _BAND ** math.ceil(math.log(wavenumber, _BAND))
+def band_top(wavenumber: float, radius: float) -> float:
+    """The highest wavenumber of the band that holds this one, for a feed of this radius.
+
+    Bands are fixed in k times the radius, so a result depends neither on scale nor on what is swept.
+    """
+    unit = math.sqrt(2) / radius  # no round size then lies on a border
+    return unit * _BAND ** math.ceil(math.log(wavenumber / unit, _BAND))
 
 
 def sample_weights(wavenumber: float, top: float) -> NDArray[np.float64]:

@@ -26,7 +26,7 @@ class Numbering(NamedTuple):
     unknowns: NDArray[np.int64]
 
     @property
-    def count(self) -> int:
+    def size(self) -> int:
         return int(self.unknowns.max()) + 1
 
     @property
@@ -36,7 +36,7 @@ class Numbering(NamedTuple):
 
     def of(self, entries: NDArray) -> NDArray:
         """A value for each unknown, from one for each entry."""
-        values = np.zeros(self.count, entries.dtype)
+        values = np.zeros(self.size, entries.dtype)
         values[self.unknowns] = entries
         return values
 

@@ -30,7 +30,7 @@ class Solution(NamedTuple):
 
 def by_order(modes: Sequence[Mode], solve: Callable[[list[Mode]], list[Solution]]) -> list[Solution]:
     """A solution for each mode, from one call for each azimuthal order."""
-    solutions = {}
+    solutions: dict[Mode, Solution] = {}
     for order in {mode.m for mode in modes}:
         group = sorted({mode for mode in modes if mode.m == order})
         solutions.update(zip(group, solve(group), strict=True))

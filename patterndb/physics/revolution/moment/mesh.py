@@ -80,7 +80,7 @@ def mesh_body(body: Body, level: Level, order: int, bands: Sequence[tuple[float,
             piece.z0, piece.rho0, piece.heading, piece.length, piece.turn, sharp[i], wavenumber, i
         )
         for element in (whole,) if i else _banded(whole, bands):
-            count = math.ceil(element.length * element.wavenumber / _LONGEST)
+            count = math.ceil(element.length * element.wavenumber / _LONGEST * (1 - 1e-9))
             elements += [element.part(j / count, (j + 1) / count) for j in range(count)]
     elements, degrees = _refined(elements, _features(pieces, sharp), level)
     table = np.array(elements)

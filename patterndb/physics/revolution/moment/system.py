@@ -26,7 +26,7 @@ def solve_port(
     order = port.order
     mesh = mesh_body(body, level, order, port.bands)
     numbering = number(mesh)
-    count = numbering.count
+    count = numbering.size
     currents = magnetic_currents(mesh, numbering, port)
     matrix = _matrix(mesh, numbering, currents, admittance, order, level)
     right = np.zeros((len(matrix), sources.shape[1]), dtype=complex)
@@ -51,7 +51,7 @@ def _matrix(
     mesh: Mesh, numbering: Numbering, currents: NDArray, admittance: NDArray, order: int, level: Level
 ) -> NDArray[np.complex128]:
     """The rows of E = 0 on the metal, then those that match the currents at the port."""
-    count, (on_disc, mode_count) = numbering.count, currents.shape
+    count, (on_disc, mode_count) = numbering.size, currents.shape
     matrix = np.zeros((count + mode_count, count + mode_count), dtype=complex)
     fields = np.zeros((count, on_disc), dtype=complex)
     add_reactions(matrix, mesh, numbering, order, level.quadrature_decay, magnetic=False)
@@ -63,7 +63,7 @@ def _matrix(
     return matrix
 
 
-def _masses(mesh: Mesh, numbering: Numbering) -> NDArray[np.float64]:
+def _masses(mesh: Mesh, numbering: Numbering) -> NDArray:
     """Roughly the integral of |J|^2 over the surface, for each unknown."""
     _, weights, functions = sampled(HIGHEST_DEGREE + 1)
     _, rho, heading, length = mesh.shapes[numbering.elements, :4].T
