@@ -90,7 +90,7 @@ def _hfk_caveat(width: float, height: float, flare_radius: float, mode: str, fre
     cost=5e-4,
 )
 def hfk(
-    width: float, height: float, mode: str, frequency: NDArray, theta: NDArray, phi: NDArray
+    width: float, height: float, mode: str, frequency: NDArray | float, theta: NDArray, phi: NDArray
 ) -> dict[str, Any]:
     """Huygens-Fresnel-Kirchhoff: the incident mode radiates from the open end, in closed form."""
     from patterndb.physics.rectangular.hfk import hfk

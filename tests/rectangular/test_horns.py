@@ -103,6 +103,18 @@ def test_the_fresnel_form_approaches_the_exact_field():
     assert errors[0] / errors[1] == pytest.approx(4, rel=0.15)
 
 
+@pytest.mark.parametrize(("b", "distance"), [(0.72 * PI, 40), (30, 100), (30, 1e4)])
+def test_the_fresnel_form_keeps_the_quadratic_term_of_each_path(b, distance):
+    ds = sectoral("cylindrical", horn(b=b), distance=distance / K, theta=[0, 50, 90], phi=[20])
+    places, electric, magnetic = arc_currents(ds)
+    for theta in ds.theta.values:
+        t, p = np.radians([theta, 20])
+        ahead = places @ [np.sin(t) * np.cos(p), np.sin(t) * np.sin(p), np.cos(t)]
+        lag = np.exp(-0.5j * (np.sum(places**2, axis=1) - ahead**2) / distance)[:, None]
+        expected = radiate(places, lag * electric, lag * magnetic, [theta], [20])
+        assert np.abs(fields(ds.sel(theta=[theta])) - expected).max() < 1e-8
+
+
 def test_the_flat_aperture_at_a_distance():
     b, axial, half_mouth = 0.72 * PI, 40 * PI * math.cos(math.radians(9)), 40 * PI * math.sin(math.radians(9))
 

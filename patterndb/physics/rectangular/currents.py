@@ -93,9 +93,8 @@ def _radiate(currents: Currents, to: Directions) -> FarField:
     # An image radiates as the original does in the mirrored direction.
     wavevectors = (mirrors[:, None] * radial).reshape(-1, 3)
     strengths = np.ascontiguousarray(np.hstack([currents.electric, currents.magnetic]).T)
-    sums = finufft.nufft3d3(
-        *currents.places.T.copy(), strengths, *wavevectors.T.copy(), isign=1, eps=1e-7, nthreads=1
-    ).reshape(2, 3, 4, -1)
+    (x, y, z), (u, v, w) = currents.places.T.copy(), wavevectors.T.copy()
+    sums = finufft.nufft3d3(x, y, z, strengths, u, v, w, isign=1, eps=1e-7, nthreads=1).reshape(2, 3, 4, -1)
     electric = np.einsum("mx,xmp->px", mirrors * mirrors[:, 1:2], sums[0])
     magnetic = np.einsum("mx,xmp->px", mirrors * mirrors[:, 0:1], sums[1])
     vector = -1j / (4 * np.pi) * (electric + np.cross(magnetic, radial))

@@ -52,7 +52,7 @@ def estimate_bytes(elements: float, order: int) -> float:
 
 def estimate_seconds(walls: Walls, resolution: Resolution) -> float:
     """CPU time of a solve, to a factor of about three; the constants are fitted to measured runs."""
-    return 1 + 4e-9 * _unknowns(estimate_elements(walls, resolution), resolution.order) ** 2
+    return 4 + 3e-9 * _unknowns(estimate_elements(walls, resolution), resolution.order) ** 2
 
 
 def _unknowns(elements: float, order: int) -> float:

@@ -28,18 +28,21 @@ def fresnel_field(line: ApertureLine, b: float, distance: float, theta: Values, 
 
     It holds from a few aperture widths outward; an infinite distance gives the far field.
     """
-    x, dx = gauss(-b, b, b * (1 + b / distance) + 16)
-    across = np.cos(np.pi * x / (2 * b)) * dx
-    squared = (line.y**2 + line.z**2)[:, None] + x**2
+    # The cosine is even in x, so one half of the width serves for both.
+    x, dx = gauss(0, b, b * (1 + b / distance) / 2 + 10)
+    across = 2 * np.cos(np.pi * x / (2 * b)) * dx
+    squared = line.y**2 + line.z**2
     j_y, j_z = -line.magnetic * np.cos(line.tilt), line.magnetic * np.sin(line.tilt)
     sources = -1j / (4 * np.pi) * np.column_stack([j_y, j_z, line.electric])
 
     def field(to: Directions) -> FarField:
-        ahead = (np.outer(to.v, line.y) + np.outer(to.cos_theta, line.z))[..., None] + to.u[:, None, None] * x
-        n_y, n_z, l_x = (np.exp(1j * (ahead - (squared - ahead**2) / (2 * distance))) @ across @ sources).T
+        ahead, u = np.outer(to.v, line.y) + np.outer(to.cos_theta, line.z), to.u[:, None]
+        curved = across * np.exp(-0.5j * (1 - u**2) * x**2 / distance)
+        over_x = np.einsum("pnx,px->pn", np.cos((u * (1 + ahead / distance))[..., None] * x), curved)
+        n_y, n_z, l_x = (over_x * np.exp(1j * (ahead - (squared - ahead**2) / (2 * distance))) @ sources).T
         return (
             (n_y * to.cos_theta - l_x) * to.sin_phi - n_z * to.sin_theta,
             (n_y - l_x * to.cos_theta) * to.cos_phi,
         )
 
-    return in_batches(field, theta, phi, max(1, _WORK_ARRAY_SIZE // squared.size))
+    return in_batches(field, theta, phi, max(1, _WORK_ARRAY_SIZE // (squared.size * x.size)))

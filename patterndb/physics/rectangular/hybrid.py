@@ -88,7 +88,7 @@ def _illumination(half: float, a: float, kappa: float, plane: str, top: int) -> 
     first = hankel2(0, x[1:]) / hankel2(0, x[0])
     harmonic = np.cumprod(np.vstack([first, steps[:-1, 1:] / steps[:-1, :1]]), axis=0)
     if plane == "E":
-        harmonic /= (np.arange(top + 1) / x[0] - steps[:, 0])[:, None]
+        harmonic = harmonic / (np.arange(top + 1) / x[0] - steps[:, 0])[:, None]
     return np.array([harmonic @ ds, harmonic @ (ds / (a + s))])
 
 
