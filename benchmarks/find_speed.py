@@ -23,7 +23,7 @@ QUESTION = {"frequency": ("9.5 GHz", "10.5 GHz"), "half_angle": 60}
 
 
 def feeds(sides, theta, phi):
-    """Round feeds with E = cos^p θ and H = cos^q θ in front, over sides × sides designs and 25 frequencies."""
+    """Round feeds with E = cos^p θ and H = cos^q θ in front: sides × sides designs, 25 frequencies."""
     axes = {
         "p": np.linspace(1.5, 2.3, sides),
         "q": np.linspace(1.5, 2.3, sides),

@@ -85,8 +85,9 @@ def measure(title, server, address, places, seconds):
         server.wait()
     median, tail = np.percentile(latencies, [50, 99]) * 1e3
     print(
-        f"{title}: {rate:.0f} answers/s, {cpu / len(latencies) * 1e3:.2f} ms of server CPU each; latency "
-        f"{median:.0f} ms median, {tail:.0f} ms at 99 %; {faults} errors; memory by thirds {', '.join(memory)} MB"
+        f"{title}: {rate:.0f} answers/s, {cpu / len(latencies) * 1e3:.2f} ms of server CPU each; "
+        f"latency {median:.0f} ms median, {tail:.0f} ms at 99 %; {faults} errors; "
+        f"memory by thirds {', '.join(memory)} MB"
     )
     return answers, rate
 

@@ -1,6 +1,7 @@
 """Answers in JSON, and the status that each of our errors gets."""
 
 import logging
+from collections.abc import Iterator
 from typing import Any
 
 import pydantic_core
@@ -33,10 +34,18 @@ _log = logging.getLogger(__name__)
 
 def json_answer(value: Any, status: int = 200) -> Response:
     """NaN and infinity become null. The signs of markup are escaped, should a client take this for HTML."""
+    return Response(b"".join(_encoded(value, depth=2)), status, media_type="application/json")
+
+
+def _encoded(value: Any, depth: int) -> Iterator[bytes]:
+    """One array at a time, since the encoder holds up every other thread while it runs."""
+    if depth and isinstance(value, dict) and (depth == 2 or "re" in value) and value:
+        for index, (key, item) in enumerate(value.items()):
+            yield from (b"," if index else b"{", *_encoded(str(key), 0), b":", *_encoded(item, depth - 1))
+        yield b"}"
+        return
     content = pydantic_core.to_json(value, inf_nan_mode="null", fallback=str)
-    for sign in b"<>&":
-        content = content.replace(bytes([sign]), b"\\u%04x" % sign)
-    return Response(content, status, media_type="application/json")
+    yield content.replace(b"<", rb"\u003c").replace(b">", rb"\u003e").replace(b"&", rb"\u0026")
 
 
 def without_place(text: str, place: str) -> str:

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 from urllib.parse import quote
 
 import anyio
+import numpy as np
 from fastapi import APIRouter, Request
 from fastapi.responses import Response
 from starlette.requests import ClientDisconnect
@@ -23,12 +24,14 @@ from patterndb.pattern.status import Status
 from patterndb.service import arguments, limits, schema
 from patterndb.service.answers import json_answer, without_place
 from patterndb.service.opened import OpenDatasets
+from patterndb.store.dataset import StoredDataset
 
 if TYPE_CHECKING:
     import xarray as xr
 
     from patterndb.database import Database
 
+_ON_ANY_GRID = ("json", "csv", "nc")
 _PYTHON_ONLY = ("self", "remove_delay")
 
 
@@ -85,12 +88,7 @@ class DatasetRoutes:
         values = _checked(arguments.from_query(query, labels))
         kind = str(values.pop("format", "json")).lower()
         file_format = None if kind == "json" else format_named(kind)
-        counts = {key: len(value) if isinstance(value, list) else 1 for key, value in values.items()}
-        patterns = math.prod(n for key, n in counts.items() if key not in ("theta", "phi"))
-        angles = {dim: len(nodes) for dim, nodes in stored.axes.items() if dim not in stored.dims}
-        if asked := {key: counts[key] for key in ("theta", "phi") if key in counts}:
-            angles = angles | {"direction": 1} | asked
-        samples = patterns * math.prod(angles.values())
+        patterns, samples = _size(stored, values, is_regridded=kind not in _ON_ANY_GRID)
         limits.check(patterns, limits.PATTERNS, "patterns")
         limits.check(samples, limits.SAMPLES, "samples (patterns × theta × phi)")
         if only_if_quick and (file_format or samples > limits.QUICK_SAMPLES or patterns > 16):
@@ -121,6 +119,18 @@ class DatasetRoutes:
         if only_if_quick and arguments.point_count(values) > limits.QUICK_POINTS:
             return None
         return json_answer(to_plain(table.points(**values)))
+
+
+def _size(stored: StoredDataset, values: dict[str, Any], is_regridded: bool) -> tuple[int, int]:
+    """The patterns and the samples that a lookup gives. Most files hold angles in even steps."""
+    lists = {key: value if isinstance(value, list) else [value] for key, value in values.items()}
+    angles = {dim: len(nodes) for dim, nodes in stored.axes.items() if dim not in stored.dims}
+    for key in {"theta", "phi"} & set(lists):
+        given = np.unique(lists.pop(key))
+        steps = np.ptp(given) / np.diff(given).min(initial=np.inf) if is_regridded else 0
+        angles |= {"direction": 1, key: max(np.size(values[key]), round(np.fmin(steps, 1e9)) + 1)}
+    patterns = math.prod(map(len, lists.values()))
+    return patterns, patterns * math.prod(angles.values())
 
 
 async def _run(work: Callable[[bool], Any], limiter: anyio.CapacityLimiter, only_if_quick: bool) -> Any:

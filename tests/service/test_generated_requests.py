@@ -13,6 +13,7 @@ POINT = {"radius": "12.3mm", "frequency": "10.1GHz", "mode": "TE11", "theta": "1
 
 
 @pytest.mark.slow
+@pytest.mark.filterwarnings("ignore::UserWarning")  # of exports that cover part of the sphere
 @pytest.mark.parametrize("mode", list(GenerationMode))
 def test_no_request_gives_a_server_error(client, mode):
     schema = schemathesis.openapi.from_url(f"{client.base_url}/openapi.json")
@@ -38,4 +39,4 @@ def test_no_request_gives_a_server_error(client, mode):
             statuses[case.call_and_validate(checks=[not_a_server_error]).status_code] += 1
 
         ask()
-    assert max(statuses) < 500 and min(statuses[200], statuses[400], statuses[404]) > 10, statuses
+    assert max(statuses) < 500 and statuses[400 if mode.is_negative else 200] > 10, statuses

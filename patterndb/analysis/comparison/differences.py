@@ -8,6 +8,7 @@ import numpy as np
 import xarray as xr
 
 from patterndb.analysis.comparison.alignment import Pair, align
+from patterndb.analysis.metrics.dataset import undefined
 from patterndb.core.errors import InputError, ValidityWarning, suggest
 from patterndb.core.units import brief, parse_quantity
 from patterndb.pattern.layout import angle_dims, design_dims, field_names, is_solved
@@ -58,12 +59,10 @@ def compare(
     sizes = {dim: ds.sizes[dim] for ds in pair[:2] for dim in design_dims(ds)}
     variables = {}
     for name, (unit, title) in _RESULTS.items():
-        values = found.get(name, xr.Variable((), np.nan)).set_dims(sizes).transpose(*sizes)
+        values = found[name].set_dims(sizes).transpose(*sizes) if name in found else undefined(sizes, a, b)
         variables[name] = xr.Variable(values.dims, values.data, {"units": unit, "long_name": title})
     variables["in_range"] = in_range.set_dims(sizes).transpose(*sizes)
     variables["in_range"].attrs = {"long_name": "Both points are within their methods' ranges"}
-    if any(variable.chunks for variable in variables.values()):
-        variables = {name: v if v.chunks else v.chunk() for name, v in variables.items()}
     return xr.Dataset(variables, _coordinates(pair, set(sizes)), _attributes(pair, measure))
 
 

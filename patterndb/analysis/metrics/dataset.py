@@ -1,6 +1,6 @@
 """Metrics over the design dimensions of a dataset."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 
 import numpy as np
 import xarray as xr
@@ -50,13 +50,11 @@ def metrics(
 def labelled(ds: xr.Dataset, values: dict[str, xr.Variable | None], arguments: Arguments) -> xr.Dataset:
     """Metrics as a dataset with the design coordinates of `ds`; one that is None is NaN throughout."""
     sizes = {dim: ds.sizes[dim] for dim in design_dims(ds)}
-    undefined = xr.Variable(tuple(sizes), np.broadcast_to(np.nan, tuple(sizes.values())))
-    undefined = undefined.chunk() if any(v.chunks for v in ds.data_vars.values()) else undefined.copy()
     quantity = str(ds.attrs.get("quantity", "raw field"))
     variables = {}
     for name, value in values.items():
         title = f"Peak {quantity}" if name == "peak_gain_db" else METRICS[name].title
-        variable = undefined if value is None else value.set_dims(sizes).transpose(*sizes)
+        variable = undefined(sizes, ds) if value is None else value.set_dims(sizes).transpose(*sizes)
         variables[name] = (variable.dims, variable.data, {"units": METRICS[name].unit, "long_name": title})
     coords = {
         k: c.variable for k, c in ds.coords.items() if set(c.dims) <= set(sizes) and k not in ("theta", "phi")
@@ -66,6 +64,15 @@ def labelled(ds: xr.Dataset, values: dict[str, xr.Variable | None], arguments: A
     if arguments.half_angle is not None:
         attrs.update(half_angle=arguments.half_angle, focus=arguments.focus)
     return xr.Dataset(variables, coords, attrs)
+
+
+def undefined(sizes: Mapping[str, int], *sources: xr.Dataset) -> xr.Variable:
+    """NaN over these dimensions; lazy if a source is."""
+    if not any(variable.chunks for ds in sources for variable in ds.data_vars.values()):
+        return xr.Variable(tuple(sizes), np.full(tuple(sizes.values()), np.nan))
+    import dask.array
+
+    return xr.Variable(tuple(sizes), dask.array.full(tuple(sizes.values()), np.nan))
 
 
 def _in_stored_basis(ds: xr.Dataset) -> xr.Dataset:
