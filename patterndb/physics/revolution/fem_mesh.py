@@ -117,7 +117,9 @@ def _coarse_mesh(profile: Profile, level: Discretisation, joints: list[_Joint]) 
         port, cap = _add_body(geometry, profile, joints, wall_size)
         _add_surroundings(geometry, bounding_box(profile).grown(CLEARANCE), port, cap)
         with suppress(NgException):
-            return ngsolve.Mesh(geometry.GenerateMesh(maxh=level.size, grading=level.grading))
+            # Netgen's own threads only spin on a mesh this small.
+            mesh = geometry.GenerateMesh(maxh=level.size, grading=level.grading, parallel_meshing=False)
+            return ngsolve.Mesh(mesh)
     raise NotApplicable("the profile cannot be meshed", "a wall or slot is too thin; widen it, or use mom.")
 
 
