@@ -1,4 +1,4 @@
-"""The dashboard on 100,000 patterns, in Chromium: time to the first plot, and from a slider's move to the paint.
+"""The dashboard on 100,000 patterns, in Chromium: the first plot, and a slider's move up to the paint.
 
 The peer is the plain way: a HoloViews DynamicMap over the same store opened with Dask, under `panel serve`.
 It draws two cuts of one dataset at stored points; Explore draws four plots of two, between them.
@@ -46,7 +46,7 @@ panel.panel(patterndb.plot(patterndb.Database({place!r})["large/hfk"])).servable
 """
 # From a key press on the handle until the frame after the last curve has changed.
 MOVE = """async (handle, key) => {
-    const sources = [...Bokeh.documents[0].all_models].filter((m) => m.type == "ColumnDataSource" && m.get_length())
+    const sources = [...Bokeh.documents[0].all_models].filter((model) => model.type == "ColumnDataSource")
     const curves = sources.filter((source) => /curves$/.test(source.name ?? "") || "level" in source.data)
     const changes = curves.map((source) => new Promise((done) => source.properties.data.change.connect(done)))
     const start = performance.now()
@@ -94,10 +94,9 @@ def measure(browser, url, label, **view):
     cpu = (cpu_seconds() - start) / len(quick)
     paused = moves(tab, "ArrowLeft", 700)
     median = statistics.median(quick + paused)
-    print(f"  slider move: median {median:.0f} ms, slowest {max(quick + paused):.0f} ms; ", end="")
-    print(
-        f"{statistics.median(quick):.0f} ms in a run ({1000 * cpu:.0f} ms of CPU), {statistics.median(paused):.0f} ms after a pause"
-    )
+    print(f"  slider move: median {median:.0f} ms, slowest {max(quick + paused):.0f} ms")
+    print(f"    in a run: {statistics.median(quick):.0f} ms ({1000 * cpu:.0f} ms of CPU)")
+    print(f"    after a pause: {statistics.median(paused):.0f} ms")
     tab.page.close()
     return median
 

@@ -113,11 +113,15 @@ class Form:
             widget.placeholder = "none" if default is None else f"{default:g}"
         return self._bind(widget, key, lambda value: None if value in (default, None) else f"{value:.12g}")
 
-    def text(self, key: str, label: str, placeholder: str = "", *, width: int | None = None) -> Any:
-        """A line of text that takes effect on Enter."""
+    def text(self, key: str, label: str, hint: str, *, width: int, live: bool = False) -> Any:
+        """A line of text that takes effect on Enter; or if `live` as it is typed, in `value_input`."""
         value = self.session.view.get(key, "")[:1000]
-        widget = pn.widgets.TextInput(label=label, value=value, placeholder=placeholder, **sized(width))
-        return self._bind(widget, key, lambda value: value or None)
+        widget = pn.widgets.TextInput(
+            label=label, value=value, value_input=value, placeholder=hint, **sized(width)
+        )
+        return self._bind(
+            widget, key, lambda value: value or None, watched="value_input" if live else "value"
+        )
 
     def _number_in_address(
         self, key: str, default: float | None, limits: tuple[float, float]
@@ -128,7 +132,12 @@ class Form:
             return default
 
     def _bind(
-        self, widget: Any, key: str, encode: Callable[[Any], str | None], changed: Changed | None = None
+        self,
+        widget: Any,
+        key: str,
+        encode: Callable[[Any], str | None],
+        changed: Changed | None = None,
+        watched: str = "value",
     ) -> Any:
         def follow(event: Any) -> None:
             with pn.io.hold():
@@ -136,7 +145,7 @@ class Form:
                 (changed or self._changed)()
 
         self.session.record(key, encode(widget.value))
-        widget.param.watch(follow, "value")
+        widget.param.watch(follow, watched)
         return widget
 
 

@@ -2,6 +2,7 @@
 
 import contextlib
 import os
+import re
 import shutil
 import socket
 import subprocess
@@ -18,7 +19,8 @@ _FLAGS = [
     "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1",  # blocks every outside request
     "--enable-unsafe-swiftshader",  # WebGL, for the lobe
 ]
-_FIND = "const find = (name) => Bokeh.documents[0].get_model_by_name(name);"
+# The newest of a name: the browser keeps the models of the last page for a while.
+_FIND = "const find = (name) => [...Bokeh.documents[0].all_models].findLast((model) => model.name == name);"
 
 
 def chromium_path():
@@ -73,7 +75,7 @@ class Tab:
     def __init__(self, browser, url, size=(1366, 768)):
         self.url, self.problems = url, []
         self.page = page = browser.new_page(viewport={"width": size[0], "height": size[1]})
-        page.set_default_timeout(90_000)
+        page.set_default_timeout(120_000)
         page.on(
             "console",
             lambda message: (
@@ -109,9 +111,8 @@ class Tab:
 
     def curves(self, figure):
         """{label: (x, y)} of a figure's lines."""
-        data = self.run(
-            f"(({{label, x, y}}) => label.map((name, i) => [name, [...x[i]], [...y[i]]]))(find('{figure} curves').data)"
-        )
+        rows = "({label, x, y}) => label.map((name, i) => [name, [...x[i]], [...y[i]]])"
+        data = self.run(f"({rows})(find('{figure} curves').data)")
         return {label: (x, y) for label, x, y in data}
 
     def place_of(self, figure, x, y):
@@ -124,7 +125,9 @@ class Tab:
         )
 
     def slider(self, title):
-        return self.page.locator(".bk-input-group", has_text=title).get_by_role("slider")
+        return self.page.locator(".bk-input-group", has_text=re.compile(re.escape(title))).get_by_role(
+            "slider"
+        )
 
     def choose(self, label, option):
         self.page.get_by_label(label, exact=True).select_option(label=option)

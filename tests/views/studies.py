@@ -83,3 +83,13 @@ def build(place):
 
 def _cosine(theta, phi):
     return np.cos(theta) ** 2 + 0 * phi
+
+
+def half_built(place):
+    """A database whose one dataset is solved for its two smaller radii only."""
+    db = patterndb.Database(place)
+    ds = patterndb.solve("circular_guide", "hfk", radius=[0.011, 0.012, 0.013, 0.014], frequency=10e9)
+    solved = ds.radius < 0.0125
+    fields = {name: ds[name].where(solved) for name in ("e_theta", "e_phi")}
+    db.add(ds.assign(status=ds.status.where(solved, 0), **fields), "half/hfk")
+    return db

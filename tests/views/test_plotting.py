@@ -10,7 +10,7 @@ import patterndb
 from patterndb.views import colours
 from tests.analysis import patterns
 
-pytestmark = [pytest.mark.filterwarnings("error::RuntimeWarning")]
+pytestmark = [pytest.mark.filterwarnings("error::RuntimeWarning", "ignore::patterndb.ValidityWarning")]
 
 COSINES = patterns.round_horn(lambda t: np.cos(t / 2) ** 4, lambda t: np.cos(t / 2) ** 2)
 

@@ -29,8 +29,9 @@ class Catalog(Page):
         super().__init__(session, names)
         self.selected = self.chosen_dataset()
         self.entries = summaries(self.db.stores)
-        self.words = self.form.text("search", "Search", "name, title, parameter or mode", width=250)
-        self.words.param.watch(lambda event: setattr(self.words, "value", event.new), "value_input")
+        self.words = self.form.text(
+            "search", "Search", "name, title, parameter or mode", width=250, live=True
+        )
         self.filters = {key: self._filter(key) for key in ("model", "method", "quantity")}
         self.frequency = self.form.text("covers", "Covers frequency", "10 GHz", width=120)
         self.listing = markup.pane(scroll=True)
@@ -70,7 +71,7 @@ class Catalog(Page):
         return self.form.choice(key, words(key), {"": "Any", **{value: value for value in values}}, width=160)
 
     def _matching(self) -> list[Summary]:
-        wanted = self.words.value.lower().split()
+        wanted = self.words.value_input.lower().split()
         covering = None
         if self.frequency.value.strip():
             covering = set(self.db.search(frequency=self.frequency.value)["name"])
