@@ -105,14 +105,10 @@ def main():
         name: [statistics.median(run[i][k] for run in runs) for k in (0, 1)] for i, name in enumerate(names)
     }
     for name, (seconds, peak) in medians.items():
-        print(
-            f"{name:30} {seconds:6.2f} s  {seconds / medians[names[0]][0]:5.2f} times the first  {peak:5.0f} MB"
-        )
+        print(f"{name:30} {seconds:6.2f} s  ratio {seconds / medians[names[0]][0]:5.2f}  {peak:5.0f} MB")
     seconds, peak = case(__file__, names[1], 2000)
     before = medians[names[1]]
-    print(
-        f"ten times the grid: {seconds / before[0]:.1f} times the time, {peak / before[1] - 1:+.0%} peak memory"
-    )
+    print(f"ten times the grid: {seconds / before[0]:.1f} times as long, {peak / before[1] - 1:+.0%} memory")
 
 
 if __name__ == "__main__":

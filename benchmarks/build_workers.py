@@ -43,7 +43,8 @@ def main():
             measured([*COMMAND, "build", recipe, "--workers", n, "--db", f"{folder}/{n}"])[0] for n in (1, 2)
         )
     print(
-        f"{len(LENGTHS) * len(FREQUENCIES)} points: bare loop {bare:.1f} s, one worker {one:.1f} s, two {two:.1f} s"
+        f"{len(LENGTHS) * len(FREQUENCIES)} points: bare loop {bare:.1f} s, one worker {one:.1f} s, "
+        f"two {two:.1f} s"
     )
     print(
         f"one worker takes {one / bare:.2f} times the bare loop; two are {one / two:.2f} times as fast as one"

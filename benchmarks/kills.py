@@ -78,7 +78,8 @@ def main():
         report = db.build(stages[-1])
         xr.testing.assert_identical(db[NAME], clean)
         print(
-            f"{KILLS} kills over {rounds + 1} studies; the last build: {report}; identical to the uninterrupted build"
+            f"{KILLS} kills over {rounds + 1} studies; the last build: {report}; identical "
+            "to the uninterrupted build"
         )
 
 

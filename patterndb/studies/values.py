@@ -63,7 +63,9 @@ def _items(value: Any, key: str) -> list[Any]:
     if not len(value):
         raise InputError(f"{key}: the list is empty. Give at least one value.")
     _check_length(len(value), key)
-    return np.asarray(value).tolist() if hasattr(value, "ndim") else list(value)
+    if hasattr(value, "ndim"):  # a column or a row, as solvers get their angles, is a list too
+        return np.atleast_1d(np.squeeze(np.asarray(value))).tolist()
+    return list(value)
 
 
 def _check_length(count: float, key: str) -> None:
