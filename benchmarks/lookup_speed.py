@@ -14,28 +14,14 @@ for variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "NUMBA_NUM_THREADS")
 
 import numpy as np  # noqa: E402
 import xarray as xr  # noqa: E402
-from scipy import interpolate, special  # noqa: E402
+from closed_form import te11  # noqa: E402
+from scipy import interpolate  # noqa: E402
 
 import patterndb  # noqa: E402
 
 DIMS = ("radius", "frequency", "theta", "phi")
 FIELDS = ("e_theta", "e_phi")
-ROOT = special.jnp_zeros(1, 1)[0]
 ROUNDS = 3
-
-
-def te11(radius, frequency, theta, phi):
-    ka = 2 * np.pi * frequency * radius / 299_792_458
-    beta, cos = np.sqrt(1 - (ROOT / ka) ** 2), np.cos(np.radians(theta))
-    u = np.maximum(ka * np.sin(np.radians(theta)), 1e-12)
-    jinc = special.j1(u) / u
-    level = 1j * ka * np.sqrt(2 / (ROOT**2 - 1) / beta) * np.exp(0.2j * ka * cos)
-    e_plane = level * (1 + beta * cos) * jinc
-    h_plane = level * (beta + cos) * (special.j0(u) - jinc) / (1 - (u / ROOT) ** 2)
-    return [
-        (e_plane * np.sin(np.radians(phi))).astype("c8"),
-        (h_plane * np.cos(np.radians(phi))).astype("c8"),
-    ]
 
 
 def stored(db, name, axes):

@@ -71,7 +71,7 @@ def _arguments(given: dict[str, str], axes: dict[str, Any]) -> dict[str, Any]:
         if key in ("outside", "remove_delay"):
             raise InputError(f"{key}: this is an argument in Python only.")
         if key in ("theta", "phi"):
-            values = angle_list(text, key)
+            values: list[Any] = angle_list(text, key)
         else:
             values = [text] if text in axes.get(key, ()) else value_list(text, key)
         arguments[key] = values[0] if len(values) == 1 else values
@@ -154,7 +154,10 @@ def _level_rows(point: "xr.Dataset", whole: set[str]) -> list[dict[str, str]]:
     if "phi" not in whole and len(phi) > _MOST_CUTS:
         principal = np.flatnonzero(np.isin(phi, (0, 45, 90)))
         columns = principal if len(principal) > 1 else columns[:: -(-len(phi) // _MOST_CUTS)]
-    return [{"theta": f"{theta[i]:g}", **{f"phi = {phi[j]:g}": cell(i, j) for j in columns}} for i in rows]
+    return [
+        {"theta": f"{theta[i]:g}", **{f"phi = {phi[j]:g}": cell(i, j) for j in columns.tolist()}}
+        for i in rows
+    ]
 
 
 def check(

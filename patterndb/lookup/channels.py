@@ -1,13 +1,16 @@
 """Interpolation over the design axes of variables that share one delay: the fields, or one port quantity."""
 
+import itertools
 from collections import defaultdict
 from collections.abc import Callable, Sequence
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
 from patterndb.lookup.cells import Cell, Span
-from patterndb.lookup.delay import NEGLIGIBLE, Probes, fit_delays, phases, unwind
+from patterndb.lookup.delay import NEGLIGIBLE, Probes, fit_delays, phase_twist, phases, unwind
+from patterndb.lookup.polynomials import twist_error
 from patterndb.lookup.reading import Reader, Statuses
 
 _LINES_AT_ONCE = 128
@@ -38,7 +41,7 @@ class Channel:
         if not cell.spans:
             return values[0], []
         with np.errstate(invalid="ignore", over="ignore"):
-            delays, sizes = [None] * len(places), []
+            delays, sizes = list[Any]([None] * len(places)), list[Any]()
             if self.judged or self.is_complex:
                 delays, sizes = self._analysis(cell, statuses, remove_delay and self.is_complex)
             weights = [np.array(s.stencil.weights(u)) for s, u in zip(cell.spans, places, strict=True)]
@@ -50,7 +53,24 @@ class Channel:
             across = 0.5 + (sum(places) - place) / max(len(places) - 1, 1)  # from the one line to the other
             low, high = span.stencil.error(lines[0], place), span.stencil.error(lines[-1], place)
             errors.append(low + across * (high - low))
+        if self.judged and len(places) > 1 and any(delay is not None for delay in delays):
+            for (a, b), (twist, peak) in self._twists(cell, statuses).items():
+                pair = [(cell.spans[span].stencil, places[span]) for span in (a, b)]
+                share = peak * twist_error(twist, *pair) / 2
+                errors[a], errors[b] = errors[a] + share, errors[b] + share
         return result, errors
+
+    def _twists(self, cell: Cell, statuses: Statuses) -> dict[tuple[int, int], tuple[float, float]]:
+        """For each pair of spans, how the delay along one changes over a step of the other; and the peak."""
+        key = (self.names, "twist")
+        if key not in cell.notes:
+            corners, count = self.reader.take(cell.corners, statuses), len(cell.spans)
+            twists = {}
+            for a, b in itertools.combinations(range(count), 2):
+                i, j = 2 ** (count - 1 - a), 2 ** (count - 1 - b)
+                twists[a, b] = phase_twist(corners[[0, i, j, i + j]]), largest(corners[0])
+            cell.notes[key] = twists
+        return cell.notes[key]
 
     def delays(self, cells: Sequence[Cell], statuses: Statuses) -> list[np.ndarray]:
         """Each cell's delays, in shape (design axes, 2, 4)."""

@@ -168,7 +168,7 @@ def true_error(answer: Answer, solved: xr.Dataset) -> float:
     """The error of a lookup, measured as its estimate is. Directions of true poles are left out."""
     exact = {name: solved[name].values for name in answer.values}
     if answer.valid is None:
-        errors = [relative(abs(answer.values[n] - exact[n]), port_scale(n, exact[n])) for n in exact]
+        errors = [relative(abs(answer.values[n] - exact[n]), port_scale(n, exact[n].item())) for n in exact]
         return float(np.fmax.reduce([0.0, *errors]))
     found, wanted = (
         np.array([values.ravel() for values in part.values()]) for part in (answer.values, exact)

@@ -168,6 +168,18 @@ def _modulo_pi(angles: np.ndarray) -> np.ndarray:
     return angles - np.pi * np.rint(angles / np.pi)
 
 
+def phase_twist(corners: np.ndarray) -> float:
+    """The c of a phase c u v that separate delays along u and v leave, weighted by power.
+
+    `corners` (4, variables, directions) holds the fields at (0, 0), (1, 0), (0, 1) and (1, 1).
+    """
+    corners = np.where(np.isfinite(corners), corners, 0).astype(complex)
+    near, far = (corners[1::2] * corners[::2].conj()).sum(axis=1)
+    turns = far * near.conj()
+    power = np.sqrt(np.abs(turns))
+    return float(power @ _modulo_pi(np.angle(turns)) ** 4 / (power.sum() or 1)) ** 0.25
+
+
 def fit_depths(patterns: np.ndarray, theta: np.ndarray) -> np.ndarray:
     """For patterns (n, θ, samples), the k z of a source at z that leaves each smoothest in θ; else 0."""
     depths = np.zeros(len(patterns))

@@ -18,7 +18,7 @@ class AngleAxis(NamedTuple):
     """The arrays of a `LocalAxis`."""
 
     nodes: np.ndarray
-    index: np.ndarray
+    samples: np.ndarray
     first: np.ndarray
     last: np.ndarray
 
@@ -67,7 +67,7 @@ class Scratch(NamedTuple):
 
 def _compiled(function: Callable) -> Any:
     """These kernels must see NaN. They allocate nothing, so they count no references."""
-    options = {
+    options: dict[str, Any] = {
         "nogil": True,
         "error_model": "numpy",
         "fastmath": {"contract", "arcp", "nsz"},
@@ -199,6 +199,17 @@ def _without_unweighted(rows: np.ndarray, scratch: Scratch) -> int:
 
 
 @_compiled
+def _along_phi(scratch: Scratch, first: int, stride: int, terms: int) -> complex:
+    """One variable in one row of θ, from the gathered sums."""
+    real, imaginary, x, y = scratch.real, scratch.imaginary, 0.0, 0.0
+    for term in range(terms):
+        k = first + term * stride
+        x += scratch.along_phi[term] * (real[k] - imaginary[k + 1])
+        y += scratch.along_phi[term] * (real[k + 1] + imaginary[k])
+    return complex(x, y)
+
+
+@_compiled
 def evaluate(
     pool: Pool,
     cells: CellTable,
@@ -214,7 +225,7 @@ def evaluate(
 ) -> None:
     """Fill `results` (n, variables) and `flags` for points in the cells `which`, at `x` (n, axes)."""
     size, series = 2 * results.shape[1], len(pool.harmonics) > 0
-    design, own, along_theta, along_phi, real, imaginary, _, _ = scratch
+    design, own, along_theta, along_phi = scratch[:4]
     for point in range(len(which)):
         cell = which[point]
         t = theta[point] - 360.0 * np.rint(theta[point] / 360.0)
@@ -231,7 +242,7 @@ def evaluate(
         valid = True
         for i in range(row, row + 2 - on_row):
             for j in range(cut, cut + 2 - on_cut):
-                valid &= cells.valid[cells.masks[cell], i, phi_axis.index[j]]
+                valid &= cells.valid[cells.masks[cell], i, phi_axis.samples[j]]
         polar, azimuth = _wave(t * _RADIAN), _wave(p * _RADIAN)
         cos_t, sin_t, cos_p, sin_p = polar.real, polar.imag, azimuth.real, azimuth.imag
         radial = (1.0, sin_t * cos_p, sin_t * sin_p, cos_t)
@@ -259,11 +270,8 @@ def evaluate(
                 weight = complex(sign * along_theta[i])
                 if depth:
                     weight *= _wave(depth * (cos_t - scratch.cosines[t0 + i]))
-                for j in range(terms):
-                    k, both = (i * terms + j) * size, weight * along_phi[j]
-                    first += both * complex(real[k] - imaginary[k + 1], real[k + 1] + imaginary[k])
-                    k += size - 2
-                    second += both * complex(real[k] - imaginary[k + 1], real[k + 1] + imaginary[k])
+                first += weight * _along_phi(scratch, i * terms * size, size, terms)
+                second += weight * _along_phi(scratch, (i * terms + 1) * size - 2, size, terms)
             if math.isfinite((first + second).real + (first + second).imag):
                 break
             first = second = complex(np.nan, np.nan)

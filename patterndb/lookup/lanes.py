@@ -10,8 +10,7 @@ from numba.extending import intrinsic
 LANES = 16
 
 
-@intrinsic
-def weighted_sums(
+def _weighted_sums(
     typing: Any, values: Any, source: Any, rows: Any, weights: Any, real: Any, imaginary: Any, target: Any
 ) -> tuple:
     """For k < LANES, on contiguous arrays, with `values` of float32 and `weights` of complex64:
@@ -50,3 +49,6 @@ def weighted_sums(
         return context.get_dummy_value()
 
     return types.void(values, types.intp, rows, weights, real, imaginary, types.intp), generate
+
+
+weighted_sums: Any = intrinsic(_weighted_sums)

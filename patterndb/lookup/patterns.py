@@ -163,9 +163,9 @@ class Patterns:
             variables["valid"] = (dims, valid, variable_attrs("valid"))
         variables["interpolation_error"] = (*stacked([a.error for a in answers], float, 0, {}), ERROR_ATTRS)
         attrs = dict(snapshot.stored.attrs)
-        if "mode" in answers[0].place and "mode" not in sizes and snapshot.stored.pointer.built:
-            if polarization := snapshot.hints.polarization(answers[0].place["mode"]):
-                attrs["polarization"] = polarization
+        one_mode = "mode" in snapshot.dims and "mode" not in sizes and snapshot.stored.pointer.built
+        if one_mode and (polarization := snapshot.hints.polarization(answers[0].place["mode"])):
+            attrs["polarization"] = polarization
         return xr.Dataset(variables, {**self._design_coords(answers, sizes), **coords}, attrs)
 
     def _angle_coords(self, angles: Angles | None) -> tuple[dict[str, Any], dict[str, int]]:
@@ -213,7 +213,7 @@ class _Template:
 
     def filled(self, fresh: Mapping[Any, Any]) -> xr.Dataset:
         """A dataset with these numbers in place of the template's. It shares nothing that can be written."""
-        variables = {}
+        variables: dict[Any, xr.Variable] = {}
         for name, dims, shape, kept, attrs in self._parts:
             if name in self._indexes:
                 variables[name] = self._indexes[name].copy(deep=False)
@@ -226,7 +226,7 @@ class _Template:
 
 def _parse(axis: Axis, value: Any) -> Any:
     """One parsed value, or a list of them."""
-    if isinstance(value, list | tuple | range) or getattr(value, "ndim", 0):
+    if isinstance(value, list | tuple | range) or getattr(value, "ndim", 0) > 0:
         if not 0 < len(value) <= MOST_PATTERNS or getattr(value, "ndim", 1) > 1:
             raise InputError(f"{axis.name}: give one value, or a flat list of 1 to {MOST_PATTERNS:,} values.")
         return [axis.parse(item) for item in (value if isinstance(value, Sequence) else np.asarray(value))]

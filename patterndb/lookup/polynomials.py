@@ -51,9 +51,13 @@ class Stencil:
         right = [0, *_divided_difference(places[1:])]
         return np.array([left, right, np.subtract(left, right)])
 
+    def node_product(self, place: float) -> float:
+        """What multiplies the next divided difference in the error."""
+        return abs(math.prod(place - node for node in self.nodes))
+
     def error(self, sizes: Sequence[float], place: float) -> float:
         """An estimate of the error at `place`, from the sizes of the `differences`."""
-        product = abs(math.prod(place - node for node in self.nodes))
+        product = self.node_product(place)
         if self.spare < 2:
             return _SHORT_MARGIN * product * (sizes[0] if self.spare else self._guess_next(*sizes))
         left, right, change = sizes
@@ -88,6 +92,13 @@ class Stencil:
     @functools.cached_property
     def roughness(self) -> np.ndarray:
         return self.margins[:, None] * self.differences
+
+
+def twist_error(twist: float, first: tuple[Stencil, float], second: tuple[Stencil, float]) -> float:
+    """The error in exp(j twist u v), at a place on each of two stencils, that no line of nodes shows."""
+    order = max(first[0].width, second[0].width)
+    product = first[0].node_product(first[1]) * second[0].node_product(second[1])
+    return _SHORT_MARGIN * product * twist**order / math.factorial(order)
 
 
 @functools.lru_cache(maxsize=4096)

@@ -135,7 +135,7 @@ def parse_tolerance(value: Any) -> float:
     ratio = 10 ** (min(number, 0) / 20) if in_db else math.nan if unit else number
     if not FINEST_TOLERANCE <= ratio < 1:
         raise InputError(
-            f"tolerance: {brief(value)} is neither a ratio to the peak, from {FINEST_TOLERANCE:g} to below 1, "
+            f"tolerance: {brief(value)} is neither a ratio to the peak, from {FINEST_TOLERANCE:g} to 1, "
             "nor such a level, as -60dB. Single precision allows nothing finer."
         )
     return ratio

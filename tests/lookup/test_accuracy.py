@@ -89,6 +89,19 @@ def test_the_delay_is_removed_with_its_dependence_on_angle(table_of):
     assert (estimate >= true).mean() >= 0.9 and (plain_estimate >= plain).mean() >= 0.9
 
 
+def test_the_estimate_covers_a_delay_that_depends_on_two_coarse_axes(table_of):
+    def cable(length, frequency, theta, phi):
+        return scaled(beam(theta, phi), np.exp(-1j * wavenumber(frequency) * length))
+
+    axes = {"length": np.arange(7) * TURN / wavenumber(11e9), "frequency": np.linspace(2e9, 11e9, 7)}
+    true, estimate = errors_of(table_of(cable, **axes, **ANGLES), cable, **axes)
+    assert (
+        true.max() < HUNDREDTH_OF_A_DB
+        and (estimate >= true).mean() >= 0.9
+        and np.median(estimate / true) < 10
+    )
+
+
 @pytest.mark.parametrize(
     "path",
     [
