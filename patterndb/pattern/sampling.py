@@ -175,7 +175,7 @@ class GridSampler:
             yield from (group[start : start + most] for start in range(0, len(group), most))
 
     def _rows_over_poles(self) -> tuple[np.ndarray, np.ndarray]:
-        """The rows that are repeated beyond each pole, where the grid reaches it and has the opposite cuts."""
+        """The rows repeated beyond each pole, where the grid reaches it and has the opposite cuts."""
         rows, none = self.folded.theta, np.empty(0, int)
         if len(rows) < 4 or not self._covers_phi("e_theta", wrap_phi(self.folded.phi + 180.0)).all():
             return none, none
