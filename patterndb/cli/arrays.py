@@ -1,5 +1,6 @@
 """`patterndb array`."""
 
+import math
 import re
 import warnings
 from pathlib import Path
@@ -17,6 +18,7 @@ from patterndb.cli.common import (
     print_table,
     say,
 )
+from patterndb.core.constants import SPEED_OF_LIGHT
 from patterndb.core.errors import InputError, ValidityWarning
 from patterndb.core.files import written_whole
 
@@ -93,6 +95,8 @@ def array(
 ) -> None:
     """Print an array's gain, beamwidth, sidelobes, grating lobes and scan loss, and save a plot."""
     from patterndb.analysis import arrays
+    from patterndb.analysis.arrays.elements import wave_speed
+    from patterndb.core.units import parse_quantity
 
     if output and output.suffix.lower() not in _PICTURES:
         raise InputError(f"--output: end the plot's name in one of {', '.join(_PICTURES)}.")
@@ -100,15 +104,17 @@ def array(
         raise InputError("Give either --layout, or --lattice, --shape and --pitch.")
     element = _element(name, parse_assignments(values or []), db)
     middle = _middle(element, steer_at)
-    reference = steer_at or float(middle["frequency"])
+    reference = parse_quantity(steer_at or middle["frequency"].item(), "Hz", "--steer-at")
+    speed = float(wave_speed(middle))
+    as_light = reference * SPEED_OF_LIGHT / speed  # the same wavelength, for lengths in lambda
     placed = (
-        arrays.read_layout(layout, frequency=reference)
+        arrays.read_layout(layout, frequency=as_light)
         if layout
-        else _lattice(lattice, shape, pitch, reference)
+        else _lattice(lattice, shape, pitch, as_light)
     )
     amplitudes = placed.weights * arrays.taper(placed.positions, taper, sidelobe_db=sidelobe_db, nbar=nbar)
     weights = arrays.steer(
-        placed.positions, reference, theta or [0], phi,
+        placed.positions, reference, theta or [0], phi, wave_speed=speed,
         amplitudes=amplitudes, bits=bits, true_time_delay=true_time_delay, failed=_indices(failed),
     )  # fmt: skip
     with warnings.catch_warnings(action="ignore", category=ValidityWarning):  # said below, with the others
@@ -134,10 +140,12 @@ def _element(name: str, values: dict[str, str], place: str) -> "xr.Dataset":
         return prepare_element(name, [values["frequency"]])
     table = open_database(place).lookup(name)
     stored = table.axes.get("frequency", ())
-    if "frequency" in values or not len(stored):
-        point: dict[str, Any] = {**values, "frequency": [values["frequency"]]} if len(stored) else values
-        return prepare_element(table(**point), None)
-    point = {**values, "frequency": stored}
+    if not len(stored):
+        frequency = values.pop("frequency", None)
+        return prepare_element(table(**values), frequency)
+    if "frequency" in values:
+        return prepare_element(table(**values), None)
+    point: dict[str, Any] = {**values, "frequency": stored}
     element = table(outside="nan", **point)
     if not is_solved(element["status"]).any():
         table(**point)  # raises, saying why
@@ -180,7 +188,6 @@ def _indices(text: str | None) -> list[int]:
 
 def _report(figures: "xr.Dataset", as_json: bool) -> None:
     from patterndb.analysis.arrays import FIGURES
-    from patterndb.core.units import format_quantity
     from patterndb.pattern.layout import reasons
 
     names = ["frequency", "scan_theta", "scan_phi", *FIGURES, "status", "reason"]
@@ -194,10 +201,20 @@ def _report(figures: "xr.Dataset", as_json: bool) -> None:
     if as_json:
         print_json([{**row, "notes": notes} for row in rows])
     else:
-        print_table([
-            {"frequency": format_quantity(row["frequency"], "Hz"), "scan (deg)": row["scan_theta"]}
-            | {title: round(row[name], 2) + 0.0 for name, title in _COLUMNS.items()}
-            for row in rows
-        ])  # fmt: skip
+        print_table(list(map(_shown, rows)))
     for note in notes:
         say(note)
+
+
+def _shown(row: dict[str, Any]) -> dict[str, str]:
+    """A row of the table, in which the beam's angle has the sign of the plane of scan."""
+    from patterndb.core.units import format_quantity
+
+    if 90 < (row["beam_phi"] - row["scan_phi"]) % 360 < 270:
+        row = {**row, "beam_theta": -row["beam_theta"]}
+    cells = {"frequency": format_quantity(row["frequency"], "Hz"), "scan (deg)": f"{row['scan_theta']:g}"}
+    for name, title in _COLUMNS.items():
+        cells[title] = (
+            "" if math.isnan(row[name]) else f"{row[name]:z.{0 if name == 'grating_lobes' else 2}f}"
+        )
+    return cells

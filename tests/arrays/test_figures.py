@@ -6,7 +6,7 @@ import pytest
 import patterndb
 from patterndb import array_metrics, lattice, steer, taper
 from patterndb.analysis.arrays import grating_lobes
-from tests.arrays.elements import FREQUENCY, cosine_power, dipole, direct_factor, element_of
+from tests.arrays.elements import FREQUENCY, THETA, cosine_power, dipole, direct_factor, element_of
 
 TEN = lattice("line", 10, 0.5)
 
@@ -209,12 +209,40 @@ def test_the_sidelobe_of_a_random_array_is_the_second_peak_of_a_fine_map(seed):
     assert figures.sidelobe_level_db.item() == pytest.approx(second - first, abs=0.02)
 
 
+def test_a_ring_of_outward_elements_has_the_figures_of_its_map():
+    azimuths = np.arange(-60, 61, 15.0)
+    positions = 2 * np.column_stack([np.cos(np.radians(azimuths)), np.sin(np.radians(azimuths))])
+    outward = np.column_stack([azimuths, 0 * azimuths + 90, 0 * azimuths])
+    element = element_of(amplitude=(1 + np.cos(np.radians(THETA)))[:, None] + 0j)
+    array = {"positions": positions, "weights": steer(positions, FREQUENCY, 90), "rotations": outward}
+    figures = array_metrics(element, **array)
+    phi = np.arange(-90, 90, 0.01)
+    cut = abs(patterndb.array_pattern(element, **array, theta=90, phi=phi).amplitude.values) ** 2
+    assert figures.beam_theta.item() == pytest.approx(90, abs=0.01)
+    assert figures.peak_gain_db.item() == pytest.approx(10 * np.log10(cut.max()), abs=1e-4)
+    assert figures.cross_beamwidth.item() == pytest.approx(0.01 * (cut > cut.max() / 2).sum(), abs=0.02)
+    assert figures.sidelobe_level_db.item() > 10 * np.log10(cut[abs(phi) > 20].max() / cut.max()) - 1e-3
+    assert figures.scan_loss_db.item() == pytest.approx(0, abs=1e-6)
+
+
 def test_what_needs_the_missing_part_of_an_element_is_nan():
     front = element_of(theta=np.arange(0.0, 91), amplitude=1 + 0j).assign_attrs(quantity="relative")
     figures = array_metrics(front, TEN)
     assert figures.coverage == pytest.approx(0.5)
     assert np.isnan(figures.directivity_db) and np.isnan(figures.peak_gain_db)
-    assert figures.beamwidth.item() == digits("10.2092")
+    assert (figures.beamwidth.item(), figures.sidelobe_level_db.item()) == (
+        digits("10.2092"),
+        digits("-12.966"),
+    )
+    assert np.isnan(array_metrics(front.sel(theta=slice(0, 40)), TEN).sidelobe_level_db)
+
+
+def test_principal_cuts_give_only_what_lies_in_them():
+    cuts = dipole().sel(phi=[0, 180])
+    assert np.isnan(array_metrics(cuts, TEN).beam_theta)
+    figures = array_metrics(cuts, TEN, steer(TEN, FREQUENCY, 60))
+    assert figures.beamwidth.item() == digits("21.7547")
+    assert np.isnan(figures.cross_beamwidth) and np.isnan(figures.sidelobe_level_db)
 
 
 def test_one_element_has_its_own_figures():

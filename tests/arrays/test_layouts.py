@@ -59,6 +59,7 @@ def test_a_layout_reads_the_same_however_it_is_written(text, tmp_path):
         ("x,y,amplitdue\n0,0,1\n1,0,2\n", "Did you mean 'amplitude'"),
         ("x (mm),y\n0,0\n1,2\n", "only some"),
         ("x,y\n0,0\n1,\n2,2\n", "line 3"),
+        ("id,x,y\nA,1,0\nB,2,0\nTotal,3,0\n", "sums up"),
         ("a,b\n0,0\n1,1\n", "no column x"),
         ("0,0,0,1\n1,0,0,1\n", "no header"),
         ("x,amplitude (W)\n0,1\n1,2\n", "no linear amplitude"),

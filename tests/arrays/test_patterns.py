@@ -100,6 +100,18 @@ def test_it_is_lazy_and_each_point_is_its_own_array():
     assert figures.beamwidth.sel(below_cutoff).isnull().all()
 
 
+def test_chunks_stay_small_without_swelling_the_graph():
+    line = lattice("line", 4, 0.5)
+    many = dipole().chunk().expand_dims(radius=np.arange(1000.0)).chunk(radius=100)
+    ds = array_pattern(many, line)
+    assert ds.e_theta.data.blocks[0].nbytes < 64e6
+    np.testing.assert_allclose(ds.e_phi.isel(radius=777), array_pattern(dipole(), line).e_phi)
+    vast = many.assign(status=1).expand_dims(length=np.arange(1000.0)).chunk(length=1)
+    assert array_pattern(vast, line).e_theta.data.npartitions == 10_000
+    with pytest.raises(InputError, match="Select"):
+        array_pattern(vast, 50 * line)
+
+
 def test_default_angles_resolve_a_large_array():
     panel = lattice("rectangular", (40, 3), 0.7)
     ds = array_pattern(dipole(), panel, steer(panel, FREQUENCY, 33, 10))
@@ -149,6 +161,14 @@ def test_an_acoustic_element_uses_the_speed_of_sound():
     np.testing.assert_allclose(
         ds.amplitude, disk.amplitude * direct_factor(POSITIONS, WEIGHTS, **ANGLES), atol=1e-6
     )
+
+
+def test_sound_is_steered_at_its_own_speed():
+    disk, line = patterndb.solve("disk", "po", radius=0.6, frequency=343), lattice("line", 8, 1.3)
+    ds = array_pattern(disk, line, steer(line, 343, 10, wave_speed=343), theta=10, phi=0)
+    assert ds.amplitude.item() == pytest.approx(8**0.5 * disk.amplitude.sel(theta=10, phi=0).item())
+    with pytest.raises(InputError, match="wave_speed=343"):
+        array_pattern(disk, line, steer(line, 343, 10))
 
 
 def test_failed_elements_are_left_out():

@@ -87,7 +87,7 @@ class Beam:
     @cached_property
     def sidelobe(self) -> Lobe:
         """The highest lobe in the hemisphere that a minimum parts from the main beam."""
-        if np.isnan(self.peak[1]):
+        if np.isnan(self.peak[1]) or not self.sphere.covers(self.frame[2]):
             return NO_LOBE
         peak = self.frame[:2] @ self.peak[0]
         for first in range(0, len(self._maxima), _MOST_STARTS):
@@ -129,7 +129,7 @@ class Beam:
     def scan_loss(self) -> float:
         """The power in the commanded direction, over that at broadside of the same array phased there."""
         broadside = self.geometry.broadside(self._aim)
-        broadside = Z_AXIS if broadside is None else broadside
+        broadside = self.geometry.boresight() if broadside is None else broadside
         feeds = np.abs(self._feeds) if self._triad is None else self._feeds
         phases = np.exp(-1j * self.array.wavenumber * self.geometry.positions @ broadside)
         reference = replace(self.array, weights=feeds * phases).power(broadside)

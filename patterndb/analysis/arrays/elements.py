@@ -71,10 +71,16 @@ def find_frequencies(known: np.ndarray, wanted: np.ndarray, holder: str, mend: s
     return same.argmax(axis=-1)
 
 
+def wave_speed(element: xr.Dataset) -> xr.Variable:
+    """That of light, or of an acoustic element's sound, in m/s."""
+    if "sound_speed" in element.coords:
+        return element["sound_speed"].variable.to_base_variable()
+    return xr.Variable((), SPEED_OF_LIGHT)
+
+
 def wavenumbers(element: xr.Dataset) -> xr.Variable:
     """In rad/m, over the dimensions that it depends on."""
-    speed = element["sound_speed"].variable if "sound_speed" in element.coords else SPEED_OF_LIGHT
-    return 2 * np.pi * element["frequency"].variable.to_base_variable() / speed
+    return 2 * np.pi * element["frequency"].variable.to_base_variable() / wave_speed(element)
 
 
 def angular_steps(element: xr.Dataset) -> tuple[float, float]:

@@ -83,6 +83,11 @@ class Geometry:
         normal = beam - self.axes[: self.rank].T @ (self.axes[: self.rank] @ beam)
         return unit(normal) if self.rank < 3 and np.linalg.norm(normal) > 0.1 else None
 
+    def boresight(self) -> np.ndarray:
+        """Where the elements look on average; +z if they look all round."""
+        total = sum(len(group.members) * group.rotation[:, 2] for group in self.groups) / len(self.positions)
+        return unit(np.asarray(total)) if np.linalg.norm(total) > 0.01 else Z_AXIS
+
     def normal(self, beam: np.ndarray) -> np.ndarray:
         """As `broadside`, but any normal will do for an endfire beam."""
         broadside = self.broadside(beam)

@@ -24,6 +24,7 @@ _COLUMNS = {
     "rotation": ("rotation", "rot"),
 }
 _LABELS = {"", "#", "n", "i", "no", "no.", "nr", "id", "index", "number", "element", "name", "label", "port"}
+_SUMMARIES = {"total", "totals", "grand total", "sum", "mean", "average"}
 
 
 class Layout(NamedTuple):
@@ -114,6 +115,8 @@ def read_layout(path: str | os.PathLike[str], *, frequency: Any = None) -> Layou
     """
     table = read_table(path, [name for names in _COLUMNS.values() for name in names])
     found, wavelength = _find_columns(table), _wavelength(frequency)
+    if _SUMMARIES & {cell.lower().rstrip(":") for cell in table.rows[-1].cells}:
+        raise InputError(f"{table.where(table.rows[-1])}: this row sums up the others; remove it.")
 
     def column(name: str, unit: str) -> np.ndarray:
         return (

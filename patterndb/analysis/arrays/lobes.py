@@ -57,7 +57,7 @@ def are_apart(level: Level, peak: np.ndarray, places: np.ndarray) -> np.ndarray:
     radii = abs(start) + _ON_THE_WAY * (abs(ends) - abs(start))
     arcs = radii * np.exp(1j * (np.angle(start) + _ON_THE_WAY * np.angle(ends * start.conjugate())))
     paths = np.array([start + _ON_THE_WAY * (ends - start), arcs])
-    lowest = np.nan_to_num(level(np.stack([paths.real, paths.imag], axis=-1)), nan=0.0).min(axis=-1)
+    lowest = np.nan_to_num(level(np.stack([paths.real, paths.imag], axis=-1)), nan=np.inf).min(axis=-1)
     return lowest.max(axis=0) < (1 - _RIPPLE) * np.minimum(level(places), level(peak))
 
 

@@ -59,7 +59,7 @@ def array_pattern(
     )
 
     names = sweep.names
-    dtype = float if names == ("power",) else complex
+    dtype = np.result_type(sweep.element[names[0]].dtype, np.float32 if names == ("power",) else np.complex64)
     fields = sweep.map(lambda array: list(map(array.fields(directions).get, names)), names, dtype, shape)
     result = sweep.dataset({**fields, "valid": _valid(sweep, directions, tuple(shape))}).assign_coords(
         theta=("direction" if is_scattered else "theta", thetas),

@@ -60,8 +60,14 @@ class Sphere:
         """The share of the sphere in which the power is known."""
         return round(float(self._ring_shares @ np.isfinite(self.power).mean(axis=1)), 9)
 
+    def covers(self, front: np.ndarray) -> bool:
+        """Whether the power is known over the hemisphere about `front`, but for a sliver."""
+        return bool(np.isfinite(self.power[self.vectors @ front > 0]).mean() > 0.99)
+
     def maxima(self, front: np.ndarray, hemisphere: bool) -> np.ndarray:
         """The samples (n, 3) that top their neighbours, highest first; of a ridge, that nearest `front`."""
+        if not ndimage.minimum_filter(np.isfinite(self.power), 3).any():  # mere cuts, met by chance
+            return np.empty((0, 3))
         height = self.vectors @ front
         level = np.nan_to_num(self.power * (1 + 1e-6 * height), nan=0.0)
         if hemisphere:

@@ -8,12 +8,14 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from patterndb.analysis.arrays.elements import find_frequencies, prepare_element, wavenumbers
+from patterndb.analysis.arrays.elements import find_frequencies, prepare_element, wave_speed, wavenumbers
 from patterndb.analysis.arrays.geometry import Geometry
 from patterndb.analysis.arrays.overlap import describe_overlap
 from patterndb.analysis.arrays.radiator import Radiator
 from patterndb.analysis.arrays.weights import parse_weights
+from patterndb.core.constants import SPEED_OF_LIGHT
 from patterndb.core.errors import InputError, ValidityWarning
+from patterndb.core.units import format_bytes
 from patterndb.pattern.layout import angle_dims, field_names
 from patterndb.pattern.resampling import Sampler, known_order, sampler_of
 
@@ -21,7 +23,8 @@ COUPLING = (
     "Mutual coupling is ignored: every element radiates its isolated pattern, so this is not a realized gain."
 )
 _GAINS = ("realized gain", "gain", "directivity", "array gain")
-_CHUNK_BYTES, _EAGER_BYTES = 64e6, 1e9
+_CHUNK_BYTES, _EAGER_BYTES, _LARGEST_CHUNK_BYTES = 64e6, 1e9, 2e9
+_MOST_NEW_CHUNKS = 20_000
 
 
 class ArraySweep:
@@ -127,12 +130,21 @@ class ArraySweep:
         sizes, own = self.sizes(), self.element[self.names[0]].chunksizes
         if not own and point_bytes * math.prod(sizes.values()) < _EAGER_BYTES:
             return None
-        room, chunks = max(1, int(_CHUNK_BYTES / point_bytes)), {}
-        for dim, size in reversed(sizes.items()):
-            pieces = own.get(dim, (size,))
+        whole = {dim: own.get(dim, (size,)) for dim, size in sizes.items()}
+        room, chunks, count = max(1, int(_CHUNK_BYTES / point_bytes)), {}, 1
+        for dim, pieces in reversed(whole.items()):
             chunks[dim] = pieces if max(pieces) <= room else room
+            count *= max(len(pieces), math.ceil(sizes[dim] / room))
             room = max(1, room // max(pieces))
-        return chunks
+        if count <= _MOST_NEW_CHUNKS:
+            return chunks
+        # Splitting so many chunks would make a graph that takes minutes to build.
+        if point_bytes * math.prod(map(max, whole.values())) > _LARGEST_CHUNK_BYTES:
+            raise InputError(
+                f"{math.prod(sizes.values()):,} array patterns of {format_bytes(point_bytes)} each are too many. "
+                "Select the element's design points first, or give fewer theta and phi."
+            )
+        return dict(whole)
 
     def dataset(self, variables: Mapping[str, xr.Variable]) -> xr.Dataset:
         """Results with the coordinates and status of their points, and what they assume."""
@@ -160,6 +172,11 @@ class ArraySweep:
 
 def _lined_up(weights: xr.DataArray, element: xr.Dataset) -> xr.DataArray:
     """The weights at the element's frequencies; any other dimension that they share must match."""
+    if "sound_speed" in element.coords and weights.attrs.get("wave_speed") == SPEED_OF_LIGHT:
+        speed = float(wave_speed(element).max())
+        raise InputError(
+            f"weights: they steer light, but the element is acoustic. Give steer wave_speed={speed:g}."
+        )
     if "frequency" in weights.indexes:
         mend = "Steer at one frequency, or at each of the element's."
         index = find_frequencies(

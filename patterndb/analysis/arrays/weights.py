@@ -83,6 +83,7 @@ def steer(
     bits: int | None = None,
     true_time_delay: bool = False,
     failed: Any = (),
+    wave_speed: float = SPEED_OF_LIGHT,
 ) -> xr.DataArray:
     """Complex weights along `element` that point the beam toward `theta`, `phi` (degrees) at `frequency`.
 
@@ -90,6 +91,7 @@ def steer(
     anew at each. Phase shifters keep their phases at other frequencies, so the beam squints; with
     `true_time_delay` it does not. `bits` rounds each phase to the nearest of 2**bits steps. `amplitudes`
     (N,) is a taper, and may be complex. `failed` lists the indices of elements that are off.
+    `wave_speed`, in m/s, is for sound.
 
     The coordinates (`scan_theta`, `scan_phi`, `steering_frequency`, `phase`, `delay`) tell `array_pattern`
     and `array_metrics` what was commanded. Arithmetic keeps them; `.values` drops them.
@@ -102,9 +104,11 @@ def steer(
     }
     if (count := len(places) * np.prod([float(axis.size) for axis in axes.values()])) > MOST_WEIGHTS:
         raise InputError(f"steer: {count:,.0f} weights are more than the limit, {MOST_WEIGHTS:,}.")
+    if (speed := parse_quantity(wave_speed, "m/s", "wave_speed")) <= 0:
+        raise InputError("wave_speed: give a positive speed, in m/s.")
     hertz, thetas, phis = (np.atleast_1d(axis) for axis in axes.values())
     path = unit_vectors(thetas[:, None], phis)[0] @ places.T
-    turns = _quantised(-hertz[:, None, None, None] * path / SPEED_OF_LIGHT, bits)
+    turns = _quantised(-hertz[:, None, None, None] * path / speed, bits)
     dims = (*axes, "element")
     coords: dict[str, tuple] = {
         "frequency": ("frequency", hertz, {"units": "Hz"}),
@@ -116,7 +120,7 @@ def steer(
     if true_time_delay:
         coords["delay"] = (dims, -turns / hertz[:, None, None, None], {"units": "s"})
     feeds = _working(parse_amplitudes(amplitudes, len(places), "amplitudes"), failed)
-    weights = xr.DataArray(feeds * np.exp(2j * np.pi * turns), coords, dims, name="weights")
+    weights = xr.DataArray(feeds * np.exp(2j * np.pi * turns), coords, dims, "weights", {"wave_speed": speed})
     weights = weights.squeeze([name for name, axis in axes.items() if axis.ndim == 0])
     return weights if "frequency" in weights.dims else weights.drop_vars("frequency")
 
