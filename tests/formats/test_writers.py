@@ -203,6 +203,12 @@ def test_the_frequency_noted_in_a_cut_can_be_overruled(read):
         assert read(to_bytes(sphere(45, frequencies=[1e9]), "cut"), frequency=5e9).frequency.item() == 5e9
 
 
+def test_a_circle_of_few_cuts_is_written_as_it_is(tmp_path):
+    back = through(samples.dataset(), "ffs", tmp_path)
+    assert back.phi.values.tolist() == [0, 90, 180, 270]
+    assert_is_the_antenna(back)
+
+
 def test_scattered_directions_are_kept_or_resampled(read, tmp_path):
     axis = np.linspace(-0.5, 0.5, 21)
     scattered = read(samples.grd(1, 3, axis, axis))

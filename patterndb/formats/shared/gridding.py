@@ -134,7 +134,9 @@ def _order(ds: xr.Dataset) -> int | None:
 
 
 def _goes_round(ds: xr.Dataset, phi: np.ndarray) -> bool:
-    """Whether the cuts settle every φ."""
+    """Whether the cuts are an even circle already, or settle every φ."""
+    if len(phi) > 2 and not phi[0] and np.allclose(np.diff(phi, append=360), 360 / len(phi), atol=1e-3):
+        return True
     if _order(ds) is None and len(phi) < 3:
         return False
     ring = ds[list(field_names(ds))].isel(frequency=0)
@@ -147,7 +149,7 @@ def _goes_round(ds: xr.Dataset, phi: np.ndarray) -> bool:
 
 
 def _circle(ds: xr.Dataset, phi: np.ndarray) -> np.ndarray:
-    count = max(round(360 / _step(phi, 360)), 4)
+    count = max(round(360 / _step(phi, 360)), 3)
     if _order(ds) is not None and len(phi) <= 8:  # other tools cannot rebuild a pattern from a few cuts
         count *= math.ceil(max(360 / _STEP_BETWEEN_FEW_CUTS, 8 * (_order(ds) or 0)) / count)
     return np.linspace(0, 360, count + 1)
