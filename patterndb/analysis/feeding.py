@@ -45,7 +45,7 @@ def probe_fed(exciter: xr.Dataset, guide: xr.Dataset, distance: Any) -> xr.Datas
     wavenumber = 2 * np.pi * mouth["frequency"].to_base_variable() / SPEED_OF_LIGHT
     beta = np.sqrt(np.maximum(wavenumber**2 - (np.pi / mouth["width"]) ** 2, 0))
     fits = _same(probe["width"], mouth["width"]) & _same(probe["height"], mouth["height"])
-    travel = np.exp(-1j * beta * length).where(fits & is_solved(mouth["status"]))
+    travel = xr.where(fits & is_solved(mouth["status"]), np.exp(-1j * beta * length), np.nan)
     given = probe["impedance"], probe["launched_wave"], probe["source_impedance"], mouth.get("s11", 0), travel
     arriving, *ports = xr.apply_ufunc(
         _ports,
@@ -146,16 +146,14 @@ def _states(exciter: xr.Dataset, guide: xr.Dataset, fits: xr.Variable, is_close:
         *((~is_solved(state), state, code) for state, code in parts),
         (~fits, int(Status.NOT_APPLICABLE), reason_code(_MISMATCHED)),
     ]
-    status, reason = int(Status.DONE), 0
+    status, reason = xr.Variable((), int(Status.DONE)), xr.Variable((), 0)
     for holds, state, code in causes:
         status, reason = (
             xr.where(holds, *pair, keep_attrs=False) for pair in ((state, status), (code, reason))
         )
     texts |= reason_texts(exciter) | reason_texts(guide)
-    return {
-        "status": status,
-        "reason": xr.Variable(reason.dims, reason.data, {"texts": encode_reasons(texts)}),
-    }  # type: ignore[attr-defined]
+    reason.attrs = {"texts": encode_reasons(texts)}
+    return {"status": status, "reason": reason}
 
 
 def _assembled(results: dict, exciter: xr.Dataset, guide: xr.Dataset, length: xr.Variable) -> xr.Dataset:
@@ -169,7 +167,7 @@ def _assembled(results: dict, exciter: xr.Dataset, guide: xr.Dataset, length: xr
     notes = [
         exciter.attrs.get("validity"),
         guide.attrs.get("validity"),
-        "s11" not in guide and _NO_REFLECTION,
+        None if "s11" in guide else _NO_REFLECTION,
     ]
     attrs = {
         "model": "probe_fed",

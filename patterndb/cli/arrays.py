@@ -129,11 +129,13 @@ def array(
         say(f"Saved the plot in {output or _DEFAULT_PLOT}.")
 
 
-def _element(name: str, values: dict[str, str], place: str) -> "xr.Dataset":
+def _element(name: str, values: dict[str, Any], place: str) -> "xr.Dataset":
     """The element at one design point, along `frequency`."""
     from patterndb.analysis.arrays.elements import ISOTROPIC, prepare_element
     from patterndb.pattern.status import is_solved
 
+    for key in {"theta", "phi", "outside", "remove_delay"} & set(values):
+        raise InputError(f"{key}= names no design parameter. To steer the beam, use --theta and --phi.")
     if name == ISOTROPIC:
         if set(values) != {"frequency"}:
             raise InputError("An isotropic element takes a frequency and nothing else: frequency=10GHz.")

@@ -77,7 +77,8 @@ def _draw_layout(panel: Axes, positions: np.ndarray, amplitudes: np.ndarray) -> 
     unit, size = natural_unit(positions, "m")
     places, is_fed = positions[:, :2] / size, amplitudes > 0
     style: dict[str, Any] = {"s": np.clip(8000 / len(places), 1, 60), "rasterized": len(places) > 5000}
-    drawn = panel.scatter(*places[is_fed].T, c=amplitudes[is_fed] / amplitudes.max(), vmin=0, vmax=1, **style)
+    x, y = places[is_fed].T
+    drawn = panel.scatter(x, y, c=amplitudes[is_fed] / amplitudes.max(), vmin=0, vmax=1, **style)
     panel.scatter(*places[~is_fed].T, marker="x", color=MUTED, **style)
     panel.set(
         xlabel=f"x ({unit})", ylabel=f"y ({unit})", title="Elements" + "; × is off" * (not is_fed.all())

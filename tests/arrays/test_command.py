@@ -58,6 +58,7 @@ def test_a_stored_element_is_reported_at_every_frequency(run, tmp_path):
         ([*LINE[:2], "--pitch", "15"], "positions are in m"),
         ([*LINE, "--pitch", "15x20mm"], "each length"),
         ([*LINE, "--pitch", "12,5mm"], "decimal point"),
+        ([*LINE, "theta=30"], "--theta"),
         ([*LINE, "--failed", "10"], "0 to 9"),
         ([*LINE, "--layout", "row.csv"], "either"),
         ([*LINE, "-o", "kept.png"], "exists"),

@@ -80,6 +80,7 @@ def test_the_highest_sidelobe_is_located():
     assert figures.sidelobe_phi.values.tolist() == [0, 180]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("depth", [40, 60, 90])
 def test_narrow_sidelobes_beside_the_beam_are_measured(depth):
     panel = lattice("rectangular", 36, 0.5)
@@ -209,6 +210,7 @@ def test_the_sidelobe_of_a_random_array_is_the_second_peak_of_a_fine_map(seed):
     assert figures.sidelobe_level_db.item() == pytest.approx(second - first, abs=0.02)
 
 
+@pytest.mark.slow
 def test_a_ring_of_outward_elements_has_the_figures_of_its_map():
     azimuths = np.arange(-60, 61, 15.0)
     positions = 2 * np.column_stack([np.cos(np.radians(azimuths)), np.sin(np.radians(azimuths))])

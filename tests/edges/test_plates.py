@@ -108,6 +108,20 @@ def test_meaningless_plates_are_refused(point, words):
         patterndb.solve("polygon", "ptd", frequency=1000, **point)
 
 
+def test_a_sweep_marks_the_polygons_that_cross_themselves():
+    geometry = {"dent": [0.5, -0.5], "vertices": [[0, 0], [2, 0], [2, 2], [1, "dent"], [0, 2]]}
+    recipe = {
+        "name": "plates",
+        "model": "polygon",
+        "methods": ["po"],
+        "geometry": geometry,
+        "frequency": 2000,
+    }
+    ds = patterndb.sweep({**recipe, "theta": [0, 30], "phi": [0]}, "po").squeeze().compute()
+    assert ds.status.values.tolist() == [2, 1]
+    assert "crosses" in patterndb.reasons(ds).values[0]
+
+
 def test_a_sweep_marks_grazing_incidence_and_goes_on():
     geometry = {"radius": 0.5, "incidence_theta": [0, 80, 90]}
     recipe = {"name": "disks", "model": "disk", "methods": ["ptd"], "geometry": geometry, "frequency": 2000}

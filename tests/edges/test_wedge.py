@@ -74,6 +74,7 @@ def integral_of_fringe_currents(face, cos_sigma):
     return kernel @ soft / 2, kernel @ hard / 2j
 
 
+@pytest.mark.slow
 def test_fringe_waves_equal_the_integral_of_their_currents():
     wedge = Wedge(280, 50, 70, 80)
     theta, phi = np.array([30.0, 100, 150, 60]), np.array([100.0, 140, 170, 200])

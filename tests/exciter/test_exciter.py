@@ -68,6 +68,7 @@ def test_a_thin_probe_with_a_sinusoidal_current_has_collins_impedance(thickness,
     assert current @ probe.matrix(k) @ current == pytest.approx(collin, abs=1e-3)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("short", [None, 0.03, 0.3])
 def test_interpolating_the_far_modes_equals_summing_them(short, monkeypatch):
     arguments = (

@@ -70,7 +70,7 @@ def _summed(positions: np.ndarray, weights: np.ndarray, wavevectors: np.ndarray)
 def _transformed(positions: np.ndarray, weights: np.ndarray, wavevectors: np.ndarray) -> np.ndarray:
     import finufft
 
-    transform = (finufft.nufft1d3, finufft.nufft2d3, finufft.nufft3d3)[positions.shape[1] - 1]
+    transform = getattr(finufft, f"nufft{positions.shape[1]}d3")
     sources, targets = np.ascontiguousarray(positions.T), np.ascontiguousarray(wavevectors.T)
     strengths = np.ascontiguousarray(weights, complex)
     # One thread, since Dask runs design points side by side.

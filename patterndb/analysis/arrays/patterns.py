@@ -106,7 +106,7 @@ def _axes(sweep: ArraySweep, theta: Any, phi: Any) -> dict[str, np.ndarray]:
 def _even(end: float, most: float) -> np.ndarray:
     fitting = _STEPS[most * (1 + 1e-9) >= _STEPS]
     if not len(fitting):
-        check_work(np.prod([180 / most, 360 / most]), 1, "Give theta and phi")
+        check_work(180 * 360 / max(most, 1e-100) ** 2, 1, "Give theta and phi")
     step = fitting[0] if len(fitting) else most
     return round_significant(np.linspace(0, end, round(end / step) + 1))
 

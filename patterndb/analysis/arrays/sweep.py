@@ -115,7 +115,7 @@ class ArraySweep:
             keep_attrs=False,
         )
         return {
-            name: xr.Variable((*sizes, *shape), result.set_dims({**sizes, **new}).data)
+            name: xr.Variable((*sizes, *shape), result.set_dims(dict([*sizes.items(), *new.items()])).data)
             for name, result in zip(outputs, results if len(outputs) > 1 else [results], strict=True)
         }
 
@@ -141,7 +141,7 @@ class ArraySweep:
         # Splitting so many chunks would make a graph that takes minutes to build.
         if point_bytes * math.prod(map(max, whole.values())) > _LARGEST_CHUNK_BYTES:
             raise InputError(
-                f"{math.prod(sizes.values()):,} array patterns of {format_bytes(point_bytes)} each are too many. "
+                f"{math.prod(sizes.values()):,} patterns of {format_bytes(point_bytes)} each are too many. "
                 "Select the element's design points first, or give fewer theta and phi."
             )
         return dict(whole)
