@@ -83,7 +83,12 @@ def metrics(
         if _point_count(database, name, selection, places) > 1:
             say("These are the main metrics. For the others, name one point, or use --metric or --json.")
             names = [name for name in _TABLE_METRICS if name in names]
-    arguments = {"names": names, "half_angle": half_angle, "focus": focus, "polarization": polarization}
+    arguments: dict[str, Any] = {
+        "names": names,
+        "half_angle": half_angle,
+        "focus": focus,
+        "polarization": polarization,
+    }
     if places is None:
         found = database.metrics(name, **arguments, **selection)
     else:

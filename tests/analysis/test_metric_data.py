@@ -291,6 +291,11 @@ def test_metrics_are_lazy_and_do_not_depend_on_the_chunks(band):
     xr.testing.assert_allclose(lazy.compute(), metrics(band.drop_vars("centre"), 60))
 
 
+def test_an_empty_selection_is_refused(band):
+    with pytest.raises(InputError, match="no value of frequency"):
+        metrics(band.sel(frequency=slice(1, 2)))
+
+
 def test_the_input_is_left_as_it_was():
     ds = horn().assign(valid=lambda ds: ds.theta < 50)
     before = ds.copy(deep=True)

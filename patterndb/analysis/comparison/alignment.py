@@ -157,7 +157,8 @@ def _shared_angles(a: xr.Dataset, b: xr.Dataset, remarks: list[str]) -> tuple[xr
         raise InputError(
             f"The patterns share no theta: one has {_span(a['theta'])}, the other {_span(b['theta'])}."
         )
-    theta = _common_axis(*(t[(t >= low) & (t <= high)] for t in (ours.theta, theirs.theta)), "theta", remarks)
+    first, second = (rows[(rows >= low) & (rows <= high)] for rows in (ours.theta, theirs.theta))
+    theta = _common_axis(first, second, "theta", remarks)
     revolved = ["azimuthal_order" in ds.coords for ds in (a, b)]
     if revolved[0] != revolved[1]:  # a body of revolution is exact in the other's cuts
         phi = (theirs if revolved[0] else ours).phi

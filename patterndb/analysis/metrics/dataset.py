@@ -37,6 +37,8 @@ def metrics(
     ds = _in_stored_basis(ds)
     if not set(ds.data_vars) & {*VARIABLES, "status"}:
         raise InputError(f"This dataset holds no pattern and no s11, only: {', '.join(map(str, ds))}.")
+    for dim in (dim for dim, size in ds.sizes.items() if not size):
+        raise InputError(f"There is nothing to measure: the selection has no value of {dim}.")
     defined = [name for name in available(ds.data_vars, arguments.half_angle) if name in wanted]
     found = pattern_metrics(ds, [name for name in defined if name != "return_loss_db"], arguments)
     if "return_loss_db" in defined:

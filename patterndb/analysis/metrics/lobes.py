@@ -139,7 +139,7 @@ def _region(mask: np.ndarray, row: int, column: int) -> np.ndarray:
     joined = np.zeros(count + 1, bool)
     joined[labels[row, column]] = True
     size = 0
-    while size != (size := np.count_nonzero(joined)):
+    while size != (size := int(joined.sum())):
         seam = labels[:, [0, -1]]
         joined[seam[joined[seam].any(axis=1)]] = True
         for pole in labels[[0, -1]]:

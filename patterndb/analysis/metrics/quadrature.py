@@ -25,7 +25,7 @@ def cone_weights(theta: np.ndarray, limit: float, kernel: str = "solid angle") -
 @functools.lru_cache(maxsize=64)
 def _cone_weights(angles: bytes, limit: float, kernel: str) -> np.ndarray:
     theta = np.frombuffer(angles)
-    theta = theta[: max(np.searchsorted(theta, limit - 1e-9), 1) + 1]
+    theta = theta[: max(int(np.searchsorted(theta, limit - 1e-9)), 1) + 1]
     steps = np.diff(theta)
     if theta[-1] == 180 and limit == 180 and np.ptp(steps) < 1e-6:
         return _clenshaw_curtis(len(steps))

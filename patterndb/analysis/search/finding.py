@@ -63,7 +63,9 @@ def find(
         limits, goals = parse_conditions(where, designs.units), parse_goals(rank, pareto, designs.units)
         if not limits and not goals:
             raise InputError('Give a condition such as "cross_polar_db < -25", or a metric to rank by.')
-        designs.measure([item.name for item in (*limits, *goals)], Keeper(stored, arguments, keep))
+        designs.measure(
+            [bound.name for bound in limits] + [goal.name for goal in goals], Keeper(stored, arguments, keep)
+        )
         return _Verdicts(designs, limits, goals).table(limit, misses)
 
     return on_live_store(stores, name, search)
@@ -193,7 +195,7 @@ class _Verdicts:
         margins: dict[str, np.ndarray] = {}
         for limit in self.limits:
             values, margin = self.designs.extreme(limit.name, limit.is_upper)[rows], self._margin(limit, rows)
-            if limit.name in figures:
+            if limit.name in margins:
                 values = np.where(margin < margins[limit.name], values, figures[limit.name])
                 margin = np.minimum(margin, margins[limit.name])
             figures[limit.name], margins[limit.name] = values, margin
@@ -208,6 +210,11 @@ class _Verdicts:
             figures["limited_by"] = pd.Categorical.from_codes(tightest, names)
         return figures
 
+    def _undefined(self) -> str:
+        bounds = [*((limit.name, limit.is_upper) for limit in self.on_metrics), *self.goals]
+        names = (name for name, highest in bounds if np.isnan(self.designs.extreme(name, highest)).any())
+        return " or ".join(dict.fromkeys(names)) or "a metric"
+
     def _summary(self, shown: int) -> str:
         designs, found = self.designs, int(self.qualifies.sum())
         band = f" {designs.band.words}" if designs.band else ""
@@ -221,7 +228,7 @@ class _Verdicts:
         counts = {
             "of them lie outside the method's range": self.qualifies & ~self.in_range,
             "are not solved throughout yet": waiting,
-            "could not be judged: a point does not apply, or a metric is undefined": (
+            f"could not be judged: a point does not apply, or {self._undefined()} is undefined": (
                 np.isnan(self.margin) & self.considered & ~waiting
             ),
         }
