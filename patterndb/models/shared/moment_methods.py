@@ -8,8 +8,13 @@ from patterndb.models.shared import round_feeds as feeds
 from patterndb.models.spec import ACCURACY, Hook, Model, call
 from patterndb.physics.revolution.matching.interior import interior_of
 
-LARGEST_SIZE = 100  # wavelengths
-OUTPUTS = (*feeds.FIELDS, *feeds.PORT_RESULTS)
+_FULL_WAVE: dict[str, Any] = {
+    "quantity": "realized gain",
+    "outputs": (*feeds.FIELDS, *feeds.PORT_RESULTS),
+    "options": [ACCURACY],
+    "batch": "mode",
+    "max_size": 100,
+}
 MOM_VALIDITY = (
     "Full wave: every mode, every angle, perfectly conducting walls, down to cut-off. Against reference "
     "solutions of guides and a cone, within 30 dB of the peak: under 0.02 dB (draft), 0.002 dB (normal) and "
@@ -35,14 +40,10 @@ def add_mom(model: Model, profile_of: Hook) -> None:
     @solver(
         model,
         "mom",
-        quantity="realized gain",
         summary="The moment method for bodies of revolution, with a matched feed.",
         validity=MOM_VALIDITY,
-        outputs=OUTPUTS,
-        options=[ACCURACY],
-        batch="mode",
         cost=cost,
-        max_size=LARGEST_SIZE,
+        **_FULL_WAVE,
     )
     @feeds.taking(profile_of, "mode", "frequency", "theta", "phi", "accuracy")
     def moment_method(**point: Any) -> list[dict[str, Any]]:
@@ -72,15 +73,11 @@ def add_mode_matching(model: Model, profile_of: Hook) -> None:
     @solver(
         model,
         "mode_matching",
-        quantity="realized gain",
         summary="Mode matching through the bore, joined to the moment method for the rim and the outside.",
         validity=MATCHING_VALIDITY,
-        outputs=OUTPUTS,
-        options=[ACCURACY],
-        batch="mode",
         check=check,
         cost=cost,
-        max_size=LARGEST_SIZE,
+        **_FULL_WAVE,
     )
     @feeds.taking(profile_of, "mode", "frequency", "theta", "phi", "accuracy")
     def mode_matching(**point: Any) -> list[dict[str, Any]]:

@@ -83,10 +83,10 @@ def prepare(interior: Interior, top: float, order: int, families: frozenset[str]
 
 
 def _check_size(sections: Sequence[Section], openings: Sequence[Opening | None], families: int) -> None:
-    size = 8 * sum(
-        14 * (len(opening.families) * opening.size) ** 2
+    size = sum(
+        112 * (len(opening.families) * opening.size) ** 2
         if opening
-        else (families * section.cutoff * section.radius / math.pi) ** 2
+        else 4 * (families * section.cutoff * section.radius / math.pi) ** 2
         for section, opening in zip(sections, openings, strict=True)
     )
     if size > MOST_BYTES:
@@ -120,5 +120,6 @@ def _ends(
             continue
         few, many = sorted(max(2, modes.count_below(b.cutoff * side.radius)) for side in (a, b))
         wide = overlaps(modes.first(many), modes.first(few), min(a.radius / b.radius, b.radius / a.radius))
+        wide = wide.astype(np.float32)  # the bulk of the memory; rounding it adds no loss
         ends += [identity[:few, :few], wide] if a.radius < b.radius else [wide, identity[:few, :few]]
     return ends
