@@ -3,7 +3,7 @@
 import math
 import numbers
 import re
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -54,7 +54,7 @@ def parse_quantity(value: Any, unit: str, key: str, wavelength: float | None = N
     if isinstance(value, str):
         number = _parse_text(value, unit, key, wavelength)
     elif isinstance(value, numbers.Real) and not isinstance(value, bool):
-        number = float(value) if abs(value) < 1e300 else math.inf
+        number = float(value) if -1e300 < cast(float, value) < 1e300 else math.inf
     else:
         raise InputError(f"{key}: expected one number, got {brief(value)}. {_how_to_write(unit)}")
     if not math.isfinite(number):

@@ -89,7 +89,7 @@ def evaluate(task: Task, group: Group, strict: bool = False) -> Outcome:
     count, axis = len(group.batch), task.solver.batch
     outcome = Outcome([Status.DONE] * count, [""] * count)
     point = {**group.point, **task.options}
-    passed = []
+    passed: list[int] = []
     for i, value in enumerate(group.batch):
         try:
             if not passed:

@@ -70,7 +70,7 @@ def _for_storage(ds: xr.Dataset) -> xr.Dataset:
             along = [key for key in ds.data_vars if _gains(str(key), dim)]
             widened = ds[along].expand_dims(dim)
             ds = ds.drop_vars([dim, *along]).merge(widened, compat="override", combine_attrs="override")
-    for dim in set(ds.dims) - {"direction"}:
+    for dim in set(map(str, ds.dims)) - {"direction"}:
         if dim not in ds.coords:
             raise InputError(f"The dimension {dim} has no values. Give it some with `assign_coords`.")
         if ds[dim].dtype.kind == "f":

@@ -54,7 +54,8 @@ def summary_of(stored: StoredDataset) -> Summary:
 def summaries(stores: Stores) -> list[Summary]:
     """A summary of every dataset. One that cannot be opened has only its `name` and a `problem`."""
     rows, names = _rows(stores) or {}, stores.names()
-    found, fresh = [], {}
+    found: list[Summary] = []
+    fresh: dict[str, tuple[str, Summary]] = {}
     for name in names:
         try:
             revision = _settled_revision(stores, name)

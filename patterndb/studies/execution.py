@@ -123,7 +123,8 @@ def run_on_cluster(job: Job, work: Iterable[Work], client: Any, advance: Advance
     token, waiting = uuid.uuid4().hex, enumerate(work)
     # A task's result, not scattered data, so that Dask can make it again when its worker dies.
     shared = client.submit(_same, job, key=f"job-{token}")
-    running, futures = distributed.as_completed(loop=client.loop), set()
+    running = distributed.as_completed(loop=client.loop)
+    futures: set[Any] = set()
     room, asked = 0, -np.inf
     try:
         while True:

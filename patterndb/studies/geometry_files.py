@@ -1,5 +1,6 @@
 """Profiles and designs as lists in a recipe, or as tables beside it."""
 
+import difflib
 import os
 from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
@@ -7,8 +8,8 @@ from typing import Any
 
 from patterndb.core import cells
 from patterndb.core.errors import InputError
-from patterndb.core.tables import Table, read_table
-from patterndb.core.units import brief
+from patterndb.core.tables import Row, Table, read_table
+from patterndb.core.units import brief, split_quantity
 
 MAX_TABLE_BYTES = 8 * 2**20
 MAX_DESIGNS = 100_000
@@ -24,6 +25,15 @@ def _table(path: Path, expected: Iterable[str], key: str) -> Table:
         raise InputError(f"{key}: {error}") from None
 
 
+def _value(table: Table, row: Row, index: int, key: str) -> str:
+    """A cell with its column's unit. Arithmetic would not get that unit, so it must bring its own."""
+    text = table.value(row, index)
+    if not text or (table.unit(index) and not any(map(str.isalpha, text))):
+        fault = f"{brief(text)} is not a plain number" if text else "the cell is empty"
+        raise InputError(f"{key}: {table.where(row, index)}: {fault}. Write a number, such as -12.5.")
+    return text
+
+
 def points_of_file(path: Path, columns: Sequence[str], key: str) -> list[tuple[str, Any]]:
     """Each row's place in the file, and the texts of its two coordinates."""
     titles = [(name, *_OTHER_TITLES.get(name, ())) for name in columns]
@@ -34,7 +44,9 @@ def points_of_file(path: Path, columns: Sequence[str], key: str) -> list[tuple[s
         raise InputError(
             f"{key}: {path} needs two columns, titled {' and '.join(columns)}, or with no titles."
         )
-    return [(f"{key}: {table.where(row)}", [table.value(row, i) for i in indices]) for row in table.rows]
+    return [
+        (f"{key}: {table.where(row)}", [_value(table, row, i, key) for i in indices]) for row in table.rows
+    ]
 
 
 def read_designs(value: Any, folder: Path, known: Sequence[str]) -> dict[str, dict[str, Any]]:
@@ -65,7 +77,7 @@ def read_designs(value: Any, folder: Path, known: Sequence[str]) -> dict[str, di
 
 def _designs_of_file(path: Path, known: Sequence[str]) -> list[dict[str, Any]]:
     table = _table(path, (*_NAME_KEYS, *known), "designs")
-    if table.find(*_NAME_KEYS) is None:
+    if (label := table.find(*_NAME_KEYS)) is None:
         raise InputError(
             f"designs: {path} needs a header row with a column `name`, and one for each parameter."
         )
@@ -73,10 +85,21 @@ def _designs_of_file(path: Path, known: Sequence[str]) -> list[dict[str, Any]]:
     names = [spelling.get(cells.key(c.title)) or spelling.get(c.name, c.name) for c in table.columns]
     for name in {name for name in names if name and names.count(name) > 1}:
         raise InputError(f"designs: {path} has two columns named {brief(name)}. Keep one of them.")
+    columns = [(i, name) for i, name in enumerate(names) if not _is_remark(table, i, name, known)]
+    if table.rows[-1].cells[label].lower() in ("total", "sum"):
+        raise InputError(f"designs: {table.where(table.rows[-1])} is a row of totals. Delete or rename it.")
     designs = []
     for row in table.rows:
-        design: dict[str, Any] = {name: table.value(row, i) for i, name in enumerate(names) if row.cells[i]}
+        design: dict[str, Any] = {
+            name: _value(table, row, i, "designs") for i, name in columns if row.cells[i]
+        }
         designs.append(
             design | {key: path.parent / design[key] for key in ("profile", "vertices") if key in design}
         )
     return designs
+
+
+def _is_remark(table: Table, index: int, name: str, known: Sequence[str]) -> bool:
+    """Whether a column holds only words, under a title that is not like any parameter's."""
+    numbers = any(split_quantity(row.cells[index]) for row in table.rows)
+    return not (numbers or name in _NAME_KEYS or difflib.get_close_matches(name, known, cutoff=0.7))

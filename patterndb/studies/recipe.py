@@ -203,7 +203,7 @@ def _wave_axes(solver: Solver, content: Mapping[str, Any], keys: Mapping[str, st
 
 
 def _angles(plan: Plan, content: Mapping[str, Any], keys: Mapping[str, str]) -> dict[str, NDArray]:
-    chosen = {
+    chosen: dict[str, NDArray] = {
         axis: angles.default_angles(axis, plan.solver.model, plan.grid)
         if axis in plan.defaulted
         else angles.given_angles(axis, content[axis], keys.get(axis, axis))

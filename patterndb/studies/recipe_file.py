@@ -45,7 +45,8 @@ def find_recipe(recipe: str | os.PathLike[str]) -> Path:
 
 def read_recipe(path: Path) -> dict[str, Any]:
     """The content of a recipe's file, as maps, lists, text and None."""
-    events = yaml.parse(read_text(path, MAX_BYTES), Loader=_LOADER)
+    text = read_text(path, MAX_BYTES).replace("\N{NO-BREAK SPACE}", " ")  # as pasted from a web page
+    events = yaml.parse(text, Loader=_LOADER)
     try:
         documents = [content for content in _Reader(events, path).documents() if content is not None]
     except yaml.YAMLError as error:

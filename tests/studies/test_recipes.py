@@ -218,3 +218,22 @@ def test_default_angles_resolve_the_largest_design_and_the_highest_mode():
     )
     error = xr.apply_ufunc(abs, patterndb.resample(ds, **angles).e_phi.variable - exact.e_phi.variable)
     assert error.max() < 1e-3 * abs(exact.e_phi).max()
+
+
+@pytest.mark.parametrize(
+    ("rows", "words"),
+    [
+        ("name,radius (mm),remarks\na,12,as built", None),
+        ("name,radius (mm),lenght\na,12,radius", "'length'"),
+        ("name,radius (mm)\na,(12)", "line 2.*not a plain number"),
+        ("name,radius (mm)\na,12\nb,13\nTotal,25", "line 4.*totals"),
+    ],
+)
+def test_a_spreadsheet_of_designs_is_read_right_or_refused(tmp_path, rows, words):
+    (tmp_path / "d.csv").write_text(rows)
+    recipe = guide(geometry=None, designs=tmp_path / "d.csv")
+    if words:
+        with pytest.raises(patterndb.InputError, match=words):
+            plans_of(recipe)
+    else:
+        assert plans_of(recipe)[0].grid.designs == {"a": {"radius": 0.012}}
