@@ -197,4 +197,4 @@ def _walls(
     return flared_guide(k * width / 2, k * height / 2, k * length, k * flare_radius, flare_plane)
 
 
-rectangular_fem.add_fem(MODEL, _walls, "0.4 dB at draft, 0.15 dB at normal")
+rectangular_fem.add_fem(MODEL, _walls)

@@ -240,4 +240,4 @@ def _walls(
     return sectoral_horn(k * width / 2, k * height / 2, k * length, k * slant_length, half_angle, mouth)
 
 
-rectangular_fem.add_fem(MODEL, _walls, "0.4 dB at draft, 0.15 dB at normal")
+rectangular_fem.add_fem(MODEL, _walls)
