@@ -87,7 +87,7 @@ class Sheet:
         return join([tag("path", d=path, stroke=METAL, fill="none"), *labels])
 
     def _ticks(self, axis: int, unit: float) -> np.ndarray:
-        least = (38, 22)[axis] / self.scale / unit
+        least = (38, 15)[axis] / self.scale / unit
         step = min(s for s in 10.0 ** np.floor(np.log10(least)) * np.array([1, 2, 5, 10]) if s >= least)
         return np.arange(np.ceil(self.low[axis] / unit / step), self.high[axis] / unit / step) * step + 0.0
 

@@ -1,5 +1,6 @@
 """Plots in colour: a pattern over two angles, a lobe in 3-D, and a quantity over two parameters."""
 
+import textwrap
 from collections.abc import Callable
 from typing import Any, ClassVar
 
@@ -142,7 +143,7 @@ class GridMap(ColourFigure):
         self._current = models.ColumnDataSource({"x": [], "y": []})
         fill = {"field": "value", "transform": self.mapper}
         cells = self.plot.quad(**sides, fill_color=fill, line_color=fill, source=self.source)
-        hatch = {"hatch_pattern": "/", "hatch_color": colours.MUTED, "hatch_scale": 9, "hatch_weight": 0.7}
+        hatch = {"hatch_pattern": "/", "hatch_color": colours.MUTED, "hatch_scale": 18, "hatch_alpha": 0.35}
         self.plot.quad(
             **sides, source=self.shaded, fill_color="white", fill_alpha=0.72, line_color=None, **hatch
         )
@@ -178,6 +179,10 @@ class GridMap(ColourFigure):
         }
         self._label_axes(changed)
         self.remark("" if finite.size else "No design here has a value")
+
+    def caption(self, *parts: str, letters: int) -> None:
+        """A title that says what is held fixed, in lines that fit a small screen."""
+        self.name_axes(textwrap.fill(", ".join(filter(None, parts)), letters, max_lines=3, placeholder=" …"))
 
     def clear(self, remark: str) -> None:
         self._axes = {}
@@ -231,10 +236,11 @@ class GridMap(ColourFigure):
             names = (
                 {} if is_numeric(axis.values) else dict(enumerate(plain(str(v)[:24]) for v in axis.values))
             )
-            ticker = models.BasicTicker(
-                min_interval=1 if names else 0, desired_num_ticks=min(len(axis.values), 8)
-            )
-            drawn.update(axis_label=axis.shown.label(dim), major_label_overrides=names, ticker=ticker)
+            every = list(names)[:: len(names) // 24 + 1]
+            drawn.ticker = models.FixedTicker(ticks=every) if names else models.BasicTicker()
+            drawn.update(axis_label=axis.shown.label(dim), major_label_overrides=names)
+            crowded = drawn in self.plot.below and sum(len(name) + 2 for name in names.values()) > 32
+            drawn.major_label_orientation = "vertical" if crowded else "horizontal"
 
 
 def _edges(axis: Axis) -> np.ndarray:

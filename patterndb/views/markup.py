@@ -40,7 +40,7 @@ def link(content: Any, view: dict[str, str], **attributes: Any) -> Html:
 
 
 def table(rows: Iterable[Sequence[Any]], header: Sequence[Any] = (), kind: str = "facts") -> Html:
-    """A table styled as `facts`, `numbers` or a `listing`."""
+    """A table styled as `facts`, `numbers` (perhaps `tight`) or a `listing`."""
     head = tag("thead", tag("tr", *(tag("th", cell) for cell in header))) if header else ""
     body = tag("tbody", *(tag("tr", *(tag("td", cell) for cell in row)) for row in rows))
     return tag("table", head, body, class_=kind)
@@ -56,6 +56,12 @@ def swatch(colour: str, style: str = "solid") -> Html:
     if style in _MARKS:
         return tag("b", _MARKS[style], style=f"color: {colour}; margin-right: 5px")
     return tag("i", style=f"border-top-color: {colour}; border-top-style: {style}")
+
+
+def column_heads(datasets: Sequence[tuple[str, str]]) -> list[Html]:
+    """From (label, colour). Where the labels would crowd a table, the legend's colours stand for them."""
+    room = sum(max(len(label), 5) for label, _ in datasets) <= 14
+    return [tag("span", label * room, swatch(colour), title=label) for label, colour in datasets]
 
 
 def legend(entries: Iterable[tuple[str, str, str]]) -> Html:

@@ -19,7 +19,7 @@ MOST_CELLS = 100_000
 class PlaneChoice:
     """Two lists of axes, for across and up. They open on the geometry, if that is swept."""
 
-    def __init__(self, form: Form, axes: Mapping[str, Axis], width: int = 124) -> None:
+    def __init__(self, form: Form, axes: Mapping[str, Axis], width: int = 150) -> None:
         self._axes = axes
         order = sorted(
             axes, key=lambda dim: (dim == "mode", dim == "frequency", not is_numeric(axes[dim].values))

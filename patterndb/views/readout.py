@@ -39,7 +39,7 @@ def metric_unit(name: str, values: np.ndarray, quantity: str = "realized gain") 
 def metric_label(name: str, unit: Unit, quantity: str = "realized gain") -> str:
     """A metric's name and unit. The peak of what is no gain is only a level."""
     title = "Peak level" if name == "peak_gain_db" and level_unit(quantity) == "dB" else METRICS[name].title
-    title = title.removesuffix(", from the aperture")
+    title = title.removesuffix(", from the aperture").removesuffix(" on the axis")
     return f"{title} ({symbol(unit.name) or 'ratio'})"
 
 
@@ -49,16 +49,11 @@ def readout(found: Sequence[Found], half_angle: float | None) -> markup.Html:
     datasets = [each.ds for each in held if each.ds is not None]
     if not datasets:
         return markup.tag("p", "No figures at this point.", class_="muted")
-    rows = [
-        [
-            "Interpolation error (dB of peak)" if held[0].pattern else "Interpolation error (dB)",
-            *map(_error, datasets),
-        ]
-    ]
+    rows = [["Interpolation error (dB)", *map(_error, datasets)]]
     rows += _metric_rows(datasets, half_angle) if held[0].pattern else []
     rows += _result_rows(datasets, list(dict.fromkeys(name for each in held for name in each.source.results)))
-    header = ["", *(markup.join([markup.swatch(each.source.colour), each.source.label]) for each in held)]
-    return markup.table(rows, header, "numbers")
+    heads = markup.column_heads([(each.source.label, each.source.colour) for each in held])
+    return markup.table(rows, ["", *heads], "numbers tight")
 
 
 def _error(ds: xr.Dataset) -> str:

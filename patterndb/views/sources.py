@@ -150,6 +150,14 @@ class Source:
         """Every parameter of a built-in model at a point, derived ones too; None for other data."""
         return self._grid.point_at(self.own(point)) if self._grid else None
 
+    def derived(self, point: Point) -> dict[str, Any]:
+        """The model's parameters that follow from the swept ones, at a point."""
+        coords = self.stored.skeleton.coords.variables
+        names = [p.name for p in self.model.parameters if p.name in coords] if self.model else []
+        names = [name for name in names if name not in self.axes and name not in self.fixed]
+        found = (self.parameters(point) if names else None) or {}
+        return {name: found[name] for name in names if found.get(name) is not None}
+
     def outlines(self, point: Point) -> list[Outline]:
         """The drawings of a design; none for users' and imported data, or for an impossible geometry."""
         try:
@@ -200,7 +208,10 @@ def together(sources: Sequence[Source]) -> None:
     """Give datasets that may be shown together their colours. Those of another study than the first are
     labelled in full."""
     colours = dataset_colours(
-        {each.name: each.method for each in sorted(sources, key=lambda each: each.name)}
+        {
+            each.name: each.method
+            for each in sorted(sources, key=lambda each: (each.study != sources[0].study, each.name))
+        }
     )
     for source in sources:
         source.colour = colours[source.name]

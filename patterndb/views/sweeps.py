@@ -63,11 +63,11 @@ class SweepFigure(LineFigure):
             for (part, curve), dash in zip(reading.curves.items(), ("solid", "dotted"), strict=False):
                 label = source.label if len(reading.curves) == 1 else f"{source.label}, {part.lower()}"
                 traces.append(Trace(Line(values / size, curve, valid), label, source.colour, dash=dash))
-            first, *second = reading.curves
-            beside = (
-                f"(solid) and {second[0].lower()} (dotted)" if second else f"over {words(self.dim).lower()}"
+            parts = "R solid, X dotted" if self.result == "impedance" else "Real part solid, imaginary dotted"
+            title = (
+                parts if len(reading.curves) > 1 else f"{words(self.result)} over {words(self.dim).lower()}"
             )
-            self.name_axes(f"{first} {beside}", y=reading.label)
+            self.name_axes(title, y=reading.label)
         self.show(traces)
         self.mark_samples(traces)
         self.y.cover([trace.line.y for trace in traces])

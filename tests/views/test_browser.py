@@ -15,12 +15,15 @@ pytestmark = pytest.mark.skipif(chromium_path() is None, reason="no chromium on 
 
 # What lies outside the window, or is wider than its box, in any shadow root.
 _CUT_OFF = """(() => {
-    const all = (root) => [...root.querySelectorAll("*")].flatMap((e) => [e, ...(e.shadowRoot ? all(e.shadowRoot) : [])])
-    return all(document).filter((e) => e.matches("canvas, select, input, button, table, svg, p")).filter((e) => {
+    const within = (root) => [...root.querySelectorAll("*")].flatMap(
+        (e) => [e, ...(e.shadowRoot ? within(e.shadowRoot) : [])])
+    return within(document).filter((e) => {
+        if (!e.matches("canvas, select, input, button, table, svg, p")) return false
         const box = e.getBoundingClientRect()
         const low = e.matches("canvas") && box.bottom > innerHeight + 1
-        return box.width && (low || box.right > innerWidth + 1 || (e.matches("p") && e.scrollWidth > e.clientWidth))
-    }).map((e) => e.outerHTML.slice(0, 80))
+        const crowded = e.matches("p, table") && e.scrollWidth > e.parentElement.clientWidth + 1
+        return box.width && (low || crowded || box.right > innerWidth + 1)
+    })
 })()"""
 
 

@@ -93,7 +93,7 @@ def test_between_grid_points_the_cuts_and_figures_are_those_of_a_direct_solve(db
             assert level_at(figure, "mom", angle) == pytest.approx(float(expected), abs=0.03)
     shown = re.search(r"Peak gain \(dBi\) (\S+)", text_of(app))[1]
     assert float(shown) == pytest.approx(float(patterndb.level_db(solved).max()), abs=0.03)
-    assert re.search(r"Interpolation error \(dB of peak\) −\d\d ", text_of(app))
+    assert re.search(r"Interpolation error \(dB\) −\d\d ", text_of(app))
 
 
 def test_a_move_reads_only_the_chunks_shown(tmp_path, monkeypatch):

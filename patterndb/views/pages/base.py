@@ -189,14 +189,15 @@ class OverlayPage(Page):
                 drawing.Sheet(bounds, SIDE_WIDTH - 29, 200 if len(outlines) == 1 else 135).draw(outline)
             )
         hidden = ("aperture_z", "azimuthal_order", *self.controls.point)
-        fixed = point_text(
-            {name: v for name, v in self.main.fixed.items() if name not in hidden}, self.main.units
-        )
-        markup.show(
-            self.sketch,
-            *sheets,
-            markup.tag("p", f"Fixed: {markup.unbroken(fixed)}" if fixed else "", class_="muted"),
-        )
+        fixed = {name: value for name, value in self.main.fixed.items() if name not in hidden}
+        lines = [
+            markup.tag(
+                "p", f"{title}: {markup.unbroken(point_text(values, self.main.units))}", class_="muted"
+            )
+            for title, values in (("Derived", self.main.derived(self.point)), ("Fixed", fixed))
+            if values
+        ]
+        markup.show(self.sketch, *sheets, *lines)
 
     def _open(self, names: Sequence[str]) -> dict[str, Source]:
         """Those of these datasets that can be drawn over the main one."""

@@ -26,7 +26,7 @@ _MEASURES = {
     "max_difference_db": ("Largest difference", "Largest difference (dB)"),
     "rms_difference_db": ("RMS difference", "RMS difference (dB)"),
     "peak_difference_db": ("Peak difference", "Peak difference (dB)"),
-    "complex_error_db": ("Complex error", "Complex error (dB of peak)"),
+    "complex_error_db": ("Complex error", "Complex error (dB)"),
     "s11_difference": ("S11 difference", "S11 difference (ratio)"),
 }
 _ADD = "Add a dataset…"
@@ -38,7 +38,7 @@ class Compare(OverlayPage):
     def __init__(self, session: Session, names: list[str]) -> None:
         super().__init__(session, names)
         self.cuts: CutPanels | None = None
-        self.summary = markup.pane(styles={"flex": "none"})
+        self.summary = markup.pane(styles={"flex": "none", "max-height": "21vh", "overflow": "auto"})
         self.map = GridMap("error map", colours.ERRORS, self.controls.move)
         self._mapped: Any = None
         top, above = self._lay_out_patterns() if self.main.has_pattern else self._lay_out_ports()
@@ -47,8 +47,8 @@ class Compare(OverlayPage):
         }
         rivals = {name: source.label for name, source in self.candidates.items()} or {"": "none"}
         self.measure = self.form.choice("measure", "Map", measures, width=150)
-        self.rival = self.form.choice("of", "Of", rivals, next(iter(self.overlay.value), None), width=120)
-        self.plane = PlaneChoice(self.form, self.main.swept, width=130)
+        self.rival = self.form.choice("of", "Of", rivals, next(iter(self.overlay.value), None), width=150)
+        self.plane = PlaneChoice(self.form, self.main.swept)
         chooser = [toolbar(self.measure, self.rival), toolbar(*self.plane.widgets)]
         right = cell(*chooser, self.map.pane, self.summary, share=1.1)
         rows = [
@@ -194,12 +194,8 @@ class Compare(OverlayPage):
             self.map.show(axes, result[0], _MEASURES[measure][1], result[1])
             self.map.point_at(self.point)
             shown = {dim: value for dim, value in held.items() if dim in self.controls.point}
-            self.map.name_axes(
-                ", ".join(
-                    filter(
-                        None, [f"{rival.label} less {self.main.label}", point_text(shown, self.main.units)]
-                    )
-                )
+            self.map.caption(
+                f"{rival.label} less {self.main.label}", point_text(shown, self.main.units), letters=34
             )
 
         def failed(text: str) -> None:
@@ -258,14 +254,11 @@ def _summary(found: list[Found], options: dict[str, Any]) -> markup.Html:
             rows.append(
                 [label, *(markup.number(value, 4 if name == "s11_difference" else 2) for value in values)]
             )
-    header = [
-        "At this design",
-        *(markup.join([markup.swatch(source.colour), source.label]) for source, _ in others),
-    ]
+    header = ["At this design", *markup.column_heads([(each.label, each.colour) for each, _ in others])]
     remarks = (
         markup.tag("p", text, class_="muted") for text in dict.fromkeys(r.attrs["notes"] for r in results)
     )
-    return markup.join([markup.table(rows, header, "numbers"), *remarks])
+    return markup.join([markup.table(rows, header, "numbers tight"), *remarks])
 
 
 def _placed_at(ds: xr.Dataset, reference: xr.Dataset) -> xr.Dataset:

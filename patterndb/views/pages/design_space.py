@@ -231,7 +231,7 @@ class DesignSpace(Page):
             {dim: v for dim, v in held.items() if dim != "frequency" or not band}, self.main.units
         )
         worst = "worst from {} to {}".format(*(quantity_text(end, "Hz") for end in band)) if band else ""
-        self.map.name_axes(", ".join(filter(None, [self.main.label, place, worst])))
+        self.map.caption(self.main.label, place, worst, letters=56)
         scales = {name: self._unit(name).size for name in names}
         texts = {
             dim: {v: point_text({dim: v}, self.main.units) for v in a.values.tolist()}
