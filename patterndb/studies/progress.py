@@ -1,12 +1,12 @@
 """Showing a build's progress on standard error."""
 
 import contextlib
-import threading
 import time
 from collections.abc import Callable, Iterator
 
 from patterndb.core.units import format_duration
 
+_FIRST_SECONDS = 2.0
 _LOG_SECONDS = 20.0
 
 
@@ -34,15 +34,23 @@ def progress_bar(name: str, done: int, total: int, shown: bool | None) -> Iterat
             task = bar.add_task(name, total=total, completed=done)
             yield lambda points: bar.update(task, completed=points)
     else:
-        start, lock = time.monotonic(), threading.Lock()
-        due = [start + 2.0]
         console.out(f"{name}: {done:,} of {total:,} points", highlight=False)
+        yield _Log(name, total, lambda line: console.out(line, highlight=False))
 
-        def log(points: int) -> None:
-            with lock:
-                if (now := time.monotonic()) > due[0] and points > done:
-                    due[0] = now + _LOG_SECONDS
-                    remaining = format_duration((now - start) * (total - points) / (points - done))
-                    console.out(f"{name}: {points:,} of {total:,} points, {remaining} left", highlight=False)
 
-        yield log
+class _Log:
+    """A line every so often. The rate counts from the first point, which also waits for start-up."""
+
+    def __init__(self, name: str, total: int, write: Callable[[str], None]) -> None:
+        self.name, self.total, self.write = name, total, write
+        self.first: tuple[float, int] | None = None
+        self.due = 0.0
+
+    def __call__(self, points: int) -> None:
+        now = time.monotonic()
+        if self.first is None:
+            self.first, self.due = (now, points), now + _FIRST_SECONDS
+        elif now > self.due and points > self.first[1]:
+            self.due = now + _LOG_SECONDS
+            left = (now - self.first[0]) * (self.total - points) / (points - self.first[1])
+            self.write(f"{self.name}: {points:,} of {self.total:,} points, {format_duration(left)} left")
