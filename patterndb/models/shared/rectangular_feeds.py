@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from patterndb.core.errors import NotApplicable
 from patterndb.core.units import format_quantity
-from patterndb.models.shared.round_feeds import CLEAR_OF_CUTOFF, FIELDS, forward, wavenumber
+from patterndb.models.shared.round_feeds import FIELDS, forward, wavenumber
 from patterndb.models.shared.waveguide_sizes import WAVEGUIDE_SIZES
 from patterndb.models.spec import Modes, Outline, Parameter
 from patterndb.physics.rectangular.modes import canonical_name, parse_mode
@@ -22,6 +22,8 @@ HEIGHT = Parameter("height", "m", "Inner height of the feed, along y")
 LENGTH = Parameter("length", "m", "Length of the straight feed, which is capped behind", "2 * width")
 PRESETS = {"size": WAVEGUIDE_SIZES}
 
+#: Closed forms hold above this multiple of the cut-off, where an open end's gain is about 2 dB high.
+CLEAR_OF_CUTOFF = 1.01
 #: A limit on an electrical size is met to the digits that people type.
 SLACK = 1 + 1e-4
 
