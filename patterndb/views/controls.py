@@ -101,6 +101,7 @@ class Form:
         """A number within limits; whole if `step` is an int. With no default it may be left empty."""
         value = self._number_in_address(key, default, limits)
         bounds = {"label": label, "start": limits[0], "end": limits[1], "step": step}
+        widget: Any
         if slider:
             widget = Slider(value=value, **bounds, **_slider_layout(np.empty(0)))
         elif isinstance(step, int):
@@ -266,7 +267,9 @@ class PointControls:
             select = pn.widgets.Select(
                 label=words(name), options=axis.values.tolist(), value=self.point[name], **WIDGET
             )
-            select.param.watch(lambda event: self._echoing or self.move({name: event.new}, select), "value")
+            select.param.watch(
+                lambda event: None if self._echoing else self.move({name: event.new}, select), "value"
+            )
             self.widgets[name] = [select]
             return select
         values = round_significant(axis.values / axis.shown.size)

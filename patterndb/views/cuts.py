@@ -11,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 import xarray as xr
 from numpy.lib.stride_tricks import sliding_window_view
+from numpy.typing import ArrayLike
 
 from patterndb.core.errors import InputError
 from patterndb.core.units import NUMBER, brief
@@ -88,7 +89,7 @@ class Scale(NamedTuple):
         return np.arange(self.top, self.floor + step / 100, -step)
 
 
-def polar_xy(angle: np.ndarray, radius: np.ndarray | float) -> tuple[np.ndarray, np.ndarray]:
+def polar_xy(angle: ArrayLike, radius: np.ndarray | float) -> tuple[np.ndarray, np.ndarray]:
     """A polar plot's coordinates: 0° is up, and angles grow clockwise."""
     return radius * np.sin(np.radians(angle)), radius * np.cos(np.radians(angle))
 
@@ -187,7 +188,9 @@ class Pattern:
     def principal_cuts(self) -> list[str]:
         """The two most usual cuts along which there are data; only one, if the data hold no other."""
         offered = self.cuts()
-        usual = [key for key in ("E", "H", "incidence", "across", "phi0", "phi90") if key in offered]
+        usual: list[str] = [
+            key for key in ("E", "H", "incidence", "across", "phi0", "phi90") if key in offered
+        ]
         found: dict[tuple[str, float], str] = {}
         for key in (*usual, *offered):
             known = np.isfinite(self.line(key).y)

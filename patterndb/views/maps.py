@@ -169,7 +169,9 @@ class GridMap(ColourFigure):
         reasons = np.broadcast_to("", values.shape) if tips is None else np.reshape(tips, values.shape)
         texts = [
             f"{', '.join(names[i] for names, i in zip(places, index, strict=False))}: "
-            + ", ".join(filter(None, [f"{value:.4g}" if not np.isnan(value) else "no value", reasons[index]]))
+            + ", ".join(
+                filter(None, ["no value" if np.isnan(value) else f"{value:.4g}", str(reasons[index])])
+            )
             for index, value in np.ndenumerate(values)
         ]
         self.source.data = {

@@ -10,7 +10,7 @@ from bokeh import models
 
 from patterndb.analysis import arrays
 from patterndb.core.constants import SPEED_OF_LIGHT
-from patterndb.core.errors import InputError
+from patterndb.core.errors import InputError, PatternDBError
 from patterndb.models.spec import call
 from patterndb.pattern.folding import unit_vectors
 from patterndb.views import colours, markup
@@ -25,6 +25,7 @@ from patterndb.views.sources import Source, together
 
 ISOTROPIC = "isotropic"
 _MOST_IN_A_ROW = 128
+_QUICK, _LARGEST = 40, 200  # wavelengths across: drawn while a slider moves; drawn at all
 _SPAN = 50.0  # dB
 _SCANS = np.arange(-80.0, 81.0, 2.0)
 _FIGURES = (
@@ -66,15 +67,26 @@ class Design(NamedTuple):
         )
         return function(self.element, self.positions, weights, frequency=self.frequency, **options)
 
+    def cut(self) -> tuple[xr.Dataset, np.ndarray]:
+        """The pattern in the plane of scan, and the θ and φ of the grating lobes."""
+        theta = np.linspace(0, 180, 180 * int(np.clip(self.wavelengths / 6, 4, 40)) + 1)
+        lobes = arrays.grating_lobes(self.positions, self.frequency, self.theta, self.phi)
+        return self.ask(arrays.array_pattern, theta=theta, phi=[self.phi, self.phi + 180]), lobes
+
     def image(self) -> Image:
         """The pattern over u and v, with about four samples a lobe."""
         axis, visible, *angles = u_v_grid(int(np.clip(8 * self.wavelengths, 160, 400)) + 1)
         theta, phi = (xr.DataArray(angle, dims="direction") for angle in angles)
+        pattern = Pattern(self.ask(arrays.array_pattern, theta=theta, phi=phi))
         values, valid = np.full(visible.shape, np.nan), np.ones(visible.shape, bool)
-        *_, values[visible], valid[visible] = Pattern(
-            self.ask(arrays.array_pattern, theta=theta, phi=phi)
-        ).samples()
+        values[visible], valid[visible] = pattern.samples()[2:]
         return Image(axis, axis, values, valid)
+
+    def scan_loss(self) -> np.ndarray:
+        return self.ask(arrays.array_metrics, _SCANS, names=["scan_loss_db"])["scan_loss_db"].values
+
+    def figures(self) -> xr.Dataset:
+        return self.ask(arrays.array_metrics, names=_FIGURES)
 
 
 class Array(Page):
@@ -111,32 +123,29 @@ class Array(Page):
         )
 
     def draw(self) -> None:
-        self._notes["empty"] = (
-            [] if self.names else ["This database is empty, so only isotropic elements are offered."]
-        )
+        if not self.names:
+            self.note("empty", "This database is empty, so only isotropic elements are offered.")
         self.sidelobe.disabled = self.taper.value not in ("taylor", "chebyshev")
         self.rows.disabled = self.kind.value == "line"
-        design = None
+        for job in ("cut", "map", "loss", "figures"):
+            self.session.cancel(job)
         try:
             design = self._design()
-        finally:
-            if design is None:
-                self._clear()
-        if design is None:
-            return
+        except PatternDBError:
+            self._clear()
+            raise
         self.layout.show(design.positions, design.amplitudes)
-        lobes = arrays.grating_lobes(design.positions, design.frequency, design.theta, design.phi)
+        if design.wavelengths > _QUICK:
+            self.later("cut", design.cut, lambda cut: self._draw_results(design, *cut), whole_grid=True)
+        else:
+            self._draw_results(design, *design.cut())
+
+    def _draw_results(self, design: Design, cut: xr.Dataset, lobes: np.ndarray) -> None:
         self.lobes.data = dict(zip("xy", unit_vectors(lobes[:, 0], lobes[:, 1])[0].T[:2], strict=True))
-        label, scale = self._draw_cut(design, len(lobes))
+        label, scale = self._draw_cut(design, cut, len(lobes))
         self.later("map", design.image, lambda image: self.map.show(image, label, scale))
-        self.later(
-            "loss",
-            lambda: design.ask(arrays.array_metrics, _SCANS, names=["scan_loss_db"])["scan_loss_db"].values,
-            lambda loss: self._draw_loss(loss, design),
-        )
-        self.later(
-            "figures", lambda: design.ask(arrays.array_metrics, names=_FIGURES), self._draw_figures, True
-        )
+        self.later("loss", design.scan_loss, lambda loss: self._draw_loss(loss, design))
+        self.later("figures", design.figures, self._draw_figures, whole_grid=True)
 
     def _element_controls(self) -> list[Any]:
         chosen = self.source.name if self.source else ISOTROPIC
@@ -203,7 +212,7 @@ class Array(Page):
             source=self.lobes, size=17, fill_color=None, line_color=colours.VERMILION, line_width=2
         )
 
-    def _design(self) -> Design | None:
+    def _design(self) -> Design:
         element: xr.Dataset | str = ISOTROPIC
         frequency = (self.frequency.value or 10.0) * 1e9 if self.frequency else math.nan
         if self.source:
@@ -213,27 +222,24 @@ class Array(Page):
             ):
                 raise InputError(f"{self.source.name} holds no antenna's pattern. Choose another element.")
             found = self.source.at(self.controls.point)
-            self._notes["element"] = [found.note]
             if found.ds is None:
-                return None
+                raise PatternDBError(found.note)
+            self.note("element", found.note)
             element, frequency = found.ds, float(found.ds.coords.get("frequency", frequency))
         shape = (self.columns.value or 8, 1 if self.kind.value == "line" else self.rows.value or 8)
         pitch = f"{self.pitch.value or 0.5} {self.pitch_unit.value}"
         positions = arrays.lattice(self.kind.value, shape, pitch, frequency=frequency)
         amplitudes = arrays.taper(positions, self.taper.value, sidelobe_db=self.sidelobe.value or 30)
-        return Design(
-            element,
-            frequency,
-            positions,
-            amplitudes,
-            self.theta.value,
-            self.phi.value,
-            int(self.bits.value) or None,
-        )
+        steering = (self.theta.value, self.phi.value, int(self.bits.value) or None)
+        design = Design(element, frequency, positions, amplitudes, *steering)
+        if design.wavelengths > _LARGEST:
+            raise InputError(
+                f"This array is {design.wavelengths:,.0f} wavelengths across; this page stops at {_LARGEST}. "
+                "Check the pitch and its unit."
+            )
+        return design
 
     def _clear(self) -> None:
-        for job in ("map", "loss", "figures"):
-            self.session.cancel(job)
         for figure in (self.cut, self.loss):
             figure.show([])
         self.cut.remark("No pattern here")
@@ -242,9 +248,7 @@ class Array(Page):
         self.set_legend([])
         markup.show(self.figures, "")
 
-    def _draw_cut(self, design: Design, grating_lobes: int) -> tuple[str, Scale]:
-        theta = np.linspace(0, 180, 180 * int(np.clip(design.wavelengths / 6, 4, 40)) + 1)
-        ds = design.ask(arrays.array_pattern, theta=theta, phi=[design.phi, design.phi + 180])
+    def _draw_cut(self, design: Design, ds: xr.Dataset, grating_lobes: int) -> tuple[str, Scale]:
         pattern, key = Pattern(ds), f"phi{design.phi}"
         traces = [Trace(pattern.line(key), "array", colours.INK, 1.6)]
         if isinstance(design.element, xr.Dataset) and self.source:
@@ -257,11 +261,13 @@ class Array(Page):
         self.cut.point_at(design.theta)
         self.cut.y.suggest(scale.floor, scale.top + 1)
         self.cut.name_axes(f"Plane of scan, φ = {design.phi:g}°", angle_label("phi"), label)
-        rings = [
-            (f"{grating_lobes} grating lobe{'s' * (grating_lobes > 1)}", colours.VERMILION, "ring")
-        ] * bool(grating_lobes)
-        self.set_legend([*((trace.label, trace.colour, "solid") for trace in traces), *rings])
-        self._notes["overlap"] = [ds.attrs.get("overlap", "")]
+        legend = [(trace.label, trace.colour, "solid") for trace in traces]
+        if grating_lobes:
+            legend.append(
+                (f"{grating_lobes:,} grating lobe{'s' * (grating_lobes > 1)}", colours.VERMILION, "ring")
+            )
+        self.set_legend(legend)
+        self.note("overlap", ds.attrs.get("overlap", ""))
         return label, scale
 
     def _draw_loss(self, loss: np.ndarray, design: Design) -> None:

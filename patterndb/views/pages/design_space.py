@@ -134,7 +134,7 @@ class DesignSpace(Page):
             self.form.number(key, axis.shown.label(key), end, ends, step)
             for key, end in zip(("from", "to"), ends, strict=True)
         ]
-        self._band_row = _pair(*self.band_ends)
+        self._band_row = _pair(self.band_ends)
         return [self.over_band, self._band_row]
 
     def _band(self, dims: list[str]) -> tuple[float, float] | None:
@@ -151,7 +151,7 @@ class DesignSpace(Page):
             metric = self.form.choice(f"limit{n}", "", options)
             ends = [self.form.number(f"{end}{n}", f"At {end}", None, _ANY, 1.0) for end in ("least", "most")]
             self.limits.append((metric, *ends))
-            self._limit_rows.append(_pair(*ends, margin=(0, 0, 8, 0)))
+            self._limit_rows.append(_pair(ends, margin=(0, 0, 8, 0)))
         return [
             part
             for (metric, *_), ends in zip(self.limits, self._limit_rows, strict=True)
@@ -271,8 +271,8 @@ class DesignSpace(Page):
         return markup.join([table, markup.tag("p", more, class_="muted")])
 
 
-def _pair(first: Any, second: Any, margin: Any = 0) -> pn.Row:
-    return pn.Row(first, second, margin=margin, sizing_mode="stretch_width", styles={"gap": "8px"})
+def _pair(widgets: list[Any], margin: Any = 0) -> pn.Row:
+    return pn.Row(*widgets, margin=margin, sizing_mode="stretch_width", styles={"gap": "8px"})
 
 
 def _reasons_for_gaps(states: np.ndarray) -> list[str]:
@@ -301,7 +301,7 @@ class _TradeFigure(Figure):
         self._designs: list[dict[str, Any]] = []
         self._names: list[str] = []
         self.source.selected.on_change(
-            "indices", lambda attr, old, new: new and clicked(self._designs[new[0]])
+            "indices", lambda attr, old, new: clicked(self._designs[new[0]]) if new else None
         )
 
     def show(self, survey: Survey, goals: list[tuple[str, float]], places: list[str]) -> None:

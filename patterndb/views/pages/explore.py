@@ -51,10 +51,11 @@ class Explore(OverlayPage):
             entries = [
                 Entry(each.pattern, each.label, each.source.colour) for each in self.found if each.pattern
             ]
-            for source, _, found in self.pins.held:
-                entries += (
-                    [Entry(found.pattern, source.label, source.colour, _PIN_WIDTH)] if found.pattern else []
-                )
+            entries += [
+                Entry(pinned.pattern, source.label, source.colour, _PIN_WIDTH)
+                for source, _, pinned in self.pins.held
+                if pinned.pattern
+            ]
             self.cuts.show(entries)
             self._notes["cuts"] = self.cuts.warnings(entries)
             legend += self.cuts.key_to_styles(entries)
@@ -113,7 +114,7 @@ class Explore(OverlayPage):
         self._formats = export_formats(self.main.stored.lazy())
         items = [(f"{each.title} ({each.suffix})", name) for name, each in self._formats.items()]
         menu = pn.widgets.MenuButton(label="Download", items=items, **sized(104))
-        menu.on_click(lambda event: event.new in self._formats and self.download(event.new))
+        menu.on_click(lambda event: self.download(event.new) if event.new in self._formats else None)
         return menu
 
     def _lay_out_pattern(self, actions: list[Any]) -> None:
