@@ -46,6 +46,9 @@ def look_up_points(
     variables = {
         name: (dims, values.reshape(shape), variable_attrs(name)) for name, values in results.items()
     }
+    for name, layout in snapshot.stored.variables.items():
+        if name in variables and "units" in layout.attrs:
+            variables[name][2]["units"] = layout.attrs["units"]
     coords = labelled.coords if labelled is not None else {}
     return xr.Dataset(variables, coords, dict(snapshot.stored.attrs))
 

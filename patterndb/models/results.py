@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from patterndb.core.errors import InputError, MissingExtra, NotApplicable, PatternDBError, suggest
 from patterndb.core.units import brief, format_quantity
 from patterndb.models.decorator import RESERVED_NAMES
-from patterndb.models.spec import FINER, Model, Point, Solver, call
+from patterndb.models.spec import FINER, Model, Point, Solver
 from patterndb.pattern.status import MAX_REASON_LENGTH, Status
 from patterndb.pattern.variables import FIELD_NAMES, VARIABLES
 
@@ -115,7 +115,7 @@ def _solve(
     task: Task, point: Point, batch: Sequence[Any], chosen: list[int], outcome: Outcome, strict: bool
 ) -> None:
     try:
-        returned = call(task.solver.function, _arguments(task, point, [batch[i] for i in chosen]))
+        returned = task.solver.run(_arguments(task, point, [batch[i] for i in chosen]))
         for members, results in _parts(task, returned, chosen):
             if isinstance(results, NotApplicable):
                 outcome.refuse(members[0], results)
@@ -158,9 +158,12 @@ def _keep(task: Task, returned: Any, members: list[int], outcome: Outcome) -> No
     count, total = len(members), len(outcome.status)
     arrays = {name: _shaped(task, name, value, count) for name, value in returned.items() if name != "caveat"}
     caveats = returned.get("caveat")
-    for i, caveat in zip(
-        members, caveats if isinstance(caveats, list | tuple) else [caveats] * count, strict=True
-    ):
+    if np.size(caveats) not in (0, 1, count):
+        raise WrongOutput(
+            f"solver {task.solver.name} returned {brief(caveats)} as caveat; it is one text a point."
+        )
+    caveats = np.ravel(caveats).tolist() * (count if np.size(caveats) == 1 else 1)
+    for i, caveat in zip(members, caveats, strict=False):
         if caveat:
             outcome.mark(i, Status.OUT_OF_RANGE, caveat)
     essential = [array for name, array in arrays.items() if name in FIELD_NAMES] or list(arrays.values())
@@ -171,8 +174,12 @@ def _keep(task: Task, returned: Any, members: list[int], outcome: Outcome) -> No
         if count == total:
             outcome.results[name] = array
         else:
-            kept = outcome.results.setdefault(name, blank((total, *array.shape[1:]), "complex128"))
+            kept = outcome.results.get(name)
+            kept = blank((total, *array.shape[1:]), "float64") if kept is None else kept
+            if array.dtype.kind == "c" and kept.dtype.kind != "c":
+                kept = np.where(np.isnan(kept), blank((), "complex128"), kept)
             kept[members] = array
+            outcome.results[name] = kept
 
 
 def blank(shape: Sequence[int], dtype: Any) -> NDArray:
@@ -202,8 +209,12 @@ def _check_names(task: Task, returned: Any) -> None:
 def _shaped(task: Task, name: str, value: Any, count: int) -> NDArray:
     """A result as an array over the points, and the angles if it has them."""
     where = f"solver {task.solver.name}"
+    if isinstance(value, np.ma.MaskedArray):
+        value = (value * 1.0).filled(np.nan)
     try:
-        array = np.asarray(np.nan if value is None and name not in FIELD_NAMES else value)
+        value = np.nan if value is None and name not in FIELD_NAMES else value
+        # A copy of a user's, as the solver may fill the same array again at its next call.
+        array = np.asarray(value) if task.solver.builtin else np.array(value)
     except ValueError:
         array = np.empty(0, dtype=object)
     if array.dtype.kind not in "biufc":

@@ -15,6 +15,7 @@ import numpy as np
 from patterndb.core.constants import SPEED_OF_LIGHT
 from patterndb.core.errors import InputError, NotApplicable, suggest
 from patterndb.core.units import brief
+from patterndb.pattern.variables import variable_attrs
 
 Hook = Callable[..., Any]
 Point = Mapping[str, Any]
@@ -25,8 +26,8 @@ REQUIRED = inspect.Parameter.empty
 
 @functools.lru_cache(maxsize=1024)
 def argument_names(hook: Hook) -> tuple[str, ...]:
-    """The names of a hook's arguments."""
-    return tuple(inspect.signature(hook).parameters)
+    """The names of a hook's arguments, without any `**rest`."""
+    return tuple(p.name for p in inspect.signature(hook).parameters.values() if p.kind != p.VAR_KEYWORD)
 
 
 def call(hook: Hook, point: Point) -> Any:
@@ -159,6 +160,9 @@ class Solver:
     summary: str = ""
     validity: str = ""
     outputs: tuple[str, ...] | None = None  # None: found by a trial
+    units: Mapping[str, str] = field(default_factory=dict)  # of results, where they are not the usual
+    modes: tuple[str, ...] = ()  # those of the model that it solves, if not all
+    takes_rest: bool = False  # whether the function has a `**rest`
     options: tuple[Parameter, ...] = ()
     defaults: Mapping[str, Any] = field(default_factory=dict)
     check: Hook | None = None  # raises NotApplicable
@@ -175,6 +179,17 @@ class Solver:
     def name(self) -> str:
         return f"{self.model.name}/{self.method}"
 
+    def result_attrs(self, name: str) -> dict[str, Any]:
+        """The attributes of one of its results, of `status` or of `reason`."""
+        return variable_attrs(name) | ({"units": self.units[name]} if name in self.units else {})
+
+    def run(self, point: Point) -> Any:
+        """Call the function. A `**rest` gets the parameters, options and axes that it does not name."""
+        if not self.takes_rest:
+            return call(self.function, point)
+        names = [p.name for p in (*self.model.parameters, *self.options)] + [*self.axes]
+        return self.function(**{name: point[name] for name in names})
+
     def screen(self, point: Point) -> str | None:
         """Run the cheap checks on a point: raise NotApplicable, or give the method's caveat, if any.
 
@@ -182,6 +197,8 @@ class Solver:
         """
         if self.options:
             point = {**{option.name: option.default for option in self.options}, **point}
+        if self.modes and point["mode"] not in self.modes:
+            raise NotApplicable(f"{self.method} solves only {', '.join(self.modes)}")
         if self.model.check:
             call(self.model.check, point)
         if self.max_size and (size := self.model.electrical_size(point) or 0) > self.max_size:

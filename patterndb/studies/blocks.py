@@ -106,12 +106,15 @@ def declared_outputs(names: Iterable[str], options: Mapping[str, Any]) -> dict[s
 
 def found_outputs(outcomes: Iterable[Outcome]) -> dict[str, Variable]:
     """The variables that solved points hold."""
-    outputs = {}
+    outputs: dict[str, Variable] = {}
     for outcome in outcomes:
         solved = is_solved(np.array(outcome.status))
         for name, array in outcome.results.items() if solved.any() else ():
             real = array.dtype.kind != "c" or (not solved.all() and not np.any(array[solved].imag))
-            outputs[name] = VARIABLES.get(name) or Variable("float64" if real else "complex128", "1", name)
+            if not (real and name in outputs):
+                outputs[name] = VARIABLES.get(name) or Variable(
+                    "float64" if real else "complex128", "1", name
+                )
     return outputs
 
 

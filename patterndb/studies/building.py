@@ -14,7 +14,6 @@ import numpy as np
 from patterndb.core.errors import InputError
 from patterndb.core.units import format_bytes
 from patterndb.pattern.status import Status, is_open
-from patterndb.pattern.variables import variable_attrs
 from patterndb.store import catalog, chunking, finishing, writing
 from patterndb.store.generation import Generation, Index
 from patterndb.store.lease import Lease, check_held, refuse_if_busy
@@ -221,7 +220,11 @@ class _Build:
             plan.grid.sizes, blocks.pattern_bytes(self.outputs, plan.angles), points, plan.solver.batch
         )
         results = {
-            name: (tuple(plan.angles) if variable.angular else (), variable.dtype, variable_attrs(name))
+            name: (
+                tuple(plan.angles) if variable.angular else (),
+                variable.dtype,
+                plan.solver.result_attrs(name),
+            )
             for name, variable in self.outputs.items()
         }
         sizes = plan.grid.sizes | {dim: len(values) for dim, values in plan.angles.items()}

@@ -53,6 +53,8 @@ def plans_of(
         if model and key in {parameter.name for parameter in model.parameters}:
             raise InputError(f"{key}: put it under `geometry`.")
     values.refuse_unknown(content, _KEYS)
+    if content.get("methods") is None:
+        content["methods"] = labels or None
     for key in ("name", "model", "methods"):
         if content.get(key) is None:
             raise InputError(f"{key}: missing. A recipe needs `name`, `model` and `methods`.")
@@ -184,7 +186,10 @@ def _wave_axes(solver: Solver, content: Mapping[str, Any], keys: Mapping[str, st
     axes = {}
     if "mode" in solver.axes and (modes := solver.model.modes):
         key = keys.get("mode", "mode")
-        given = modes.names[0] if content.get("mode") is None else content["mode"]
+        default = next(iter(solver.modes or modes.names), None)
+        given = default if content.get("mode") is None else content["mode"]
+        if given is None:
+            raise InputError(f"{key}: missing. Give one or a list, or declare the solver's `modes`.")
         axes["mode"] = values.text_axis(
             [modes.canonical(mode, key) for mode in values.listed(given, key)], key
         )

@@ -61,7 +61,7 @@ def assemble(
         name: (
             dims + tuple(plan.angles) * (name in outputs and outputs[name].angular),
             array,
-            variable_attrs(name),
+            plan.solver.result_attrs(name),
         )
         for name, array in arrays.items()
     }

@@ -79,8 +79,8 @@ def test_layout_units_and_scaling(model, method, capfd):
     tolerance = 1e-6 if method != "fem" else 3e-2 if (model, method) in MESHED_IN_3D else 1e-3
     for name in set(solver.outputs) - {"power_balance"}:
         assert ds[name].dims == (("theta", "phi") if name in FIELD_NAMES else ())
-        assert ds[name].units == VARIABLES[name].units
-        factor = 3 if model in ("disk", "polygon") else 1
+        assert ds[name].units == ("m" if model in ("disk", "polygon") else VARIABLES[name].units)
+        factor = 3 if ds[name].units == "m" else 1
         peak = max(float(abs(ds[name]).max()), 1 if name not in FIELD_NAMES else 0)
         np.testing.assert_allclose(larger[name] / factor, ds[name], rtol=0, atol=tolerance * peak)
 

@@ -29,7 +29,8 @@ def recipe(model, **changes):
     [
         (lambda *sizes: {}, {}, "by name"),
         (lambda method, theta, phi: {}, {}, "`method` cannot name"),
-        (lambda size, mode: {}, {}, "modes"),
+        (lambda size: {}, {"modes": ["A", "B"]}, "argument `mode`"),
+        (lambda **sizes: {}, {}, "by name"),
         (lambda size: {}, {"units": {"sise": "m"}}, "'size'"),
         (lambda size: {}, {"quantity": "gian"}, "'gain'"),
         (lambda size: {}, {"batch": "frequency"}, "batch"),

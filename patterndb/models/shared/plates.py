@@ -59,6 +59,7 @@ def declaration(method: str, measured_error: str) -> dict[str, Any]:
             f"complex amplitude over tabulated directions of a Galerkin solution: {measured_error}."
         ),
         "outputs": ("amplitude",),
+        "units": {"amplitude": "m"},
         "max_size": 1000,
     }
 
