@@ -25,7 +25,7 @@ _WIDGET_STYLES = """
 .bk-btn { background: white !important; border: 1px solid #c5ccd4 !important; box-shadow: none !important; }
 .bk-btn:hover { background: #f5f7fa !important; }
 .bk-btn.bk-active { background: #e3f1fa !important; border-color: #0072b2 !important; z-index: 1; }
-.bk-menu { width: max-content; left: auto; right: 0; }
+.bk-menu { width: max-content !important; white-space: nowrap; }
 input { accent-color: #0072b2; }
 label span { overflow-wrap: anywhere; white-space: normal; }
 """
@@ -100,19 +100,22 @@ class Form:
     ) -> Any:
         """A number within limits; whole if `step` is an int. With no default it may be left empty."""
         value = self._number_in_address(key, default, limits)
-        bounds = {"label": label, "start": limits[0], "end": limits[1], "step": step}
         widget: Any
         if slider:
-            widget = Slider(value=value, **bounds, **_slider_layout(np.empty(0)))
-        elif isinstance(step, int):
-            widget = pn.widgets.IntInput(
-                value=None if value is None else round(value), **bounds, **sized(width)
-            )
+            ends = {"start": limits[0], "end": limits[1]}
+            widget = Slider(label=label, value=value, step=step, **ends, **_slider_layout(np.empty(0)))
         else:
-            widget = pn.widgets.FloatInput(value=value, **bounds, **sized(width))
-        if not slider:
-            widget.placeholder = "none" if default is None else f"{default:g}"
-        return self._bind(widget, key, lambda value: None if value in (default, None) else f"{value:.12g}")
+            # A box with bounds would go on showing a number that it has refused, so it is corrected instead.
+            kind = pn.widgets.IntInput if isinstance(step, int) else pn.widgets.FloatInput
+            value = round(value) if value is not None and isinstance(step, int) else value
+            widget = kind(label=label, value=value, step=step, placeholder="none", **sized(width))
+
+        def allowed(typed: float | None) -> float | None:
+            return default if typed is None else min(max(typed, limits[0]), limits[1])
+
+        return self._bind(
+            widget, key, lambda value: None if value == default else f"{value:.12g}", allowed=allowed
+        )
 
     def text(self, key: str, label: str, hint: str, *, width: int, live: bool = False) -> Any:
         """A line of text that takes effect on Enter; or if `live` as it is typed, in `value_input`."""
@@ -139,8 +142,12 @@ class Form:
         encode: Callable[[Any], str | None],
         changed: Changed | None = None,
         watched: str = "value",
+        allowed: Callable[[Any], Any] = lambda value: value,
     ) -> Any:
         def follow(event: Any) -> None:
+            if allowed(event.new) != event.new:
+                widget.value = allowed(event.new)  # which comes back here
+                return
             with pn.io.hold():
                 self.session.record(key, encode(event.new))
                 (changed or self._changed)()
@@ -281,7 +288,7 @@ class PointControls:
             "step": step,
         }
         slider = Slider(label=axis.shown.label(name), show_value=False, **limits, **_slider_layout(values))
-        box = pn.widgets.FloatInput(**limits, **sized(74))
+        box = pn.widgets.FloatInput(value=self._shown(name), step=step, **sized(80))
 
         def moved(event: Any) -> None:
             if self._echoing:

@@ -77,7 +77,7 @@ class Figure:
             name=name,
             title="",
             tools=tools,
-            toolbar_location="above",
+            toolbar_location="below",
             toolbar_inner=True,
             active_scroll="wheel_zoom",
             sizing_mode="stretch_both",

@@ -10,7 +10,7 @@ import xarray as xr
 
 from patterndb.core.errors import InputError, suggest
 from patterndb.core.units import brief, parse_quantity
-from patterndb.pattern.layout import design_dims
+from patterndb.pattern.layout import design_dims, require_angles
 from patterndb.pattern.status import is_solved
 from patterndb.views.cuts import has_pattern
 from patterndb.views.elements import Datasets, Drawing, method_of, sweep, sweep_dimension
@@ -70,6 +70,8 @@ def _labelled(given: Any) -> Datasets:
     )
     if not items or not all(isinstance(item, xr.Dataset) for item in items):
         raise InputError(f"plot takes an xarray.Dataset, or a list or dict of them; got {brief(given)}.")
+    for item in filter(has_pattern, items):
+        require_angles(item)
     labels = list(map(str, given)) if isinstance(given, dict) else [method_of(item) for item in items]
     if len(set(labels)) < len(labels):
         labels = [f"{label} {number}" for number, label in enumerate(labels, 1)]

@@ -106,6 +106,16 @@ def test_the_first_view_overlays_both_methods_and_follows_a_slider_without_losin
 @pytest.mark.slow
 def test_explore_pins_downloads_and_shows_every_detail(tab, tmp_path):
     tab.open(dataset="guide/mom")
+    box = tab.page.locator("input[type=text]").first
+    for typed, taken in (("99", "14"), ("13", "13")):
+        box.fill(typed)
+        box.press("Enter")
+        tab.until_address("at.radius", f"{taken}mm")
+        assert box.input_value() == taken
+    for figure in ("left cut", "left polar"):
+        x, y = tab.curves(figure)["mom"]
+        tab.page.mouse.move(*tab.place_of(figure, x[90], y[90]), steps=3)
+        tab.page.locator(".bk-tooltip-content", has_text=f"{peak(tab):.2f} at 0").first.wait_for()
     tab.page.get_by_role("button", name="Pin", exact=True).click()
     tab.sees("pinned mom: radius 13 mm")
     tab.choose("Show", "Phase")

@@ -393,7 +393,9 @@ def test_the_array_page_shows_the_textbook_line(db):
     assert level_at(page.cut, "array", 0) == pytest.approx(10, abs=1e-4)
     assert "Directivity (dBi) 10.00" in text_of(app) and "Sidelobe level (dB) −12.97" in text_of(app)
     assert "oupling is ignored" in text_of(app) and not len(page.lobes.data["x"])
-    page.pitch.value, page.theta.value = 0.8, 30
+    page.columns.value = 999
+    assert page.columns.value == 128 == len(page.layout.source.data["x"])
+    page.columns.value, page.pitch.value, page.theta.value = 10, 0.8, 30
     assert page.lobes.data["x"] == pytest.approx([-0.75], abs=1e-4)
     assert level_at(page.cut, "array", -48.59) == pytest.approx(10, abs=0.02)
 

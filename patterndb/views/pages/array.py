@@ -214,7 +214,7 @@ class Array(Page):
 
     def _design(self) -> Design:
         element: xr.Dataset | str = ISOTROPIC
-        frequency = (self.frequency.value or 10.0) * 1e9 if self.frequency else math.nan
+        frequency = self.frequency.value * 1e9 if self.frequency else math.nan
         if self.source:
             if (
                 not self.source.has_pattern
@@ -226,10 +226,10 @@ class Array(Page):
                 raise PatternDBError(found.note)
             self.note("element", found.note)
             element, frequency = found.ds, float(found.ds.coords.get("frequency", frequency))
-        shape = (self.columns.value or 8, 1 if self.kind.value == "line" else self.rows.value or 8)
-        pitch = f"{self.pitch.value or 0.5} {self.pitch_unit.value}"
+        shape = (self.columns.value, 1 if self.kind.value == "line" else self.rows.value)
+        pitch = f"{self.pitch.value} {self.pitch_unit.value}"
         positions = arrays.lattice(self.kind.value, shape, pitch, frequency=frequency)
-        amplitudes = arrays.taper(positions, self.taper.value, sidelobe_db=self.sidelobe.value or 30)
+        amplitudes = arrays.taper(positions, self.taper.value, sidelobe_db=self.sidelobe.value)
         steering = (self.theta.value, self.phi.value, int(self.bits.value) or None)
         design = Design(element, frequency, positions, amplitudes, *steering)
         if design.wavelengths > _LARGEST:

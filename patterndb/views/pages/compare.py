@@ -113,8 +113,8 @@ class Compare(OverlayPage):
         """The keywords of `compare`."""
         if self.cuts is None:
             return {}
-        sector = None if self.sector.value in (None, 180) else (0, self.sector.value)
-        floor = self.floor.value or -30.0
+        sector = None if self.sector.value == 180 else (0, self.sector.value)
+        floor = self.floor.value
         return {
             "normalize": self.cuts.normalize.value,
             "component": self.cuts.level,

@@ -141,7 +141,7 @@ class DesignSpace(Page):
         if self.over_band is None or not self.over_band.value or "frequency" in dims:
             return None
         size, (low, high) = self.main.axes["frequency"].shown.size, self.band_ends
-        first, second = sorted([low.value or low.start, high.value or high.end])
+        first, second = sorted([low.value, high.value])
         return first * size, second * size
 
     def _limit_controls(self) -> list[Any]:

@@ -112,7 +112,10 @@ class Explore(OverlayPage):
 
     def _download_menu(self) -> pn.widgets.MenuButton:
         self._formats = export_formats(self.main.stored.lazy())
-        items = [(f"{each.title} ({each.suffix})", name) for name, each in self._formats.items()]
+        items = [
+            (f"{each.title.removesuffix(' ' + each.suffix)} ({each.suffix})", name)
+            for name, each in self._formats.items()
+        ]
         menu = pn.widgets.MenuButton(label="Download", items=items, **sized(104))
         menu.on_click(lambda event: self.download(event.new) if event.new in self._formats else None)
         return menu
