@@ -137,7 +137,8 @@ def make_plan(
         if content.get(axis) is not None:
             raise InputError(f"{keys.get(axis, axis)}: {solver.name} takes no {axis}. Leave it out.")
     reference = content.get("reference_frequency")
-    reference = None if reference is None else values.setting(_FREQUENCY, reference, "reference_frequency")
+    key = keys.get("reference_frequency", "reference_frequency")
+    reference = None if reference is None else values.setting(_FREQUENCY, reference, key)
     wavelength = reference and _wavelength(solver, content["geometry"], reference)
     settings = {
         option.name: values.setting(
@@ -156,7 +157,9 @@ def make_plan(
     defaulted = tuple(axis for axis in ("theta", "phi") if axis in solver.axes and content.get(axis) is None)
     plan = Plan(name, str(content.get("title") or ""), solver, settings, grid, {}, defaulted, reference)
     screening.check_size(plan, keys["geometry"])
-    return dataclasses.replace(plan, angles=_angles(plan, content, keys))
+    plan = dataclasses.replace(plan, angles=_angles(plan, content, keys))
+    screening.check_valid(plan)
+    return plan
 
 
 def _wavelength(solver: Solver, geometry: Mapping[str, Any], frequency: float) -> float:

@@ -15,6 +15,7 @@ from patterndb.core.units import format_bytes
 from patterndb.models import registry
 from patterndb.models.decorator import AXES
 from patterndb.models.results import Outcome, evaluate
+from patterndb.models.spec import Solver
 from patterndb.pattern.status import Status, is_solved
 from patterndb.pattern.variables import VARIABLES
 from patterndb.studies import blocks, values
@@ -36,10 +37,12 @@ def solve(model: str, method: str | None = None, **given: Any) -> xr.Dataset:
     """
     solver = registry.get_solver(str(model), _method_name(model, method))
     options = {option.name: given.pop(option.name) for option in solver.options if option.name in given}
+    _refuse_others_options(solver, given)
     content = {key: given.pop(key) for key in (*AXES, "designs", "reference_frequency") if key in given}
-    if "reference_frequency" not in content and not values.is_many(content.get("frequency")):
-        content["reference_frequency"] = content.get("frequency") if "lambda" in repr(given) else None
     keys = {"geometry": "", "options": ""}
+    if "reference_frequency" not in content and not values.is_many(content.get("frequency")):
+        content["reference_frequency"] = content.get("frequency") if _may_use_lambda(solver, given) else None
+        keys["reference_frequency"] = "frequency"
     plan = make_plan(solver, content | {"geometry": given}, options, f"{model}/{solver.method}", Path(), keys)
     ds, outcomes = _solved(plan)
     _warn(plan, outcomes)
@@ -65,6 +68,22 @@ def _method_name(model: str, method: str | None) -> str:
     if method is None and len(methods) > 1:
         raise InputError(f"method: name one of {', '.join(methods)}.")
     return next(iter(methods)) if method is None else str(method)
+
+
+def _refuse_others_options(solver: Solver, given: Mapping[str, Any]) -> None:
+    methods = registry.methods_of(solver.model.name)
+    for name in sorted(set(given) - {parameter.name for parameter in solver.model.parameters}):
+        takers = [method for method, other in methods.items() if any(o.name == name for o in other.options)]
+        if takers:
+            raise InputError(
+                f"{name}: it is an option of {', '.join(takers)}, not of {solver.method}. Leave it out."
+            )
+
+
+def _may_use_lambda(solver: Solver, given: Mapping[str, Any]) -> bool:
+    """A file of points names its unit inside."""
+    points = (given.get(p.name) for p in solver.model.parameters if p.kind == "points")
+    return "lambda" in repr(given) or any(isinstance(value, str | Path) for value in points)
 
 
 def _solved(plan: Plan) -> tuple[xr.Dataset, list[Outcome]]:

@@ -27,11 +27,25 @@ def test_solve_raises_where_nothing_applies_and_warns_where_some_does_not():
 
 @pytest.mark.parametrize(
     ("given", "words"),
-    [({"radus": 0.01}, "'radius'"), ({"accuracy": "fine"}, "accuracy"), ({"radius": float("nan")}, "radius")],
+    [
+        ({"radus": 0.01}, "'radius'"),
+        ({"accuracy": "fine"}, "accuracy: it is an option of mom, fem, not of hfk"),
+        ({"radius": float("nan")}, "radius"),
+    ],
 )
 def test_solve_names_a_bad_keyword(given, words):
     with pytest.raises(patterndb.PatternDBError, match=words):
         patterndb.solve("circular_guide", "hfk", **GUIDE | given)
+
+
+def test_a_profile_file_in_wavelengths_refers_to_the_single_frequency(tmp_path):
+    path = tmp_path / "tube.csv"
+    path.write_text("z_wavelengths,rho_wavelengths\n-1.6,0.4\n0,0.4\n")
+    tube = patterndb.solve("profiled_horn", "mom", profile=path, frequency="10 GHz")
+    guide = patterndb.solve("circular_guide", "mom", radius="0.4 lambda", frequency="10 GHz")
+    assert tube.s11.item() == pytest.approx(guide.s11.item(), abs=1e-8)
+    with pytest.raises(patterndb.PatternDBError, match=r"^frequency"):
+        patterndb.solve("profiled_horn", "mom", profile=path, frequency="10 mm")
 
 
 def test_the_convergence_estimate_is_the_change_to_the_next_level():
