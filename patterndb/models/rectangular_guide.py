@@ -99,9 +99,12 @@ def hfk(
     return feeds.results(hfk(parse_mode(mode), k * width / 2, k * height / 2, theta, phi))
 
 
-def _flare_plane_ahead(flare_plane: str, theta: NDArray, phi: NDArray) -> NDArray[np.bool_]:
+def _flare_plane_ahead(
+    flare_radius: float, flare_plane: str, theta: NDArray, phi: NDArray
+) -> NDArray[np.bool_]:
+    """With no flare a hybrid is hfk, and holds in every plane."""
     off_plane = (phi + (0 if flare_plane == "E" else 90)) % 180 - 90
-    return feeds.forward(theta) & (np.abs(off_plane) < 1e-6)
+    return feeds.forward(theta) & ((np.abs(off_plane) < 1e-6) | (flare_radius == 0))
 
 
 def _check_green(flare_radius: float, mode: str, frequency: float) -> None:

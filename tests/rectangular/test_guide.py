@@ -98,6 +98,14 @@ def test_a_hybrid_is_valid_only_ahead_and_in_the_flares_plane(method):
     assert not ds.valid.sel(theta=91).any()
 
 
+@pytest.mark.parametrize("method", HYBRIDS)
+def test_with_no_flare_a_hybrid_is_valid_wherever_hfk_is(method):
+    angles = {"theta": [30, 91], "phi": [0, 45, 90]}
+    ds = solve(method, guide(), flare_radius=[0, guide(a=1)["flare_radius"]], **angles)
+    np.testing.assert_array_equal(ds.valid.isel(flare_radius=0), solve("hfk", guide(), **angles).valid)
+    assert ds.valid.isel(flare_radius=1, theta=0).values.tolist() == [False, False, True]
+
+
 @pytest.mark.parametrize(
     ("method", "arguments", "cause"),
     [
