@@ -17,8 +17,11 @@ from patterndb.pattern.folding import angles_of, fold
 from patterndb.pattern.polarization import project
 
 _UV, _THETA_PHI, _ELEVATION_AND_AZIMUTH = 1, 7, 5
-# The direction (x, y, z) from the sines and cosines of azimuth and elevation.
+# The direction (x, y, z) from the sines and cosines of azimuth and elevation. GRASP's own azimuth (4, 6)
+# turns toward −x; that of the EDX grids (9, 10) toward +x.
 _AZIMUTH_ELEVATION = {
+    4: lambda sin_az, cos_az, sin_el, cos_el: (-sin_az * cos_el, sin_el, cos_az * cos_el),
+    6: lambda sin_az, cos_az, sin_el, cos_el: (-sin_az, cos_az * sin_el, cos_az * cos_el),
     9: lambda sin_az, cos_az, sin_el, cos_el: (sin_az * cos_el, sin_el, cos_az * cos_el),
     10: lambda sin_az, cos_az, sin_el, cos_el: (sin_az, cos_az * sin_el, cos_az * cos_el),
 }
@@ -43,11 +46,6 @@ def read(source: Source) -> Contents:
             f"this is a near field, on a plane or cylinder (IGRID {igrid:g}). Export the far field."
         )
     grasp.check_components(lines, icomp, ncomp)
-    if igrid in (4, 6):
-        raise lines.error(
-            f"the angle system IGRID {igrid:g} is not read, since its axes could not be verified. "
-            "Export its EDX form, or a theta_phi, uv or elevation_and_azimuth grid."
-        )
     if igrid not in (_UV, _THETA_PHI, _ELEVATION_AND_AZIMUTH, *_AZIMUTH_ELEVATION):
         raise lines.error(f"IGRID {igrid:g} is an unknown angle system. Export a theta_phi or uv grid.")
     points = _points(lines, _frequencies(source, end), lines.count(count, "NSET"))

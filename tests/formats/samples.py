@@ -104,6 +104,8 @@ def grd_direction(igrid, x, y):
     a, e = np.radians(x), np.radians(y)
     u, v, w = {
         1: (x, y, np.sqrt(max(1 - x * x - y * y, 0))),
+        4: (-np.sin(a) * np.cos(e), np.sin(e), np.cos(a) * np.cos(e)),
+        6: (-np.sin(a), np.cos(a) * np.sin(e), np.cos(a) * np.cos(e)),
         9: (np.sin(a) * np.cos(e), np.sin(e), np.cos(a) * np.cos(e)),
         10: (np.sin(a), np.cos(a) * np.sin(e), np.cos(a) * np.cos(e)),
     }[igrid]

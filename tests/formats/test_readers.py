@@ -70,7 +70,7 @@ def test_grid_in_theta_and_phi_with_its_pole_and_its_unsigned_fold(read, icomp, 
 
 
 @pytest.mark.parametrize("icomp", [1, 3])
-@pytest.mark.parametrize("igrid", [1, 5, 9, 10])
+@pytest.mark.parametrize("igrid", [1, 4, 5, 6, 9, 10])
 def test_other_grids_lie_along_direction(read, igrid, icomp):
     x, y = (np.array(axis) / (50 if igrid == 1 else 1) for axis in ([-40, -20, 0, 20, 40], [-20, 0, 20, 40]))
     ds = read(samples.grd(igrid, icomp, x, y))
