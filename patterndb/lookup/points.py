@@ -49,7 +49,10 @@ def look_up_points(
     for name, layout in snapshot.stored.variables.items():
         if name in variables and "units" in layout.attrs:
             variables[name][2]["units"] = layout.attrs["units"]
-    coords = labelled.coords if labelled is not None else {}
+    coords: dict[Any, Any] = dict(labelled.coords) if labelled is not None else {}
+    for name in ("theta", "phi"):
+        if name in parsed and name not in coords and name not in dims:
+            coords[name] = dims, np.broadcast_to(parsed[name], shape), {"units": "deg"}
     return xr.Dataset(variables, coords, dict(snapshot.stored.attrs))
 
 

@@ -1,5 +1,6 @@
 """A pattern sampled on a θ × φ grid, evaluated in any direction. Arrays in, arrays out; degrees."""
 
+import functools
 from collections.abc import Callable, Iterator, Mapping
 
 import numpy as np
@@ -19,14 +20,17 @@ from patterndb.pattern.stencils import LocalAxis
 
 Fields = Mapping[str, np.ndarray]
 _WEIGHTS_AT_ONCE = 2**20
+_ROWS_CONTINUED = 5
+# A beam of one sample on the axis misses its continuation by 5 times its roughness; a break by far more.
+_BREAK = 8.0
 
 
 class GridSampler:
     """Interpolates patterns sampled at `theta` and `phi`, which broadcast and may lie in any range.
 
-    In θ it is a local cubic that carries on over the poles. In φ it is exact when the azimuthal `order`
-    is known, a Fourier series for even cuts all round, and else a local cubic. It gives NaN where the
-    samples do not reach, and beside a sample that is not finite.
+    In θ it is a local cubic that carries on over the poles, if the pattern does. In φ it is exact when the
+    azimuthal `order` is known, a Fourier series for even cuts all round, and else a local cubic. It gives
+    NaN where the samples do not reach, and beside a sample that is not finite.
 
     Fields are passed by name, since the name tells how they fold, in arrays whose last axes are those of
     the angles. A boolean field, such as `valid`, is true where all the samples around are.
@@ -92,6 +96,10 @@ class GridSampler:
         rows = np.concatenate([self._north, self._south])
         beyond = self.along_phi(name, rings[..., rows, :], wrap_phi(self.folded.phi + 180.0))
         north, south = np.split(-beyond if changes_sign(name) else beyond, [len(self._north)], axis=-2)
+        if rings.dtype != bool:
+            theta = self.folded.theta
+            north = _unless_broken(north[..., ::-1, :], -theta[self._north][::-1], rings, theta)[..., ::-1, :]
+            south = _unless_broken(south, theta[self._south] - 180, rings[..., ::-1, :], 180 - theta[::-1])
         return np.concatenate([north, rings, south], axis=-2)
 
     def along_phi(self, name: str, rings: np.ndarray, phi: np.ndarray) -> np.ndarray:
@@ -205,6 +213,40 @@ class GridSampler:
         for name in (name for name in known if not changes_sign(name)):
             found = result[name][..., wanted]
             result[name][..., wanted] = np.where(np.isnan(found) | (found.dtype == bool), known[name], found)
+
+
+def _unless_broken(
+    beyond: np.ndarray, angles: np.ndarray, rings: np.ndarray, theta: np.ndarray
+) -> np.ndarray:
+    """The rows `beyond` a pole, or the cuts' own continuation where a pattern jumps or bends there.
+
+    A true field is smooth over a pole, but a closed form such as Fθ = cos θ for every φ is not. `angles`
+    (negative) and `theta` are measured from the pole.
+    """
+    if not len(angles) or len(theta) < _ROWS_CONTINUED + 2:
+        return beyond
+    near = rings[..., : _ROWS_CONTINUED + 2, :]
+    weights = _continuation(angles.tobytes(), theta[: _ROWS_CONTINUED + 2].tobytes())
+    with np.errstate(invalid="ignore"):
+        continued = weights.astype(near.real.dtype) @ near
+        break_size = np.abs(continued[..., :1, :] - beyond[..., :1, :])
+        roughness = np.maximum(
+            np.abs(continued[..., -2:, :] - near[..., :2, :]), 1e-5 * np.abs(near[..., :2, :])
+        )
+        largest = [np.fmax.reduce(part, axis=(-2, -1), keepdims=True) for part in (break_size, roughness)]
+        own = continued[..., :-2, :]
+        return np.where((largest[0] > _BREAK * largest[1]) & np.isfinite(own), own, beyond)
+
+
+@functools.lru_cache(maxsize=64)
+def _continuation(angles: bytes, theta: bytes) -> np.ndarray:
+    """Weights on the rows nearest a pole: for each of `angles`, then for rows 0 and 1, from the next rows."""
+    rows = np.frombuffer(theta)
+    wanted = np.concatenate([np.frombuffer(angles), rows[:2]])
+    first = np.concatenate([np.zeros(len(wanted) - 2, int), [1, 2]])[:, None]
+    places = np.arange(len(rows))
+    used = (places >= first) & (places < first + _ROWS_CONTINUED)
+    return stencils.lagrange_weights(np.broadcast_to(rows, used.shape), wanted, used)
 
 
 def _is_pole(theta: np.ndarray) -> np.ndarray:

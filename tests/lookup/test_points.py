@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 import xarray as xr
 
-from patterndb import InputError, NotApplicable
+from patterndb import InputError, NotApplicable, components
 from patterndb.lookup import batches
 from patterndb.pattern.layout import conform
 from tests.lookup.waves import (
@@ -25,7 +25,7 @@ from tests.lookup.waves import (
     tabulate,
     with_status,
 )
-from tests.pattern.fields import offset_dipole, revolution
+from tests.pattern.fields import offset_dipole, revolution, unpolarised
 
 X = np.linspace(0, 1, 21)
 ANYWHERE = {"theta": [-360, 360], "phi": [-720, 720]}
@@ -177,3 +177,23 @@ def test_a_single_pattern_needs_neither_numba_nor_dask(table_of, tmp_path):
         "assert 'numba' not in sys.modules and 'distributed' not in sys.modules"
     )
     subprocess.run([sys.executable, "-c", script, tmp_path / "patterns", name], check=True)
+
+
+def test_a_closed_form_that_jumps_over_the_poles_is_right_beside_them(table_of):
+    def form(x, theta, phi):
+        return scaled(unpolarised(theta, phi), 1 + x)
+
+    table = table_of(form, x=X, theta=np.arange(0, 181, 2), phi=np.arange(0, 360, 10))
+    points = scatter(5000, x=X, theta=[0, 180], phi=[0, 360])
+    assert error(table.points(**points), form(**points)) < 1e-5
+
+
+def test_points_carry_their_angles_for_a_change_of_basis(table_of):
+    def huygens(x, theta, phi):
+        gain = (1 + x) * (1 + np.cos(np.radians(theta))) + 0j
+        return {"e_theta": gain * np.sin(np.radians(phi)), "e_phi": gain * np.cos(np.radians(phi))}
+
+    table = table_of(huygens, x=X, **ANGLES)
+    found = components(table.points(x=0.5, theta=np.array([[0], [60]]), phi=[10, 77, 200]))
+    np.testing.assert_allclose(found["co"], [[3] * 3, [2.25] * 3], atol=1e-4)
+    np.testing.assert_allclose(found["cross"], 0, atol=1e-4)

@@ -31,3 +31,9 @@ def on_grid(function, theta, phi, **coords):
 def error(ds, function):
     theta, phi = (angle.values for angle in xr.broadcast(ds["theta"], ds["phi"]))
     return max(np.abs(ds[name].values - exact).max() for name, exact in function(theta, phi).items())
+
+
+def unpolarised(theta, phi):
+    """A closed form as people write one: Fθ jumps over both poles, and Fφ bends there."""
+    t, p = np.broadcast_arrays(np.radians(theta), np.radians(phi))
+    return {"e_theta": (2 + np.cos(t)) * np.exp(1j * np.cos(t)), "e_phi": np.sin(t) * np.cos(p) + 0j}

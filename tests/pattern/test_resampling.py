@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 from patterndb import InputError, resample
 from patterndb.pattern.layout import conform
 from patterndb.pattern.resampling import at_directions
-from tests.pattern.fields import error, offset_dipole, on_grid, revolution
+from tests.pattern.fields import error, offset_dipole, on_grid, revolution, unpolarised
 
 SPHERE = on_grid(offset_dipole, np.arange(0, 181, 2), np.arange(0, 360, 10))
 BETWEEN = {"theta": np.arange(0.7, 180, 3.1), "phi": np.arange(1.3, 360, 17)}
@@ -130,3 +130,18 @@ def test_scattered_directions_go_to_a_grid_and_back():
 def test_bad_angles_are_refused(theta):
     with pytest.raises(InputError, match="theta"):
         resample(SPHERE, theta)
+
+
+@pytest.mark.parametrize("first", [0, 1])
+def test_a_pattern_that_is_not_smooth_over_the_poles_is_right_beside_them(first):
+    ds = on_grid(unpolarised, np.arange(first, 181, 2), np.arange(0, 360, 10))
+    assert error(resample(ds, [0.4, 1.3, 2.9, 177.7, 179.5], BETWEEN["phi"]), unpolarised) < 1e-6
+
+
+def test_a_beam_of_few_samples_is_still_continued_over_the_pole():
+    def narrow(theta, phi):
+        return {"amplitude": np.exp(-((theta / 4) ** 2)) + 0j * phi}
+
+    ds = on_grid(narrow, np.arange(0, 181, 3), np.arange(0, 360, 45))
+    through_pole = (8 * narrow(3, 0)["amplitude"] + 9 - narrow(6, 0)["amplitude"]) / 16
+    assert resample(ds, 1.5, 0)["amplitude"].item() == pytest.approx(through_pole)
