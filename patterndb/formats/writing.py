@@ -6,14 +6,16 @@ import warnings
 from pathlib import Path
 from typing import Any, BinaryIO
 
+import numpy as np
 import xarray as xr
 
 from patterndb.core.errors import InputError, ValidityWarning
 from patterndb.core.files import written_whole
 from patterndb.formats.registry import Format, all_formats, format_named, format_with_suffix
-from patterndb.pattern.layout import design_dims, field_names
+from patterndb.pattern.layout import design_dims, field_names, require_angles
 from patterndb.pattern.resampling import resample
 from patterndb.pattern.status import Status
+from patterndb.pattern.variables import VARIABLES
 
 _NEEDS = {"e_theta": "the complex fields e_theta and e_phi", "s11": "s11"}
 
@@ -92,6 +94,14 @@ def _write(ds: xr.Dataset, stream: BinaryIO, chosen: Format, theta: Any, phi: An
         raise InputError(
             "A pattern needs theta and phi as coordinates, and both of e_theta and e_phi or neither."
         )
+    if field_names(ds):
+        require_angles(ds)
+    real = [
+        name
+        for name, kind in VARIABLES.items()
+        if name in ds and np.dtype(kind.dtype).kind == "c" != ds[name].dtype.kind
+    ]
+    ds = ds.assign({name: ds[name].astype(complex) for name in real})
     options = {name: value for name, value in options.items() if value is not None}
     chosen.check_options(chosen.write, options)
     if chosen.holds != ("s11",) and (theta is not None or phi is not None):

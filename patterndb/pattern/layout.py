@@ -30,6 +30,8 @@ __all__ = [
     "is_solved",
     "reason_texts",
     "reasons",
+    "require_angles",
+    "require_dataset",
 ]
 
 
@@ -48,6 +50,33 @@ def design_dims(ds: xr.Dataset) -> tuple[str, ...]:
     results = [name for name in ("status", *VARIABLES) if name in ds.data_vars] or list(ds.data_vars)
     dims = dict.fromkeys(str(dim) for name in results for dim in ds[name].dims)
     return tuple(dim for dim in dims if dim not in ANGLE_DIMS)
+
+
+def require_dataset(ds: object) -> None:
+    """Raise unless this is a dataset."""
+    if not isinstance(ds, xr.Dataset):
+        raise InputError(
+            f"Expected an xarray.Dataset, as from solve, read, a lookup or db[name]; got a {type(ds).__name__}."
+        )
+
+
+def require_angles(ds: xr.Dataset) -> None:
+    """Raise unless this is a dataset over a θ × φ grid or along `direction`, with finite angles."""
+    require_dataset(ds)
+    if "theta" not in ds.coords or "phi" not in ds.coords:
+        raise InputError(
+            "This dataset has no angles (theta and phi as coordinates); "
+            f"it holds {', '.join(map(str, ds.data_vars))}."
+        )
+    for name in ("theta", "phi"):
+        angles = ds[name]
+        if angles.dims not in ((), (name,), ("direction",)):
+            raise InputError(
+                f"{name} varies along {', '.join(map(str, angles.dims))}. A pattern lies on a theta-phi grid or "
+                "along `direction`; for a whole pattern from a lookup, call the table in place of `points`."
+            )
+        if not angles.size or angles.dtype.kind not in "fiu" or not np.isfinite(angles.values).all():
+            raise InputError(f"{name}: a pattern needs one or more angles, all finite numbers in degrees.")
 
 
 def encode_reasons(texts: Mapping[int, str]) -> str:
@@ -96,7 +125,9 @@ def conform(ds: xr.Dataset) -> xr.Dataset:
     if "reason" not in ds:
         ds["reason"] = ds["status"].dims, np.zeros(ds["status"].shape, "uint32")
     ds["reason"] = ds["reason"].astype("uint32")
-    if "valid" not in ds and angles:
+    if "valid" in ds:
+        ds["valid"] = ds["valid"].astype(bool, copy=False)
+    elif angles:
         ds["valid"] = angles, np.ones([ds.sizes[dim] for dim in angles], dtype=bool)
     for name in {*results, "status", "reason", "valid"} & set(ds.data_vars):
         ds[name].attrs = {**variable_attrs(name), **ds[name].attrs}

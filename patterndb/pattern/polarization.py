@@ -9,6 +9,7 @@ import numpy as np
 import xarray as xr
 
 from patterndb.core.errors import InputError, suggest
+from patterndb.pattern.layout import require_angles, require_dataset
 
 # The (x, y) parts of each unit polarisation vector, for the time factor exp(+jωt).
 JONES_VECTORS: dict[str, tuple[complex, complex]] = {
@@ -54,6 +55,8 @@ def components(ds: xr.Dataset, basis: str = "ludwig3", polarization: str | None 
     reference = reference_polarization(ds, polarization)
     attrs = {**ds.attrs, "basis": name}
     if name == "ludwig3":
+        if "phi" not in ds.coords:
+            raise InputError("Ludwig 3 components need phi as a coordinate, and this dataset has none.")
         pair = [project(e_theta, e_phi, ds["phi"], along) for along in (reference, ORTHOGONAL[reference])]
         attrs["reference_polarization"] = reference
     elif name == "circular":
@@ -66,6 +69,7 @@ def components(ds: xr.Dataset, basis: str = "ludwig3", polarization: str | None 
 
 def total_power(ds: xr.Dataset) -> xr.DataArray:
     """The linear power pattern of a dataset of any kind: fields in any basis, amplitude or power."""
+    require_dataset(ds)
     if "power" in ds:
         return ds["power"]
     if "amplitude" in ds:
@@ -107,8 +111,9 @@ def polarize(ds: xr.Dataset, polarization: str) -> xr.Dataset:
     It is exact for modes of azimuthal order 1, such as TE11. Other modes have no such feeding: they
     are left out of a dataset that has a `mode` dimension.
     """
-    wanted = reference_polarization(ds, polarization)
     _fields(ds, "polarize needs")
+    require_angles(ds)
+    wanted = reference_polarization(ds, polarization)
     ds = _first_order_modes(ds)
     if "direction" in ds.dims:
         raise InputError("polarize needs cuts in phi, not scattered directions. Resample the data first.")
@@ -167,6 +172,7 @@ def _with_phi_dimension(ds: xr.Dataset) -> xr.Dataset:
 
 
 def _component(ds: xr.Dataset, component: str, polarization: str | None) -> xr.DataArray:
+    require_dataset(ds)
     name = {"theta": "e_theta", "phi": "e_phi", "xp": "cross"}.get(component, component)
     for basis, pair in BASES.items():
         if name in pair:
@@ -177,6 +183,7 @@ def _component(ds: xr.Dataset, component: str, polarization: str | None) -> xr.D
 
 
 def _fields(ds: xr.Dataset, purpose: str) -> tuple[xr.DataArray, xr.DataArray]:
+    require_dataset(ds)
     if "e_theta" not in ds or "e_phi" not in ds:
         raise InputError(
             f"{purpose} the complex fields e_theta and e_phi; this dataset holds "

@@ -10,6 +10,7 @@ import xarray as xr
 from patterndb.core.errors import InputError
 from patterndb.core.units import brief, parse_quantity, round_significant
 from patterndb.pattern.folding import fold
+from patterndb.pattern.layout import require_angles
 from patterndb.pattern.sampling import GridSampler
 
 if TYPE_CHECKING:
@@ -29,7 +30,7 @@ def resample(ds: xr.Dataset, theta: Any = None, phi: Any = None, *, outside: str
     for even cuts all round, and else cubic. A direction that the samples do not reach is an error, or
     NaN and not `valid` with outside="nan". Two DataArrays along `direction` give scattered directions.
     """
-    _require_angles(ds)
+    require_angles(ds)
     if all(isinstance(angle, xr.DataArray) and angle.dims == ("direction",) for angle in (theta, phi)):
         return at_directions(ds, theta.values, phi.values, outside=outside)
     if theta is None and phi is None:
@@ -48,7 +49,7 @@ def resample(ds: xr.Dataset, theta: Any = None, phi: Any = None, *, outside: str
 
 def at_directions(ds: xr.Dataset, theta: Any, phi: Any, *, outside: str = "raise") -> xr.Dataset:
     """Like `resample`, along one `direction` dimension: the angles broadcast, and are flattened."""
-    _require_angles(ds)
+    require_angles(ds)
     angles = parse_angles(theta, "theta"), parse_angles(phi, "phi")
     try:
         thetas, phis = (angle.ravel() for angle in np.broadcast_arrays(*angles))
@@ -131,13 +132,6 @@ def _describe_miss(sampler: Sampler, axis: str, theta: float, phi: float) -> str
     cut = float(fold(theta, phi)[1])
     origin = "" if cut == phi else f" (from theta = {theta:g}°, phi = {phi:g}°)"
     return f"phi = {cut:g}°{origin} is outside the range of the data, {sampler.phi_axis.describe(0, 360)}"
-
-
-def _require_angles(ds: xr.Dataset) -> None:
-    if not isinstance(ds, xr.Dataset):
-        raise InputError(f"Expected a pattern as an xarray.Dataset, got a {type(ds).__name__}.")
-    if "theta" not in ds.coords or "phi" not in ds.coords:
-        raise InputError(f"This dataset has no angles; it holds {', '.join(map(str, ds.data_vars))}.")
 
 
 def _resampled(

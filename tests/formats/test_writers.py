@@ -284,3 +284,14 @@ def test_a_file_is_written_whole_and_not_over_another(tmp_path, monkeypatch):
     with pytest.raises(InputError, match="No space left"):
         patterndb.write(sphere(), path, overwrite=True)
     assert (list(tmp_path.iterdir()), path.read_bytes()) == ([path], before)
+
+
+@pytest.mark.parametrize("format", FIELD_FORMATS)
+def test_fields_of_a_real_type_are_written_as_complex(format, tmp_path):
+    theta, phi = np.arange(0, 181, 15), np.arange(0, 360, 15)
+    e_theta = xr.DataArray(
+        np.sin(np.radians(theta))[:, None] * np.ones(len(phi)), {"theta": theta, "phi": phi}
+    )
+    ds = xr.Dataset({"e_theta": e_theta * 1.5**0.5, "e_phi": 0 * e_theta}, {"frequency": 1e9})
+    back = through(ds.assign_attrs(quantity="directivity"), format, tmp_path)
+    assert float(abs(back["e_theta"].sel(theta=90) - 1.5**0.5).max()) < 1e-5

@@ -9,7 +9,7 @@ from patterndb.analysis.arrays.layouts import parse_frequencies
 from patterndb.core.constants import SPEED_OF_LIGHT
 from patterndb.core.errors import InputError
 from patterndb.core.units import brief, format_quantity, round_significant
-from patterndb.pattern.layout import conform, field_names
+from patterndb.pattern.layout import conform, field_names, require_angles
 
 ISOTROPIC = "isotropic"
 
@@ -28,6 +28,7 @@ def prepare_element(element: Any, frequency: Any) -> xr.Dataset:
             "element: this dataset holds no pattern over theta and phi (e_theta and e_phi, amplitude or "
             f"power), only: {', '.join(map(str, element.data_vars))}."
         )
+    require_angles(element)
     if "direction" not in element.dims:
         single = {name: [float(element[name])] for name in ("theta", "phi") if name not in element.dims}
         angular = [name for name in (*field_names(element), "valid") if name in element]

@@ -8,7 +8,7 @@ import xarray as xr
 from patterndb.core.errors import InputError
 from patterndb.core.units import format_quantity
 from patterndb.pattern.folding import FoldedGrid, wrap_phi
-from patterndb.pattern.layout import design_dims, field_names
+from patterndb.pattern.layout import design_dims, field_names, require_angles
 from patterndb.pattern.resampling import at_directions, resample
 from patterndb.pattern.variables import COORDINATE_UNITS
 
@@ -139,8 +139,8 @@ def _differing_parameters(a: xr.Dataset, b: xr.Dataset) -> list[str]:
 
 
 def _shared_angles(a: xr.Dataset, b: xr.Dataset, remarks: list[str]) -> tuple[xr.Dataset, xr.Dataset]:
-    if not all(name in ds.coords for ds in (a, b) for name in ("theta", "phi")):
-        raise InputError("A pattern needs theta and phi as coordinates.")
+    require_angles(a)
+    require_angles(b)
     if all(a[n].dims == b[n].dims and np.array_equal(a[n].values, b[n].values) for n in ("theta", "phi")):
         return a, b
     if scattered := [ds for ds in (a, b) if "direction" in ds.dims]:

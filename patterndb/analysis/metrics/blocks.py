@@ -16,7 +16,7 @@ from patterndb.core.constants import SPEED_OF_LIGHT
 from patterndb.core.errors import InputError
 from patterndb.models.registry import builtin_model
 from patterndb.models.spec import call
-from patterndb.pattern.layout import angle_dims, field_names, is_solved
+from patterndb.pattern.layout import angle_dims, field_names, is_solved, require_angles
 from patterndb.pattern.polarization import reference_polarization
 from patterndb.pattern.resampling import known_order, resample
 
@@ -49,8 +49,7 @@ def pattern_metrics(ds: xr.Dataset, names: list[str], arguments: Arguments) -> d
     """Those metrics that come from the pattern, each over the design dimensions."""
     if not names:
         return {}
-    if "theta" not in ds.coords or "phi" not in ds.coords:
-        raise InputError("The pattern has no theta and phi coordinates.")
+    require_angles(ds)
     fields = ("e_theta", "e_phi") if "e_theta" in ds else field_names(ds)[:1]
     if "direction" in ds.dims and (grid := grid_for_directions(ds["theta"].values, ds["phi"].values)):
         kept = [name for name in (*fields, "valid", "status") if name in ds.data_vars]

@@ -68,7 +68,9 @@ def focusing_terms(patterns: Patterns) -> np.ndarray:
     else:
         weights = cone_weights(theta, patterns.half_angle, "paraboloid")[None]
     rows = max(np.flatnonzero(weights.any(axis=0)), default=1) + 1
-    return _normalised(co[:, :rows], weights[:, :rows])
+    # A field that does not turn with φ as a polarised beam does leaves only rounding in that mean.
+    is_beam = np.isfinite(patterns.unless_null(np.fmax.reduce(squared(co), axis=1)))
+    return _normalised(np.where(is_beam[:, None], co[:, :rows], np.nan), weights[:, :rows])
 
 
 def _normalised(co: np.ndarray, weights: np.ndarray) -> np.ndarray:
