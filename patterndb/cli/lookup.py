@@ -216,6 +216,10 @@ def refine(
         print_json(report.to_dict())
     else:
         typer.echo(repr(report))
+    if not report.met:
+        say(
+            f"The tolerance is NOT met: {report.stopped_by}. Raise --budget or --tolerance, and run it again."
+        )
     if report.failed:
         say(f"{report.failed} points failed to solve; `patterndb show {name}` gives the reasons.")
         raise typer.Exit(1)

@@ -26,6 +26,7 @@ if TYPE_CHECKING:
 CLEAR_OF_CUTOFF = 0.05
 MOST_SAMPLES = 100_000
 _DRAWS_A_SAMPLE = 50
+_SAME_RESULT = 1e-4
 
 
 @dataclass(frozen=True, repr=False)
@@ -115,6 +116,8 @@ def check(
     require_count(samples, "samples", 1, MOST_SAMPLES)
     require_count(seed, "seed", 0, 2**63)
     snapshot = open_with_solver(stores, name, recipe)
+    if not snapshot.stored.pointer.built:
+        _require_unchanged(snapshot)
     rows = []
     for answer, solved in solved_samples(snapshot, samples, seed):
         plain = snapshot.answer(answer.place, snapshot.error_channels, remove_delay=False, lenient=False)
@@ -162,6 +165,21 @@ def solved_samples(snapshot: Snapshot, samples: int, seed: int) -> Iterator[tupl
         yield answer, solved
         if (found := found + 1) == samples:
             return
+
+
+def _require_unchanged(snapshot: Snapshot) -> None:
+    """An added dataset keeps its recipe when it is polarised or scaled; a solve must still give it."""
+    plan = plan_of(snapshot.stored.attrs)
+    for index in np.argwhere(is_solved(snapshot.stored.read("status", {})))[:1]:
+        place = {axis.name: axis.nodes[i] for axis, i in zip(snapshot.axes, index, strict=True)}
+        stored = snapshot.answer(place, snapshot.error_channels, remove_delay=False, lenient=False)
+        solved = solve_at(plan, stored.place)
+        fits = all(n in solved and solved[n].size == np.size(v) for n, v in stored.values.items())
+        if not fits or true_error(stored, solved) > _SAME_RESULT:
+            raise InputError(
+                f"{snapshot.stored.name} was changed after it was solved, so a direct solve cannot check it. "
+                "Build its recipe, and check that."
+            )
 
 
 def true_error(answer: Answer, solved: xr.Dataset) -> float:

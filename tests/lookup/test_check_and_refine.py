@@ -119,3 +119,19 @@ def test_the_commands_serve_a_users_own_solver(tmp_path):
     found = json.loads(run("lookup", "line/exact", "length=5.7mm", "--json").stdout)
     assert found["impedance"]["im"] == pytest.approx(50 * np.tan(200 * 0.0057), rel=1e-4)
     assert "1 mm to 6 mm" in run("lookup", "line/exact", "length=7mm", status=2).stderr
+
+
+def test_check_refuses_an_added_dataset_that_its_solver_no_longer_gives(db):
+    ds = db[build(db, "exact")]
+    db.add(ds, "copy/same")
+    assert db.check("copy/same", 3).worst_error == db.check("r/exact", 3).worst_error
+    for changed in (ds.assign(e_theta=2 * ds["e_theta"]), ds.isel(theta=[0, 1])):
+        db.add(changed, "copy/changed", overwrite=True)
+        with pytest.raises(InputError, match="changed after it was solved"):
+            db.check("copy/changed", 3)
+
+
+def test_the_command_says_when_the_tolerance_is_not_met(db, cli):
+    name = build(db, "exact")
+    status, out, err = cli("refine", name, "--budget", "0", "--json", "--db", db.stores.place.url)
+    assert (status, json.loads(out)["met"], "NOT met" in err) == (0, False, True)
