@@ -163,13 +163,24 @@ def compare(
     db: DatabaseOption = DEFAULT_DATABASE,
     as_json: JsonOption = False,
 ) -> None:
-    """How A differs from B at each design point that they share."""
+    """How A differs from B at each design point that they share.
+
+    Where they share no value of an axis, a stored dataset is looked up at the other's.
+    """
     from patterndb.analysis.comparison import compare as measure
     from patterndb.pattern.layout import design_dims
 
     database, selection = open_database(db), _selection(values, ("theta", "phi"))
     theta, phi = selection.pop("theta", theta), selection.pop("phi", phi)
     pair = [_selected(database, name, selection) for name in (a, b)]
+    for side, name in ((1, b), (0, a)):
+        if name in database and (wanted := _values_between(pair[side], pair[1 - side])):
+            pair[side] = _selected(database, name, selection | wanted)
+    for name, ds in zip((a, b), pair, strict=True):
+        if "interpolation_error" in ds and (error := float(ds["interpolation_error"].fillna(0).max())):
+            say(
+                f"{name} was interpolated; the estimated error is {20 * math.log10(error):.0f} dB of the peak."
+            )
     known = [str(key) for ds in pair for key in ds.coords]
     for key in set(selection) - set(known):
         raise InputError(f"Neither dataset has an axis '{key}'. {suggest(key, known)}")
@@ -210,14 +221,37 @@ def _selection(words: list[str] | None, also: tuple[str, ...] = ()) -> dict[str,
 
 def _selected(database: "Database", name: str, selection: Mapping[str, Any]) -> "xr.Dataset":
     """A stored dataset at those of the selected values that it has axes for, or the pattern in a file."""
-    from patterndb.analysis.selecting import Selector
+    from patterndb.analysis.selecting import Selector, range_ends
     from patterndb.formats.reading import read
 
     if name not in database and os.path.isfile(name):
-        return read(name)
+        frequency = selection.get("frequency")
+        return read(name, None if range_ends(frequency) else frequency)
     stored = database.stores.open(name)
     own = {key: value for key, value in selection.items() if key in stored.skeleton.coords}
+    if places := _places_between(database, name, own):
+        return database.lookup(name)(**places, outside="nan")
     return stored.lazy().isel(Selector(stored).picks(own))
+
+
+def _values_between(ds: "xr.Dataset", other: "xr.Dataset") -> dict[str, list[float]]:
+    """For each axis of `ds` that holds none of the other's values, those that lie within its range."""
+    import numpy as np
+
+    from patterndb.pattern.layout import design_dims
+
+    wanted = {}
+    for dim in design_dims(ds):
+        if (
+            dim in other.coords
+            and ds[dim].dtype.kind == other[dim].dtype.kind == "f"
+            and other[dim].dims in ((), (dim,))
+        ):
+            own, values = ds[dim].values, np.unique(other[dim].values)
+            within = values[(values > own.min()) & (values < own.max())]
+            if len(within) and not np.isclose(values[:, None], own, rtol=1e-7, atol=0).any():
+                wanted[dim] = within.tolist()
+    return wanted
 
 
 def _places_between(database: "Database", name: str, selection: Mapping[str, Any]) -> dict[str, Any] | None:

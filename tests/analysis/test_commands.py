@@ -82,3 +82,20 @@ def test_compare_takes_datasets_and_files(run, tmp_path):
 def test_bad_input_exits_with_2_and_the_cause(run, words, cause):
     status, out, err = run(*words)
     assert (status, out) == (2, "") and cause in err
+
+
+@pytest.mark.parametrize("imported", [True, False])
+def test_compare_looks_a_study_up_at_the_other_patterns_values(run, place, tmp_path, imported):
+    db = Database(place)
+    one = db.lookup(NAME)(radius=0.0123, step=0, frequency=10.1e9)
+    louder = one.assign(e_theta=2 * one["e_theta"], e_phi=2 * one["e_phi"])
+    if imported:
+        db.add(louder, other := "feeds/measured")
+    else:
+        lines = write(louder, other := str(tmp_path / "run.cut")).read_text().splitlines()
+        (tmp_path / "run.cut").write_text("\n".join("cut" if "Hz" in x else x for x in lines))
+    values = [] if imported else ["radius=0.0123", "step=0", "frequency=10.1GHz"]
+    status, out, err = run("compare", other, NAME, *values, "--json")
+    (row,) = json.loads(out)
+    assert (status, row["frequency"], "interpolated" in err) == (0, 10.1e9, True)
+    assert row["max_difference_db"] == pytest.approx(20 * np.log10(2), abs=1e-3)
