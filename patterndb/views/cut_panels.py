@@ -77,8 +77,9 @@ class CutPanels:
         return pattern.peak if self.normalize.value and component != "phase" else 0.0
 
     def label(self, patterns: Sequence[Pattern], component: str) -> str:
+        shown = patterns or [self._sample]
         return level_label(
-            [pattern.quantity for pattern in patterns or [self._sample]], component, self.normalize.value
+            [each.quantity for each in shown], component, self.normalize.value, shown[0].field_unit
         )
 
     def key_to_styles(self, entries: Sequence[Entry]) -> list[tuple[str, str, str]]:

@@ -113,6 +113,8 @@ class Pattern:
     def __init__(self, ds: xr.Dataset) -> None:
         self.ds = ds
         self.quantity = str(ds.attrs.get("quantity", "raw field"))
+        amplitude = ds.variables.get("amplitude")
+        self.field_unit = "1" if amplitude is None else str(amplitude.attrs.get("units") or "1")
         self.polarization = reference_polarization(ds)
         self._theta, self._phi = (np.atleast_1d(ds.variables[name].values) for name in ("theta", "phi"))
         self.is_scattered = "direction" in ds.dims

@@ -88,7 +88,8 @@ class Drawing:
         if self.component == "phase":
             scale = Scale(-180, 180)
         quantities = [pattern.quantity for pattern in patterns.values()]
-        level = hv.Dimension("level", label=level_label(quantities, self.component, self.normalize))
+        unit = next(iter(patterns.values())).field_unit
+        level = hv.Dimension("level", label=level_label(quantities, self.component, self.normalize, unit))
         if self.kind in ("map", "uv"):
             return _arranged(
                 [

@@ -76,14 +76,19 @@ def level_unit(quantity: str) -> str:
     return "dBi" if quantity in _ISOTROPIC else "dB"
 
 
-def level_label(quantities: list[str], component: str = "total", normalize: bool = False) -> str:
+def level_label(
+    quantities: list[str], component: str = "total", normalize: bool = False, field_unit: str = "1"
+) -> str:
     """The axis of the levels of datasets that hold these quantities."""
     if component == "phase":
         return "Phase (°)"
     if normalize:
         name, unit = "level over the peak", "dB"
     elif len(set(quantities)) == 1 and quantities[0] != "relative":
-        name, unit = quantities[0], level_unit(quantities[0])
+        name, unit = (
+            quantities[0],
+            level_unit(quantities[0]) + plain(f" re 1 {field_unit}") * (field_unit != "1"),
+        )
     else:
         name, unit = "level", "dBi" if {level_unit(each) for each in quantities} == {"dBi"} else "dB"
     part = COMPONENTS.get(component, "Total")

@@ -123,6 +123,11 @@ def test_the_poles_of_an_edge_wave_do_not_flatten_the_rest():
     assert shown.start < np.nanmedian(level) < shown.end
 
 
+def test_an_amplitude_in_metres_says_what_its_level_refers_to():
+    plate = patterndb.solve("disk", "po", radius=0.1, frequency=4000)
+    assert axis_labels(patterndb.plot(plate))[1] == "Scattering amplitude (dB re 1 m)"
+
+
 def test_a_port_is_drawn_over_frequency_with_a_gap_below_cut_off():
     sizes = {"offset": "11 mm", "radius": "6 mm", "thickness": "1 mm", "angle": 60}
     ds = patterndb.solve("sector_exciter", "ramp", size="WR-90", frequency=[6e9, 9e9, 10e9], **sizes)

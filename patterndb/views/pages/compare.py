@@ -199,7 +199,7 @@ class Compare(OverlayPage):
             )
 
         def failed(text: str) -> None:
-            self.map.clear("These cannot be compared")
+            self.map.clear("No map: see the note above")
             self._mapped = None
             self.note("map", text)
 
