@@ -5,6 +5,7 @@ python benchmarks/accuracy.py --write    also puts it into the page
 """
 
 import argparse
+import itertools
 import re
 import sys
 import warnings
@@ -124,11 +125,10 @@ def guides_over_the_range():
 
 
 def cones_over_the_range():
-    for mouth in np.pi * np.array([1.5, 3, 6]):
-        for half_angle in (6, 15, 24.9):
-            sizes = {"radius": 2.5, "aperture_radius": mouth, "length": 10}
-            sizes["flare_length"] = (mouth - 2.5) / np.tan(np.radians(half_angle))
-            yield by_mom("conical_horn", {name: size * MM for name, size in sizes.items()})
+    for radius, mouth, half_angle in itertools.product((2, 2.5, 3, 3.8), (4.72, 6, 12, 30), (8, 15, 24.9)):
+        sizes = {"radius": radius, "aperture_radius": mouth, "length": 10}
+        sizes["flare_length"] = (mouth - radius) / np.tan(np.radians(half_angle))
+        yield by_mom("conical_horn", {name: size * MM for name, size in sizes.items()})
 
 
 def range_rows(model, methods, cases):

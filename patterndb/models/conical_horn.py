@@ -73,6 +73,8 @@ def _caveat(
         )
     if feeds.wavenumber(frequency) * aperture_radius < math.pi * SMALLEST_MOUTH * (1 - 1e-9):
         return f"the mouth is under {SMALLEST_MOUTH:g} wavelengths across, so its rim and reflection matter"
+    if half_angle and (mode != "TE11" or frequency > feeds.cutoff(radius, "TM11")):
+        return "the throat converts modes strongly: this method holds for TE11, in a feed too narrow for TM11"
     return feeds.cutoff_caveat(min(radius, aperture_radius), mode, frequency)
 
 
@@ -81,9 +83,10 @@ def _caveat(
     "aperture",
     quantity="realized gain",
     validity=(
-        f"For θ ≤ 90°, a half angle up to {WIDEST_HALF_ANGLE:g}°, a mouth at least "
-        f"{SMALLEST_MOUTH:g} wavelengths across, and 4 % or more above cut-off. Against mom over "
-        "that range: 0.6 dB in peak gain, and 1.5 dB where the pattern is within 10 dB of its peak."
+        f"For TE11 from 4 % above its cut-off to that of TM11, θ ≤ 90°, a half angle up to "
+        f"{WIDEST_HALF_ANGLE:g}°, and a mouth at least {SMALLEST_MOUTH:g} wavelengths across. Against mom over "
+        "that range: 1.0 dB in peak gain, and 3.3 dB where the pattern is within 10 dB of its peak; "
+        "0.6 and 1.5 dB for k × radius ≤ 3."
     ),
     outputs=feeds.FIELDS,
     valid=feeds.forward,

@@ -170,6 +170,15 @@ def test_the_optimum_cone_has_the_textbook_efficiency():
     assert 0.52 < abs(principal_cuts(ds)[0, 0]) ** 2 / (2 * np.pi * mouth / wavelength) ** 2 < 0.55
 
 
+@pytest.mark.parametrize(("mode", "radius"), [("TE11", 5), ("TM11", 8), ("TM01", 8)])
+def test_the_aperture_method_flags_a_throat_that_converts_modes(mode, radius):
+    horn = {"radius": radius * MM, "aperture_radius": 30 * MM, "flare_length": 56 * MM, "mode": mode}
+    with pytest.warns(ValidityWarning, match="converts modes"):
+        classic = solve("conical_horn", "aperture", **horn)
+    true = solve("conical_horn", "mom", **horn)
+    assert tables.level_error_db(principal_cuts(classic), principal_cuts(true), floor_db=10) > 3
+
+
 def test_the_aperture_method_knows_its_range():
     with pytest.warns(ValidityWarning, match="half angle"):
         solve("conical_horn", "aperture", radius=2.5 * MM, aperture_radius=12 * MM, flare_length=5 * MM)
