@@ -202,7 +202,11 @@ def ramp(
     return _ports(fan, frequency, source_impedance, width, height, thickness, short_distance)
 
 
-def _check_grid(angle: float, elements: int | None, segments: int | None, post_segments: int | None) -> None:
+def _check_grid(
+    angle: float, post_height: float, elements: int | None, segments: int | None, post_segments: int | None
+) -> None:
+    if post_height and post_segments == 0:
+        raise NotApplicable("the post has no segments", "give post_segments as 1 or more, or leave it out.")
     unknowns = (2 * (elements or _elements(angle)) - 1) * (segments or 8) + (post_segments or 8)
     if unknowns > MOST_UNKNOWNS:
         raise NotApplicable(
@@ -243,7 +247,7 @@ def _grid_caveat(
     options=(
         Parameter("elements", "1", "Sectors across the plate; one for each 10°", None, kind="integer"),
         Parameter("segments", "1", "Segments along a sector; 8, or fewer if short", None, kind="integer"),
-        Parameter("post_segments", "1", "Segments along the post; likewise", None, kind="integer"),
+        Parameter("post_segments", "1", "Segments along the post; likewise", None, "non-negative", "integer"),
     ),
     check=_check_grid,
     caveat=_grid_caveat,

@@ -122,11 +122,16 @@ def test_s11_refers_to_the_source_impedance():
         ({"shape": "triangle", "angle": 180}, "triangle"),
         ({"thickness": 1e-7}, "too thin"),
         ({"elements": 500}, "unknowns"),
+        ({"post_height": 0.05 * WIDTH, "post_segments": 0}, "no segments"),
     ],
 )
 def test_meaningless_input_is_refused(point, words):
     with pytest.raises(patterndb.NotApplicable, match=words):
         solve(**point)
+
+
+def test_a_plate_without_a_post_takes_zero_post_segments():
+    assert ports(solve(post_segments=0)) == ports(solve())
 
 
 def test_a_delta_gap_is_flagged():
