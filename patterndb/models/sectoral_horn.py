@@ -16,6 +16,7 @@ from patterndb.physics.rectangular.walls import Walls, sectoral_horn
 
 #: k times the depth of the mouth's arc, beyond which arc and chord give different horns.
 DEEPEST_SHALLOW_ARC = 2.0
+_PHASE = "The methods share their origin but not the incident wave's phase: compare with remove_phase."
 REFLECTION = Parameter(
     "reflection", "1", "The wave that the aperture sends back", "matched", choices=("matched", "none")
 )
@@ -166,7 +167,7 @@ def _add_closed_form(name: str, described_mouth: str, **declared: Any) -> Any:
         f"{DEEPEST_SHALLOW_ARC:g}. Against full wave on three arc horns, with each cut normalised: up to "
         "1.4 dB to 30°, 2.8 dB to 60° and 5.6 dB to 90°; on two shallow flat ones 2.6, 3.9 and 5.9 dB. A "
         "guide near 0.75 wavelengths wide gets 0.5 to 1.4 dB too little gain. The matched reflection is a "
-        "reconstruction, is no more accurate than none, and is not the horn's S11."
+        "reconstruction, is no more accurate than none, and is not the horn's S11. " + _PHASE
     ),
     outputs=(*feeds.FIELDS, "aperture_reflection"),
     options=[REFLECTION],
@@ -201,7 +202,7 @@ def cylindrical(
         "For θ ≤ 90°, a flare whose aperture phase is quadratic to 22.5°, and a flat mouth or a shallow arc. "
         "It ignores all reflection. Against full wave on a flat horn 2 wavelengths long, with each cut "
         "normalised: up to 2.6 dB to 30°, 4.3 dB to 60° and 5.6 dB to 90°; the gain is 1.4 dB low in its "
-        "narrow guide."
+        "narrow guide. " + _PHASE
     ),
     outputs=feeds.FIELDS,
 )

@@ -179,6 +179,14 @@ def test_the_documented_errors_against_full_wave(method, mouth, e_plane, h_plane
     assert gap[0, 0] == pytest.approx(gain, abs=0.05)
 
 
+@pytest.mark.parametrize(("method", "mouth"), [("cylindrical", "arc"), ("aperture", "flat")])
+def test_a_closed_form_has_the_origin_of_full_wave(method, mouth):
+    """An origin at the throat would turn the H-plane phase by 250° between the axis and θ = 60°."""
+    table = tables("fem")[f"fem_horn_kR4pi_alpha25_kb0.72pi_{mouth}"]
+    ratio = (principal_cuts(table.solve(method)) / table.cuts)[table.theta <= 60, 1]
+    assert np.abs(np.angle(ratio / ratio[0], deg=True)).max() < 25
+
+
 @pytest.mark.parametrize(
     ("method", "arguments", "cause"),
     [
