@@ -69,7 +69,9 @@ def _hfk_caveat(radius: float, flare_radius: float, mode: str, frequency: float)
         f"For θ ≤ 90°, k × flare_radius ≤ {LARGEST_LIP:g}, and 4 % or more above cut-off. It sees neither "
         "lip nor wall and does not conserve power. Against full wave on the paper's thin guides, with each "
         "cut normalised: up to 4.9 dB (TE01), 5.8 dB (TM01) and 9.3 dB (TE11; 5.0 dB to 67.5°); peak gain "
-        "up to 2.5 dB low. Over its whole range the main beam is up to 5.5 dB off."
+        "up to 2.5 dB low. Over its whole range the main beam of these modes is about 5.5 dB off at worst. "
+        "The rim converts higher modes into lower ones, which it leaves out: its nulls, such as TM11's on "
+        "the axis, can lie where the true pattern is strong."
     ),
     outputs=feeds.FIELDS,
     batch="frequency",

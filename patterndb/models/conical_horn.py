@@ -84,8 +84,8 @@ def _caveat(
     quantity="realized gain",
     validity=(
         f"For TE11 from 4 % above its cut-off to that of TM11, θ ≤ 90°, a half angle up to "
-        f"{WIDEST_HALF_ANGLE:g}°, and a mouth at least {SMALLEST_MOUTH:g} wavelengths across. Against mom over "
-        "that range: 1.0 dB in peak gain, and 3.3 dB where the pattern is within 10 dB of its peak; "
+        f"{WIDEST_HALF_ANGLE:g}°, and a mouth at least {SMALLEST_MOUTH:g} wavelengths across. Against mom "
+        "over that range: 1.0 dB in peak gain, and 3.3 dB where the pattern is within 10 dB of its peak; "
         "0.6 and 1.5 dB for k × radius ≤ 3."
     ),
     outputs=feeds.FIELDS,

@@ -141,6 +141,14 @@ def test_the_declared_error_is_the_measured_one(method, stated):
         assert f"{figure} dB ({mode}" in get_solver("circular_guide", method).validity
 
 
+def test_hfk_declares_that_the_rim_fills_a_higher_modes_null():
+    point = {**guide(4.4, 1), "mode": "TM11"}
+    closed, true = (abs(principal_cuts(solve("circular_guide", name, **point))) for name in ("hfk", "mom"))
+    assert closed[0, 0] == 0
+    assert true[0, 0] > 0.1 * true.max()
+    assert "TM11" in solve("circular_guide", "hfk", **point).attrs["validity"]
+
+
 def test_the_aperture_method_follows_the_conical_horns_main_beam():
     cuts = principal_cuts(tables.CONICAL.solve("aperture"))
     assert tables.level_error_db(cuts, tables.CONICAL.cuts, floor_db=10) < 0.5
