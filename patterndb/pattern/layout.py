@@ -56,7 +56,7 @@ def require_dataset(ds: object) -> None:
     """Raise unless this is a dataset."""
     if not isinstance(ds, xr.Dataset):
         raise InputError(
-            f"Expected an xarray.Dataset, as from solve, read, a lookup or db[name]; got a {type(ds).__name__}."
+            f"Expected an xarray.Dataset, as from solve, read or db[name]; got a {type(ds).__name__}."
         )
 
 
@@ -72,8 +72,8 @@ def require_angles(ds: xr.Dataset) -> None:
         angles = ds[name]
         if angles.dims not in ((), (name,), ("direction",)):
             raise InputError(
-                f"{name} varies along {', '.join(map(str, angles.dims))}. A pattern lies on a theta-phi grid or "
-                "along `direction`; for a whole pattern from a lookup, call the table in place of `points`."
+                f"{name} varies along {', '.join(map(str, angles.dims))}. A pattern lies on a theta-phi "
+                "grid or along `direction`; for one from a lookup, call the table in place of `points`."
             )
         if not angles.size or angles.dtype.kind not in "fiu" or not np.isfinite(angles.values).all():
             raise InputError(f"{name}: a pattern needs one or more angles, all finite numbers in degrees.")

@@ -16,6 +16,7 @@ from patterndb.pattern.folding import (
     turn_at_pole,
     wrap_phi,
 )
+from patterndb.pattern.ragged import bridged
 from patterndb.pattern.stencils import LocalAxis
 
 Fields = Mapping[str, np.ndarray]
@@ -38,13 +39,15 @@ class GridSampler:
 
     def __init__(self, theta: ArrayLike, phi: ArrayLike, order: int | None = None) -> None:
         self.order = order
-        self.folded = FoldedGrid.of(theta, phi)
+        self.folded, self._bridges = bridged(FoldedGrid.of(theta, phi))
         self._angle_axes = np.broadcast(theta, phi).ndim
         self.phi_axis = LocalAxis.periodic(self.folded.phi)
         self.is_even = stencils.is_even_circle(self.folded.phi)
         self._north, self._south = self._rows_over_poles()
         rows = self.folded.theta
-        self.theta_axis = LocalAxis.open(np.concatenate([-rows[self._north], rows, 360 - rows[self._south]]))
+        nodes = np.concatenate([-rows[self._north], rows, 360 - rows[self._south]])
+        # The rows of ragged cuts lie in clusters, and the steps between those are no holes.
+        self.theta_axis = LocalAxis.open(nodes, self._longest_bridge())
 
     def grid(self, fields: Fields, theta: np.ndarray, phi: np.ndarray) -> dict[str, np.ndarray]:
         """The fields on the grid of two 1-D axes, in shape (..., θ, φ)."""
@@ -85,12 +88,17 @@ class GridSampler:
         in_phi = self._covers_phi(name, cuts.ravel()).reshape(cuts.shape)
         return self.theta_axis.locate(folded)[2], in_phi | _is_pole(folded)
 
+    def arrange(self, name: str, samples: np.ndarray) -> np.ndarray:
+        """Samples of shape (..., n) on the folded grid, with the gaps of ragged cuts filled."""
+        rings = self.folded.arrange(name, samples)
+        return self._bridges.fill(name, rings) if self._bridges else rings
+
     def rings(self, name: str, values: np.ndarray) -> np.ndarray:
         """Samples arranged as (..., the nodes of `theta_axis`, the folded cuts)."""
         if values.dtype.kind in "iu":
             values = values.astype(float)
         lead = values.shape[: values.ndim - self._angle_axes]
-        rings = self.folded.arrange(name, values.reshape(*lead, int(np.prod(values.shape[len(lead) :]))))
+        rings = self.arrange(name, values.reshape(*lead, int(np.prod(values.shape[len(lead) :]))))
         if not len(self._north) + len(self._south):
             return rings
         rows = np.concatenate([self._north, self._south])
@@ -181,6 +189,12 @@ class GridSampler:
         most = max(_WEIGHTS_AT_ONCE // max(len(self.folded.phi), 16), 1)
         for group in np.split(order, np.flatnonzero(np.diff(band[order])) + 1):
             yield from (group[start : start + most] for start in range(0, len(group), most))
+
+    def _longest_bridge(self) -> float:
+        """The longest step in θ across which a gap was filled; 0 if none was."""
+        if self._bridges is None:
+            return 0.0
+        return float(np.ptp(self.folded.theta[self._bridges.beside // len(self.folded.phi)], axis=1).max())
 
     def _rows_over_poles(self) -> tuple[np.ndarray, np.ndarray]:
         """The rows repeated beyond each pole, where the grid reaches it and has the opposite cuts."""

@@ -40,8 +40,12 @@ class LocalAxis:
     last: np.ndarray
 
     @classmethod
-    def open(cls, nodes: np.ndarray) -> "LocalAxis":
-        return cls._in_runs(nodes, np.arange(len(nodes)), find_holes(np.diff(nodes), periodic=False))
+    def open(cls, nodes: np.ndarray, joined: float = 0.0) -> "LocalAxis":
+        """Steps of about `joined` or less are never holes."""
+        steps = np.diff(nodes)
+        return cls._in_runs(
+            nodes, np.arange(len(nodes)), find_holes(steps, periodic=False) & (steps > 1.5 * joined)
+        )
 
     @classmethod
     def periodic(cls, nodes: np.ndarray) -> "LocalAxis":

@@ -13,7 +13,6 @@ from patterndb.analysis.metrics.patterns import Patterns
 from patterndb.analysis.metrics.quadrature import cone_weights
 from patterndb.analysis.metrics.sphere import Sphere, grid_for_directions
 from patterndb.core.constants import SPEED_OF_LIGHT
-from patterndb.core.errors import InputError
 from patterndb.models.registry import builtin_model
 from patterndb.models.spec import call
 from patterndb.pattern.layout import angle_dims, field_names, is_solved, require_angles
@@ -98,8 +97,6 @@ class _Meter:
         self.polarizations = polarizations(ds, arguments)
         self.core = angle_dims(ds)
         theta, phi = (np.atleast_1d(ds[name].values).astype(float) for name in ("theta", "phi"))
-        if not (theta.size and phi.size and np.isfinite(theta).all() and np.isfinite(phi).all()):
-            raise InputError("The pattern's theta and phi must be finite, and there must be some.")
         self.angles = (theta.tobytes(), phi.tobytes(), "direction" in self.core)
         self.theta = _sphere(*self.angles, None, fields[0]).theta
         self.rows = len(cone_weights(self.theta, self.half_angle or 0, "paraboloid")) if with_terms else 0

@@ -32,16 +32,15 @@ class Sphere:
             self.is_revolved = weights is not None and not np.isnan(weights).any()
             cuts = even if self.is_revolved and len(cuts) < count else cuts
         self._cuts, self._sampler = cuts, GridSampler(rows[:, None], cuts)
-        self.theta = np.union1d(rows, [0.0, 180.0, *_gaps(rows, periodic=False)])
+        gaps = _gaps(rows, periodic=False)
+        self.theta = np.union1d(rows, [0.0, 180.0, *gaps[~self._given.theta_axis.locate(gaps)[2]]])
         self.phi = np.union1d(cuts, _gaps(cuts, periodic=True) % 360)
         self._rows, self.columns = np.searchsorted(self.theta, rows), np.searchsorted(self.phi, cuts)
         self.is_closed = len(self.phi) == len(cuts)
 
     def arrange(self, samples: Mapping[str, np.ndarray]) -> dict[str, np.ndarray]:
         """Variables of shape (n, samples) in shape (n, θ, φ)."""
-        fields = {
-            name: self._all_round(name, self._given.folded.arrange(name, v)) for name, v in samples.items()
-        }
+        fields = {name: self._all_round(name, self._given.arrange(name, v)) for name, v in samples.items()}
         if len(self._rows) == len(self.theta) and self.is_closed:
             return fields
         padded = {name: self._pad(values, np.nan) for name, values in fields.items()}
@@ -54,7 +53,7 @@ class Sphere:
     def invalid_rows(self, valid: np.ndarray) -> np.ndarray:
         """From a mask (n, samples), the rows (n, θ) in which samples exist but none is valid."""
         rows = np.zeros((len(valid), len(self.theta)), bool)
-        rows[:, self._rows] = ~self._given.folded.arrange("valid", valid).any(axis=-1)
+        rows[:, self._rows] = ~self._given.arrange("valid", valid).any(axis=-1)
         return rows
 
     def half_planes(self, name: str, values: np.ndarray, phi: float) -> np.ndarray:

@@ -14,6 +14,7 @@ from patterndb.core.errors import InputError
 from patterndb.core.units import format_quantity, round_significant
 from patterndb.formats.shared.samples import Fields, Samples, from_spherical, power_of
 from patterndb.pattern.folding import FoldedGrid, changes_sign, distinct_angles, fold, turn_at_pole
+from patterndb.pattern.ragged import is_ragged
 from patterndb.pattern.status import Status
 from patterndb.pattern.variables import ANGLE_DIMS, VARIABLES
 
@@ -99,9 +100,10 @@ def _folded(samples: Samples) -> Samples:
     cells = len(np.unique(keys.real)) * len(np.unique(keys.imag))
     if samples.theta.ndim == 2 or (2 * len(keys) > cells and not samples.scattered):
         grid = FoldedGrid.of(theta, phi)
-        fields = {name: grid.arrange(name, values) for name, values in fields.items()}
-        _fill_poles(grid.theta, grid.phi, fields)
-        return replace(samples, theta=grid.theta[:, None], phi=grid.phi[None], fields=fields)
+        if not is_ragged(grid):
+            fields = {name: grid.arrange(name, values) for name, values in fields.items()}
+            _fill_poles(grid.theta, grid.phi, fields)
+            return replace(samples, theta=grid.theta[:, None], phi=grid.phi[None], fields=fields)
     fields = {name: (v * sign if changes_sign(name) else v)[best[first]] for name, v in fields.items()}
     return replace(samples, theta=keys.real, phi=keys.imag, fields=fields)
 

@@ -26,6 +26,8 @@ from patterndb.formats.shared.samples import (
     scaled,
 )
 from patterndb.formats.shared.source import Source
+from patterndb.pattern.folding import FoldedGrid
+from patterndb.pattern.ragged import is_ragged
 
 LARGEST_TABLE = 256 * 2**20
 _PAIRS = (("e_theta", "e_phi"), ("x", "y"), ("rhcp", "lhcp"), ("co", "cross"))
@@ -220,6 +222,7 @@ def _check_holes(theta: np.ndarray, phi: np.ndarray, source: Source, lines: np.n
                 f"the last cut has {len(fast) % run} of the {run} rows of the others. The file is cut short."
             )
             raise source.error(cause, lines[-1])
-    warnings.warn(
-        f"{source.name} has no row for {missing:,} directions of its grid; they are NaN.", stacklevel=2
-    )
+    if not is_ragged(FoldedGrid.of(theta, phi)):
+        warnings.warn(
+            f"{source.name} has no row for {missing:,} directions of its grid; they are NaN.", stacklevel=2
+        )
