@@ -92,7 +92,8 @@ def metrics(
     if places is None:
         found = database.metrics(name, **arguments, **selection)
     else:
-        pattern = database.lookup(name)(**places)
+        is_single = _point_count(database, name, selection, places) == 1
+        pattern = database.lookup(name)(**places, outside="raise" if is_single else "nan")
         say("Measured on an interpolated pattern.")
         found = measure(pattern, **arguments).assign(status=pattern["status"])
     if "peak_gain_db" in found and not str(stored.attrs.get("quantity")).endswith("gain"):
@@ -178,9 +179,8 @@ def compare(
             pair[side] = _selected(database, name, selection | wanted)
     for name, ds in zip((a, b), pair, strict=True):
         if "interpolation_error" in ds and (error := float(ds["interpolation_error"].fillna(0).max())):
-            say(
-                f"{name} was interpolated; the estimated error is {20 * math.log10(error):.0f} dB of the peak."
-            )
+            level = 20 * math.log10(error)
+            say(f"{name} was interpolated; the estimated error is {level:.0f} dB of the peak.")
     known = [str(key) for ds in pair for key in ds.coords]
     for key in set(selection) - set(known):
         raise InputError(f"Neither dataset has an axis '{key}'. {suggest(key, known)}")
@@ -228,7 +228,8 @@ def _selected(database: "Database", name: str, selection: Mapping[str, Any]) -> 
         frequency = selection.get("frequency")
         return read(name, None if range_ends(frequency) else frequency)
     stored = database.stores.open(name)
-    own = {key: value for key, value in selection.items() if key in stored.skeleton.coords}
+    axes = [key for key, coordinate in stored.skeleton.coords.items() if coordinate.dims in ((), (key,))]
+    own = {key: value for key, value in selection.items() if key in axes}
     if places := _places_between(database, name, own):
         return database.lookup(name)(**places, outside="nan")
     return stored.lazy().isel(Selector(stored).picks(own))
@@ -242,11 +243,7 @@ def _values_between(ds: "xr.Dataset", other: "xr.Dataset") -> dict[str, list[flo
 
     wanted = {}
     for dim in design_dims(ds):
-        if (
-            dim in other.coords
-            and ds[dim].dtype.kind == other[dim].dtype.kind == "f"
-            and other[dim].dims in ((), (dim,))
-        ):
+        if dim in other.coords and ds[dim].dtype.kind == other[dim].dtype.kind == "f":
             own, values = ds[dim].values, np.unique(other[dim].values)
             within = values[(values > own.min()) & (values < own.max())]
             if len(within) and not np.isclose(values[:, None], own, rtol=1e-7, atol=0).any():

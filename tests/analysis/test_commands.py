@@ -99,3 +99,33 @@ def test_compare_looks_a_study_up_at_the_other_patterns_values(run, place, tmp_p
     (row,) = json.loads(out)
     assert (status, row["frequency"], "interpolated" in err) == (0, 10.1e9, True)
     assert row["max_difference_db"] == pytest.approx(20 * np.log10(2), abs=1e-3)
+
+
+def test_compare_lays_a_named_design_over_a_sweep(cli, tmp_path):
+    db = Database(tmp_path)
+    study = {"model": "circular_guide", "methods": ["hfk"], "frequency": "10 GHz"}
+    designs = [{"name": "narrow", "radius": 0.0123}, {"name": "wide", "radius": 0.014}]
+    db.build({**study, "name": "named", "designs": designs})
+    db.build({**study, "name": "swept", "geometry": {"radius": {"start": 0.011, "stop": 0.015, "num": 9}}})
+    status, out, _ = cli("compare", "named/hfk", "swept/hfk", "design=narrow", "--json", "--db", tmp_path)
+    (row,) = json.loads(out)
+    assert (status, row["radius"]) == (0, 0.0123) and row["complex_error"] < 1e-3
+
+
+def test_metrics_between_stored_values_mark_the_points_that_do_not_apply(cli, tmp_path):
+    Database(tmp_path).build(
+        {
+            "name": "g",
+            "model": "circular_guide",
+            "methods": ["hfk"],
+            "frequency": ["6 GHz", "10 GHz"],
+            "geometry": {"radius": [0.012, 0.013]},
+        }
+    )
+    _, out, _ = cli("metrics", "g/hfk", "radius=12.5mm", "-m", "peak_gain_db", "--json", "--db", tmp_path)
+    assert [(row["status"], row["peak_gain_db"] is None) for row in json.loads(out)] == [
+        (2, True),
+        (1, False),
+    ]
+    status, _, err = cli("metrics", "g/hfk", "radius=12.5mm", "frequency=6GHz", "--db", tmp_path)
+    assert status == 2 and "cut-off" in err

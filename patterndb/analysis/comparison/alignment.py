@@ -76,6 +76,7 @@ def _shared_points(a: xr.Dataset, b: xr.Dataset) -> tuple[xr.Dataset, xr.Dataset
             if dim in a.dims and dim in b.dims and a.sizes[dim] != b.sizes[dim]:
                 raise InputError(f"{dim} has no coordinate to align on, and its two lengths differ.")
             continue
+        a, b = _fixed_if_single(a, dim), _fixed_if_single(b, dim)
         if any(ds[dim].dims not in ((), (dim,)) for ds in (a, b)):
             raise InputError(
                 f"{dim} is swept in one dataset and derived in the other. Select one value in each."
@@ -90,6 +91,12 @@ def _shared_points(a: xr.Dataset, b: xr.Dataset) -> tuple[xr.Dataset, xr.Dataset
         if dim in a.dims and dim in b.dims:
             b = b.assign_coords({dim: a[dim].variable})
     return a, b
+
+
+def _fixed_if_single(ds: xr.Dataset, name: str) -> xr.Dataset:
+    """A parameter that follows from a single selected design is a fixed one."""
+    is_derived = name not in ds.dims and ds[name].size == 1
+    return ds.assign_coords({name: ds[name].variable.squeeze()}) if is_derived else ds
 
 
 def _taken(ds: xr.Dataset, dim: str, places: np.ndarray) -> xr.Dataset:
