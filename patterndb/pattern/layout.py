@@ -47,7 +47,7 @@ def angle_dims(ds: xr.Dataset | xr.DataArray) -> tuple[str, ...]:
 
 def design_dims(ds: xr.Dataset) -> tuple[str, ...]:
     """The dimensions that span design points, in the order of the results."""
-    results = [name for name in ("status", *VARIABLES) if name in ds.data_vars] or list(ds.data_vars)
+    results = [name for name in ("status", *VARIABLES) if name in ds.data_vars] or list(map(str, ds))
     dims = dict.fromkeys(str(dim) for name in results for dim in ds[name].dims)
     return tuple(dim for dim in dims if dim not in ANGLE_DIMS)
 

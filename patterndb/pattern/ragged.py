@@ -28,7 +28,7 @@ class Bridges:
         """None if no gap lies between two samples of its cut."""
         known = grid.source >= 0
         columns = np.flatnonzero(~known.all(axis=0) & (known.sum(axis=0) >= _FEWEST_SAMPLES))
-        parts = [_along_cut(grid, known, column) for column in columns]
+        parts = [_along_cut(grid, known, column) for column in columns.tolist()]
         if not any(len(part[0]) for part in parts):
             return None
         return cls(*(np.concatenate(arrays) for arrays in zip(*parts, strict=True)))
@@ -67,7 +67,7 @@ def bridged(grid: FoldedGrid) -> tuple[FoldedGrid, Bridges | None]:
 def is_ragged(grid: FoldedGrid) -> bool:
     """Whether the cuts have angles of their own, and are not one grid that lacks a few samples."""
     bridges = Bridges.of(grid)
-    return bridges is not None and 5 * len(bridges.gaps) > np.count_nonzero(grid.source >= 0)
+    return bridges is not None and 5 * len(bridges.gaps) > int((grid.source >= 0).sum())
 
 
 def _along_cut(grid: FoldedGrid, known: np.ndarray, column: int) -> tuple[np.ndarray, ...]:

@@ -40,6 +40,7 @@ def parts(t, p, f):
         (["Co (dB)", "X-pol (dB)"], lambda *at: polar(*at, "ludwig")[::2], "relative", False),
         (["Re(Etheta)", "Im(Etheta)", "Re(Ephi)", "Im(Ephi)"], parts, "relative", True),
         (["Eθ (dBi)", "Eθ phase (°)", "Eφ (dBi)", "Eφ phase (°)"], polar, "gain", True),
+        (["etheta_db", "etheta_deg", "ephi_db", "ephi_deg"], polar, "relative", True),
         (["ex_db", "ex_phase", "ey_db", "ey_phase"], lambda *at: polar(*at, "ludwig"), "relative", True),
     ],
 )

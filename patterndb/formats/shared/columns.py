@@ -105,6 +105,8 @@ def meaning_of(title: str) -> Meaning | None:
     doubt = senses.count(None) - senses_of(bracketed).count(None)
     part = next((part for part in ("re", "im", "phase") if part in words), None)
     component = next((name for name in _COMPONENTS if name in words), None)
+    if part is None and unit in _ANGLE_UNITS and component not in (None, "theta", "phi"):
+        part = "phase"  # a component in degrees
     is_level = bool(words & _LEVELS) or unit in _DECIBELS or unit in _VOLTS
     if (
         "frequency" in words
