@@ -37,6 +37,12 @@ class Database:
         self._tables: OrderedDict[str, Lookup] = OrderedDict()
         self._lock = threading.Lock()
 
+    def __getstate__(self) -> Stores:
+        return self.stores
+
+    def __setstate__(self, stores: Stores) -> None:
+        self.stores, self._tables, self._lock = stores, OrderedDict(), threading.Lock()
+
     def __repr__(self) -> str:
         return f"Database({self.stores.place.url!r})"
 

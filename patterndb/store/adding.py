@@ -2,15 +2,17 @@
 
 import math
 import re
+from collections.abc import Mapping
 
 import numpy as np
 import xarray as xr
+from numpy.typing import NDArray
 
 from patterndb.core.errors import InputError
 from patterndb.core.units import brief, round_significant
 from patterndb.pattern.layout import angle_dims, conform, design_dims, reason_texts
 from patterndb.pattern.status import KNOWN_REASONS, Status, is_solved
-from patterndb.pattern.variables import VARIABLES
+from patterndb.pattern.variables import FIELD_NAMES, VARIABLES
 from patterndb.store import catalog, chunking, finishing, writing
 from patterndb.store.generation import Generation
 from patterndb.store.lease import Lease
@@ -18,6 +20,9 @@ from patterndb.store.pointer import Pointer, new_token, read_pointer
 from patterndb.store.stores import Stores
 
 _ARRAY_NAME = re.compile(r"[^\W_][\w+-]{0,99}")
+_ARITHMETIC = (
+    "Arithmetic on a whole dataset changes `status` too: apply it to the results alone, or drop `status`."
+)
 
 
 def add(stores: Stores, ds: xr.Dataset, name: str, overwrite: bool = False) -> None:
@@ -57,7 +62,7 @@ def _is_result(array: xr.DataArray, dims: tuple[str, ...]) -> bool:
 
 def _for_storage(ds: xr.Dataset) -> xr.Dataset:
     """The dataset with `mode`, `frequency` and the angles as dimensions, and numeric axes ascending."""
-    ds = conform(ds)
+    ds = conform(_with_whole_marks(ds))
     for key in (*ds.variables, *ds.dims):
         if not (isinstance(key, str) and _ARRAY_NAME.fullmatch(key)):
             raise InputError(
@@ -74,7 +79,9 @@ def _for_storage(ds: xr.Dataset) -> xr.Dataset:
         if dim not in ds.coords:
             raise InputError(f"The dimension {dim} has no values. Give it some with `assign_coords`.")
         if ds[dim].dtype.kind == "f":
-            ds = ds.assign_coords({dim: ds[dim].copy(data=round_significant(ds[dim].values))})
+            # By way of text, a single-precision 0.013 stays 0.013.
+            values = ds[dim].values.astype(str) if ds[dim].dtype.itemsize < 8 else ds[dim].values
+            ds = ds.assign_coords({dim: (dim, round_significant(values), ds[dim].attrs)})
         if not ds.indexes[dim].is_unique or ds[dim].isnull().any():
             raise InputError(f"{dim}: a value is repeated or NaN. Give each value once.")
         if ds[dim].dtype.kind in "fiu" and not ds.indexes[dim].is_monotonic_increasing:
@@ -89,6 +96,19 @@ def _for_storage(ds: xr.Dataset) -> xr.Dataset:
     return ds.transpose(*dims, ..., *angle_dims(ds))
 
 
+def _with_whole_marks(ds: xr.Dataset) -> xr.Dataset:
+    """The dataset without the NaN that `where`, `reindex` or `concat` leave in `status` and its like."""
+    gaps = {"status": int(Status.ABSENT), "reason": 0, "valid": 0}
+    for key, gap in gaps.items() if isinstance(ds, xr.Dataset) else ():
+        if key in ds.data_vars and ds[key].dtype.kind == "c":
+            raise InputError(f"{key}: it is complex. {_ARITHMETIC}")
+        if key in ds.data_vars and ds[key].dtype.kind in "fO":
+            ds = ds.assign({key: ds[key].copy(data=ds[key].astype(float).fillna(gap).data)})
+    if isinstance(ds, xr.Dataset) and "valid" in ds.data_vars:
+        ds = ds.assign(valid=ds["valid"].astype(bool))
+    return ds
+
+
 def _gains(variable: str, dim: str) -> bool:
     """Whether a variable gets a dimension that was a scalar coordinate."""
     if dim in ("theta", "phi"):
@@ -97,13 +117,17 @@ def _gains(variable: str, dim: str) -> bool:
 
 
 def _write_blocks(generation: Generation, ds: xr.Dataset) -> list[int]:
-    counts = np.zeros(len(Status), "int64")
+    counts, dropped = np.zeros(len(Status), "int64"), False
     for index in generation.blocks():
         block = ds.isel(dict(zip(generation.dims, generation.region(index), strict=True))).compute()
         arrays = {name: block[name].values for name in generation.variables}
         if arrays["status"].max() >= len(Status):
-            raise InputError(f"status: its values must be from 0 to {len(Status) - 1}.")
+            raise InputError(f"status: its values must be from 0 to {len(Status) - 1}. {_ARITHMETIC}")
+        held = _holds_numbers(generation, arrays)
+        empty = is_solved(arrays["status"]) & ~held
+        arrays["status"] = np.where(empty, Status.ABSENT, arrays["status"]).astype("uint8")
         solved = np.asarray(is_solved(arrays["status"]))
+        dropped = dropped or bool((held & ~solved).any())
         for name in () if solved.all() else generation.results:
             mask = solved.reshape(solved.shape + (1,) * (arrays[name].ndim - solved.ndim))
             arrays[name] = np.where(mask, arrays[name], generation.variables[name].fill)
@@ -113,4 +137,16 @@ def _write_blocks(generation: Generation, ds: xr.Dataset) -> list[int]:
         )
         writing.write_block(generation, index, arrays, durable=True)
         counts += np.bincount(arrays["status"].ravel(), minlength=len(Status))
+    if dropped and not counts[Status.DONE] + counts[Status.OUT_OF_RANGE]:
+        raise InputError(f"status: it marks no point as done, so no result would be kept. {_ARITHMETIC}")
     return counts.tolist()
+
+
+def _holds_numbers(generation: Generation, arrays: Mapping[str, NDArray]) -> NDArray:
+    """Where a block's points have a pattern, or in a dataset with none, any result."""
+    names = [name for name in generation.results if name in FIELD_NAMES] or generation.results
+    shape = arrays["status"].shape
+    held = np.full(shape, not names)
+    for name in names:
+        held |= ~np.isnan(arrays[name]).reshape(*shape, -1).all(axis=-1)
+    return held

@@ -37,6 +37,8 @@ def search(
             raise InputError(f"{key}: no dataset has this to search by. {suggest(key, known)}")
         if key in _UNITS:
             wanted[key] = [parse_quantity(value, _UNITS[key], key) for value in values]
+        else:
+            _check_units(found, key, values)
     words = str(text or "").lower().split()
     return [
         _row(summary)
@@ -58,9 +60,26 @@ def _meets(summary: Summary, key: str, values: list[Any], mode_name: Callable[[s
     if "values" in extent:
         names = [mode_name(summary["model"], value) if key == "mode" else value for value in values]
         return {str(name).lower() for name in names} <= {str(name).lower() for name in extent["values"]}
-    return all(
-        extent["min"] <= parse_quantity(value, extent["units"], key) <= extent["max"] for value in values
-    )
+    try:
+        numbers = [parse_quantity(value, extent["units"], key) for value in values]
+    except InputError:  # another dataset has this name in another unit
+        return False
+    return all(extent["min"] <= number <= extent["max"] for number in numbers)
+
+
+def _check_units(found: list[Summary], key: str, values: list[Any]) -> None:
+    """Refuse values that fit no dataset's coordinate of this name."""
+    extents = [summary["coordinates"][key] for summary in found if key in summary.get("coordinates", ())]
+    errors = []
+    for extent in extents:
+        try:
+            for value in () if "values" in extent else values:
+                parse_quantity(value, extent["units"], key)
+            return
+        except InputError as error:
+            errors.append(error)
+    if errors and key not in _EQUAL:
+        raise errors[0]
 
 
 def _row(summary: Summary) -> dict[str, Any]:

@@ -106,7 +106,9 @@ def _constant(name: str, variable: Any) -> NDArray:
             "for what is not a result. Split the study."
         )
     array = np.asarray(variable.values)
-    return array if array.dtype.kind in "biufc" else array.astype(str).astype(object)
+    if array.dtype.kind in "biufc":
+        return array
+    return (array if array.dtype.kind == "T" else array.astype(str)).astype(object)
 
 
 def write_spare(place: Place, files: Mapping[str, bytes]) -> None:

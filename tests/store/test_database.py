@@ -1,4 +1,5 @@
 import json
+import pickle
 
 import numpy as np
 import pytest
@@ -110,3 +111,46 @@ def test_an_add_that_fails_leaves_what_was_there(tmp_path):
         with pytest.raises(ZeroDivisionError):
             db.add(broken, name, overwrite=True)
     assert set(tmp_path.rglob("*")) == files
+
+
+def test_a_store_opened_without_patterndb_can_be_added(db, tmp_path):
+    other = patterndb.Database(tmp_path)
+    other.add(xr.open_zarr(db.location("ka-band/hfk")), "a/copy")
+    xr.testing.assert_equal(other["a/copy"], db["ka-band/hfk"])
+
+
+@pytest.mark.parametrize("factor", [2, 0.5, 1j])
+def test_arithmetic_that_spoils_status_is_refused_not_stored_as_nothing(tmp_path, factor):
+    db = patterndb.Database(tmp_path)
+    with pytest.raises(patterndb.InputError, match="results alone"):
+        db.add(guide() * factor, "a/scaled")
+    assert db.names() == []
+
+
+def test_an_added_point_with_no_numbers_is_absent(tmp_path):
+    db, ds = patterndb.Database(tmp_path), guide()
+    db.add(ds.where(ds.frequency > 1e10), "a/masked")
+    db.add(ds.assign(ds[["e_theta", "e_phi"]].where(ds.frequency > 1e10)), "a/blanked")
+    for name in db:
+        assert db[name].status.values.ravel().tolist() == [5, 1]
+    assert not db["a/masked"].valid.sel(frequency=9e9).any()
+
+
+def test_single_precision_coordinates_keep_their_decimal_values(tmp_path):
+    db, ds = patterndb.Database(tmp_path), guide(radius=[0.012, 0.013])
+    db.add(ds.assign_coords(radius=ds.radius.astype("float32")), "a/b")
+    assert (db["a/b"].radius.values.tolist(), db["a/b"].radius.units) == ([0.012, 0.013], "m")
+
+
+def test_search_passes_over_a_dataset_that_has_the_name_in_another_unit(tmp_path):
+    db = patterndb.Database(tmp_path)
+    db.add(guide(), "a/metres")
+    db.add(guide().assign_coords(radius=xr.Variable((), 0.012, {"units": "1"})), "a/ratio")
+    assert db.search(radius="12 mm").name.tolist() == ["a/metres"]
+    with pytest.raises(patterndb.InputError, match="wrong unit"):
+        db.search(radius="12 GHz")
+
+
+def test_a_database_can_be_sent_to_another_process(db):
+    db.lookup("x-band/hfk")
+    assert pickle.loads(pickle.dumps(db)).names() == db.names()
