@@ -167,9 +167,10 @@ def _keep(task: Task, returned: Any, members: list[int], outcome: Outcome) -> No
         if caveat:
             outcome.mark(i, Status.OUT_OF_RANGE, caveat)
     essential = [array for name, array in arrays.items() if name in FIELD_NAMES] or list(arrays.values())
-    empty = [np.isnan(array).reshape(count, -1).all(axis=1) for array in essential]
+    void = (~np.isfinite(array) if task.angles else np.isnan(array) for array in essential)
+    empty = [array.reshape(count, -1).all(axis=1) for array in void]
     for position in np.flatnonzero(np.any(empty, axis=0) if task.angles else np.all(empty, axis=0)):
-        outcome.mark(members[position], Status.FAILED, "the solver returned only NaN")
+        outcome.mark(members[position], Status.FAILED, "the solver returned only NaN or infinity")
     for name, array in arrays.items():
         if count == total:
             outcome.results[name] = array

@@ -36,18 +36,12 @@ class Block:
 
     def record(self, index: tuple[Any, ...], outcome: Outcome) -> None:
         """Enter an outcome at `index`: integers, with a list on the batch axis if there is one."""
-        for name, array in outcome.results.items():
-            if name not in self.arrays or (
-                self.arrays[name].dtype.kind != "c" and np.any(np.nan_to_num(array.imag))
-            ):
-                outcome = Outcome.failure(
-                    len(outcome.status), f"the solver's {name} is unlike that of other points"
-                )
-                break
+        if misfit := self._misfit(outcome):
+            outcome = Outcome.failure(len(outcome.status), f"{misfit}, and raise its `version`")
         status = np.array(outcome.status)
         pick = slice(None) if any(isinstance(part, list) for part in index) else 0
         unsolved = ~is_solved(status)
-        for name, array in outcome.results.items():
+        for name, array in () if unsolved.all() else outcome.results.items():
             target = self.arrays[name]
             if unsolved.any():
                 array = np.where(
@@ -58,6 +52,15 @@ class Block:
         self.texts.update({code: text for text, code in codes.items()})
         self.arrays["reason"][index] = [codes.get(text, 0) for text in outcome.reasons][pick]
         self.arrays["status"][index] = status[pick]
+
+    def _misfit(self, outcome: Outcome) -> str | None:
+        """Why an outcome's results have no place among the arrays, if so."""
+        for name, array in outcome.results.items() if is_solved(np.array(outcome.status)).any() else ():
+            if name not in self.arrays:
+                return f"the solver returned {name} here but not at the first point; list it in `outputs`"
+            if self.arrays[name].dtype.kind != "c" and np.any(np.nan_to_num(array.imag)):
+                return f"the solver's {name} is complex here but was real at first; make it complex at all"
+        return None
 
     def solve(
         self, grid: Grid, batch: str | None, region: Region, run: Runner, wanted: NDArray | None = None

@@ -1,6 +1,7 @@
 """Building plans into a database. All are checked first; then each is resumed, grown or begun."""
 
 import contextlib
+import math
 import os
 import threading
 import time
@@ -15,6 +16,7 @@ from patterndb.core.errors import InputError
 from patterndb.core.units import format_bytes
 from patterndb.pattern.status import Status, is_open
 from patterndb.store import catalog, chunking, finishing, writing
+from patterndb.store.dataset import StoredDataset
 from patterndb.store.generation import Generation, Index
 from patterndb.store.lease import Lease, check_held, refuse_if_busy
 from patterndb.store.pointer import Pointer, new_token
@@ -55,12 +57,12 @@ def build_plans(
         refuse_if_busy(stores.folder(plan.name), plan.name)
     with (
         execution.cluster(scheduler, use_active=workers is None) as client,
-        _prepared(stores, plans, discard, time_limit, 1 if client else count) as builds,
+        _prepared(stores, plans, discard, time_limit, count, client) as builds,
     ):
         for build in builds if client is None else ():
             screening.check_extra(build.plan.solver)
         count = max(execution.cluster_threads(client), count) if client else count
-        return BuildReport.of([build.carry_out(count, client, progress) for build in builds])
+        return BuildReport.of([build.carry_out(count, progress) for build in builds])
 
 
 def estimate_plans(
@@ -87,14 +89,19 @@ def _prepared(
     discard: bool,
     time_limit: float | None,
     workers: int,
+    client: Any = None,
     check_space: bool = True,
 ) -> Iterator[list["_Build"]]:
     if time_limit is not None and not time_limit > 0:
         raise InputError(f"time_limit: give a positive number of seconds, not {time_limit!r}.")
     with contextlib.ExitStack() as stack:
-        builds = [_Build(stores, survey(stores, plan, discard), discard, time_limit) for plan in plans]
+        for plan in plans if check_space else ():
+            _refuse_vast_growth(stores, plan)
+        builds = [
+            _Build(stores, survey(stores, plan, discard), discard, time_limit, client) for plan in plans
+        ]
         for build in builds:
-            stack.callback(build.run.stop)
+            stack.callback(build.stop)
             build.learn_outputs(workers if build is builds[0] else 1)
         needed, free = sum(build.bytes_to_write for build in builds), stores.place.free_space()
         if not check_space or free < needed < _BEST_COMPRESSION * free:
@@ -102,34 +109,79 @@ def _prepared(
                 build.learn_compression()
             needed = sum(build.bytes_to_write for build in builds)
         if check_space and needed > free:
-            raise InputError(
-                f"The build needs about {format_bytes(needed)} of disk space, and "
-                f"{format_bytes(free)} is free at "
-                f"{stores.place.url}. Use fewer points or angles, or another --db."
-            )
+            raise _no_room(stores, needed)
         yield builds
+
+
+def _refuse_vast_growth(stores: Stores, plan: Plan) -> None:
+    """Refuse what cannot fit however it compresses, before its points are matched one by one."""
+    stored = stores.find(plan.name)
+    if stored and plan.grid.size > math.prod(stored.shape):
+        share = screening.declared_cost(plan)[1]
+        outputs = blocks.declared_outputs(stored.results, {})
+        kept = {**plan.angles, **{name: stored.axes[name] for name in plan.defaulted if name in stored.axes}}
+        needed = share * plan.grid.size * blocks.point_bytes(outputs, kept)
+        if needed > _BEST_COMPRESSION * (stores.place.free_space() + _size_of_next(stored)):
+            raise _no_room(stores, needed)
+
+
+def _size_of_next(stored: StoredDataset) -> int:
+    return (stored.folder / stored.pointer.next).size() if stored.pointer.next else 0
+
+
+def _no_room(stores: Stores, needed: float) -> InputError:
+    return InputError(
+        f"The build needs about {format_bytes(needed)} of disk space, and "
+        f"{format_bytes(stores.place.free_space())} is free at {stores.place.url}. "
+        "Use fewer points or angles, or another --db."
+    )
 
 
 class _Build:
     """The build of one dataset."""
 
-    def __init__(self, stores: Stores, found: Survey, discard: bool, time_limit: float | None) -> None:
-        self.stores, self.found, self.plan, self.discard = stores, found, found.plan, discard
-        self.folder = stores.folder(self.plan.name)
+    def __init__(
+        self, stores: Stores, found: Survey, discard: bool, time_limit: float | None, client: Any
+    ) -> None:
+        self.stores, self.discard, self.time_limit, self.client = stores, discard, time_limit, client
+        self.folder = stores.folder(found.plan.name)
+        self._adopt(found)
+
+    def _adopt(self, found: Survey) -> None:
+        self.found, self.plan = found, found.plan
         self.cost, self.share = screening.declared_cost(self.plan)
         cost, remaining = self.cost or COSTLY, self.plan.grid.size - found.settled
         brief = self.plan.solver.builtin and cost < COSTLY and cost * remaining < _THREAD_SECONDS
-        self.run = Runner(self.plan.task, isolated=not brief, time_limit=time_limit)
+        self.run = Runner(self.plan.task, isolated=not brief, time_limit=self.time_limit)
         self.trial, self.compressed = Trial(), 1.0
+
+    def stop(self) -> None:
+        self.run.stop()
+
+    def _try_solver(self) -> Trial:
+        if self.client is None:
+            return try_solver(self.plan, self.run)
+        with execution.on_cluster(self.run, self.client) as run:
+            return try_solver(self.plan, run)
+
+    def _survey_again(self) -> None:
+        """Once nobody else can write. Another build may have refined the study, or chosen its angles."""
+        self.found = found = survey(self.stores, self.plan, self.discard)
+        if found.plan.recipe() != self.plan.recipe():
+            self.stop()
+            self._adopt(found)
+            self.learn_outputs(1)
+        elif found.outputs:
+            self.outputs = found.outputs
 
     def learn_outputs(self, workers: int) -> None:
         """From the store, from a built-in method's declaration, or by a trial."""
         solver, outputs = self.plan.solver, self.found.outputs
         if outputs is None and solver.builtin and solver.outputs:
             outputs = blocks.declared_outputs(solver.outputs, self.plan.options)
-        if not outputs:
+        if not outputs and self.client is None:
             self.run.get_ready(min(workers, self.plan.grid.size))
-        self.trial = Trial(outputs) if outputs else try_solver(self.plan, self.run)
+        self.trial = Trial(outputs) if outputs else self._try_solver()
         self.outputs = self.trial.outputs
         self.cost = self.cost or self.trial.cost or (self.found.pointer and self.found.pointer.cost) or 1.0
 
@@ -137,7 +189,7 @@ class _Build:
         """From one solved point, if there is one or it is cheap to get."""
         if not (self.trial.outcomes or self.found.solved) and (self.cost or 0) < _SAMPLE_SECONDS:
             with contextlib.suppress(InputError):
-                self.trial = try_solver(self.plan, self.run)
+                self.trial = self._try_solver()
         source = self.found.target or next((match.stored for match in self.found.matches), None)
         if source and self.found.solved:
             self.compressed = min(source.place.size() / self.bytes_of(self.found.solved), 1.0)
@@ -159,25 +211,26 @@ class _Build:
         seconds = _START_SECONDS + work / min(workers, remaining) if remaining else 0.0
         return Estimate(self.plan.name, size, remaining, self.bytes_of(self.share * size), seconds)
 
-    def carry_out(self, workers: int, client: Any, progress: bool | None) -> DatasetReport:
+    def carry_out(self, workers: int, progress: bool | None) -> DatasetReport:
         start, name = time.monotonic(), self.plan.name
         with Lease(self.folder, name) as lease:
-            self.found = survey(self.stores, self.plan, self.discard)  # again, now that nobody else can write
+            self._survey_again()
             try:
                 target, pointer = self._target(workers)
                 before = target.count_statuses()
                 if remaining := before[Status.PENDING] + before[Status.FAILED]:
-                    self._solve(target, pointer, lease, remaining, workers, client, progress)
+                    self._solve(target, pointer, lease, remaining, workers, progress)
                 counts = target.count_statuses() if remaining else before
                 failures = _failures(target) if counts[Status.FAILED] else {}
                 if remaining or pointer.live != target.generation or pointer.counts != counts:
-                    self._finish(target, pointer, counts, lease)
+                    pointer = self._finish(target, pointer, counts, lease)
+                self._merge(target, pointer, counts, lease)
             except BaseException:
                 if lease.place.exists():
                     self.stores.tidy(name)
                 raise
             finally:
-                self.run.stop()
+                self.stop()
         catalog.note_change(self.stores, name)
         reused, done = (n[Status.DONE] + n[Status.OUT_OF_RANGE] for n in (before, counts))
         return DatasetReport(
@@ -239,7 +292,6 @@ class _Build:
         lease: Lease,
         remaining: int,
         workers: int,
-        client: Any,
         shown: bool | None,
     ) -> None:
         if pointer.live == target.generation and pointer.counts:
@@ -254,8 +306,8 @@ class _Build:
                     lease.progress["done"] += points
                     show(lease.progress["done"])
 
-            if client:
-                execution.run_on_cluster(job, self._open_blocks(target), client, advance)
+            if self.client:
+                execution.run_on_cluster(job, self._open_blocks(target), self.client, advance)
             else:
                 execution.run_here(job, self._open_blocks(target), workers, advance)
 
@@ -270,12 +322,14 @@ class _Build:
             if index not in tried and (index not in written or is_open(target.block_status(index)).any()):
                 yield index, {}
 
-    def _finish(self, target: Generation, pointer: Pointer, counts: list[int], lease: Lease) -> None:
+    def _finish(self, target: Generation, pointer: Pointer, counts: list[int], lease: Lease) -> Pointer:
         check_held(lease.place, self.plan.name)
         same_lineage = pointer.live == target.generation or self.found.keeps_live
-        pointer = finishing.make_live(
+        return finishing.make_live(
             target, pointer, counts, built=True, lineage=pointer.lineage if same_lineage else new_token()
         )
+
+    def _merge(self, target: Generation, pointer: Pointer, counts: list[int], lease: Lease) -> None:
         # Failed points will be tried again, and small blocks share that work out.
         if not counts[Status.FAILED] and (copy := finishing.merged(target)):
             check_held(lease.place, self.plan.name)

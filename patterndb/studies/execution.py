@@ -5,7 +5,7 @@ import itertools
 import sys
 import time
 import uuid
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from typing import Any
@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 
 from patterndb.core.errors import InputError, PatternDBError
-from patterndb.models.results import Outcome
+from patterndb.models.results import Group, Outcome
 from patterndb.pattern.status import is_open, is_solved
 from patterndb.store import writing
 from patterndb.store.generation import Generation, Index
@@ -55,9 +55,11 @@ class Job:
         count, saver = int(wanted.sum()), _Saver(self, index, block)
         try:
             for within, outcome in tried.items():
-                block.record(within, outcome)
-                wanted[within] = False
-                saver.note(1, advance, now=True)
+                if wanted[within]:  # another build may have solved it since the trial
+                    block.record(within, outcome)
+                    wanted[within] = False
+                    saver.note(1, advance)
+            saver.save()
             for outcome in block.solve(
                 self.grid, self.batch, self.generation.region(index), self.run, wanted
             ):
@@ -75,9 +77,9 @@ class _Saver:
         self.saved = np.array(is_solved(block.arrays["status"]))
         self.since, self.unsaved = time.monotonic(), False
 
-    def note(self, points: int, advance: Advance | None, now: bool = False) -> None:
+    def note(self, points: int, advance: Advance | None) -> None:
         self.unsaved = True
-        if now or time.monotonic() - self.since > SAVE_SECONDS:
+        if time.monotonic() - self.since > SAVE_SECONDS:
             self.save()
         if advance:
             advance(points)
@@ -126,7 +128,7 @@ def run_on_cluster(job: Job, work: Iterable[Work], client: Any, advance: Advance
     running = distributed.as_completed(loop=client.loop)
     futures: set[Any] = set()
     room, asked = 0, -np.inf
-    try:
+    with _cancelling(client, lambda: [*futures, shared]):
         while True:
             if time.monotonic() - asked > 2:  # workers may come and go
                 room, asked = 2 * cluster_threads(client) + 2, time.monotonic()
@@ -141,6 +143,32 @@ def run_on_cluster(job: Job, work: Iterable[Work], client: Any, advance: Advance
                 return
             futures.discard(future := next(running))
             advance(future.result())
+
+
+@contextlib.contextmanager
+def on_cluster(run: Runner, client: Any) -> Iterator[Callable[[Sequence[Group]], list[Outcome]]]:
+    """A runner that solves on a worker of the cluster, which may have what this machine lacks."""
+    futures = [client.submit(_same, run, key=f"runner-{uuid.uuid4().hex}")]
+
+    def solve(groups: Sequence[Group]) -> list[Outcome]:
+        futures[1:] = [client.submit(_outcomes, futures[0], _Opaque(groups), key=f"trial-{uuid.uuid4().hex}")]
+        return futures[1].result()
+
+    with _cancelling(client, lambda: futures):
+        yield solve
+
+
+def _outcomes(run: Runner, groups: Iterable[Group]) -> list[Outcome]:
+    return list(run(list(groups)))
+
+
+@contextlib.contextmanager
+def _cancelling(client: Any, futures: Callable[[], list[Any]]) -> Iterator[None]:
+    """Explain a cluster's faults, and leave no task behind."""
+    import distributed
+
+    try:
+        yield
     except (distributed.KilledWorker, distributed.CancelledError, ModuleNotFoundError) as error:
         raise PatternDBError(
             f"The cluster could not finish a block ({error}). Check that its workers "
@@ -149,21 +177,21 @@ def run_on_cluster(job: Job, work: Iterable[Work], client: Any, advance: Advance
         ) from None
     finally:
         with contextlib.suppress(Exception):  # the cluster may be gone
-            client.cancel([*futures, shared])
+            client.cancel(futures())
 
 
 class _Opaque:
     """A block's work, hidden from Dask, which looks for tasks in tuples."""
 
-    def __init__(self, work: Work) -> None:
+    def __init__(self, work: Iterable[Any]) -> None:
         self.work = work
 
     def __iter__(self) -> Iterator[Any]:
         return iter(self.work)
 
 
-def _same(job: Job) -> Job:
-    return job
+def _same(shared: Any) -> Any:
+    return shared
 
 
 def cluster_threads(client: Any) -> int:

@@ -41,6 +41,10 @@ def difference(plan: Plan, stored: Generation) -> str | None:
         if not np.array_equal(values, stored.axes.get(name, ())):
             return f"its {name} differs, and the angles of a dataset cannot change"
     grid = Grid.from_recipe(attrs["recipe"])
+    if tuple(grid.axes) != stored.dims or not all(
+        np.array_equal(values, stored.axes[dim]) for dim, values in grid.axes.items()
+    ):
+        return "it holds other points than its recipe lists"
     taken = {*plan.grid.units, *plan.grid.axes, *plan.angles, *grid.used_names, "design"}
     for name in ({*grid.units, *stored.axes} - taken) | ({*plan.grid.axes} & {*WAVE_AXES}) - {*grid.axes}:
         return f"the solver's arguments have changed ({name})"

@@ -7,6 +7,8 @@ import statistics
 from collections.abc import Mapping
 from typing import Any
 
+import numpy as np
+
 from patterndb.core.errors import InputError, NotApplicable, require
 from patterndb.core.units import format_quantity
 from patterndb.models.results import check_parameters
@@ -67,6 +69,27 @@ def check_grid(plan: Plan) -> None:
     raise InputError(
         f"{'frequency' if by_frequency else 'geometry'}: no point of the grid can be solved. "
         f"At its far corner: {str(first).rstrip('.')}.{hint}"
+    )
+
+
+def check_valid(plan: Plan) -> None:
+    """Refuse a user's `valid` that works at no point, which would leave no angle valid."""
+    hook, fault = plan.solver.valid, None
+    if hook is None or plan.solver.builtin or not plan.angles:
+        return
+    theta, phi = plan.angles["theta"][:, None], plan.angles["phi"][None, :]
+    for index in plan.grid.samples(64):
+        point = plan.grid.point(index) | {**plan.options, "theta": theta, "phi": phi}
+        try:
+            np.broadcast_to(np.asarray(call(hook, point), bool), (theta.size, phi.size))
+            return
+        except NotApplicable:
+            return
+        except Exception as error:
+            fault = fault or error
+    raise InputError(
+        f"solver {plan.solver.name}: `valid` failed ({type(fault).__name__}: {fault}). It gets theta (n, 1) and "
+        "phi (1, m) as arrays: write conditions as (10 <= theta) & (theta <= 90)."
     )
 
 

@@ -11,6 +11,7 @@ import xarray as xr
 
 from patterndb.core.errors import InputError, NotApplicable
 from patterndb.pattern.status import reason_code
+from patterndb.pattern.variables import VARIABLES
 from patterndb.store import chunking
 from patterndb.store.lazy import lazy_array
 from patterndb.studies import blocks, screening
@@ -39,11 +40,11 @@ def sweep(recipe: Recipe, method: str | None = None) -> xr.Dataset:
     cost, _ = screening.declared_cost(plan)
     # Costly methods hold Python's lock or are not safe in threads.
     run = Runner(plan.task, isolated=plan.solver.builtin and (cost or 0) > COSTLY)
-    if plan.solver.outputs is None:
+    if not set(plan.solver.outputs or [""]) <= set(VARIABLES):  # their names or their types are unknown
         trial = try_solver(plan, run)
         outputs, cost = trial.outputs, cost or trial.cost
     else:
-        outputs = blocks.declared_outputs(plan.solver.outputs, plan.options)
+        outputs = blocks.declared_outputs(plan.solver.outputs or (), plan.options)
     points = min(_BLOCK_SECONDS / (cost or _BLOCK_SECONDS), plan.grid.size / _LEAST_BLOCKS)
     box = chunking.tiling(
         plan.grid.sizes, blocks.pattern_bytes(outputs, plan.angles), points, plan.solver.batch

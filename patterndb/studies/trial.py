@@ -13,7 +13,6 @@ from patterndb.pattern.variables import FIELD_NAMES, Variable
 from patterndb.store.encoding import Layout
 from patterndb.studies import blocks
 from patterndb.studies.plan import Plan
-from patterndb.studies.running import Runner
 
 _BATCH = 4
 _PATIENCE_SECONDS = 30.0
@@ -42,7 +41,7 @@ class Trial:
         return min(packed / sum(p.nbytes for p in patterns), 1.0) if patterns else 1.0
 
 
-def try_solver(plan: Plan, run: Runner) -> Trial:
+def try_solver(plan: Plan, run: blocks.Runner) -> Trial:
     """Solve points spread over the grid until one succeeds. A build keeps them, so no work is repeated."""
     trial, start = Trial(), time.monotonic()
     for index in plan.grid.samples(plan.grid.size):
@@ -76,7 +75,7 @@ def try_solver(plan: Plan, run: Runner) -> Trial:
     return trial
 
 
-def _try_at(plan: Plan, run: Runner, index: tuple[int, ...], trial: Trial) -> Outcome:
+def _try_at(plan: Plan, run: blocks.Runner, index: tuple[int, ...], trial: Trial) -> Outcome:
     region = [slice(i, i + 1) for i in index]
     if plan.solver.batch:
         along = list(plan.grid.axes).index(plan.solver.batch)

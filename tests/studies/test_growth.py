@@ -2,6 +2,10 @@ import pytest
 import xarray as xr
 
 import patterndb
+from patterndb.store import finishing
+from patterndb.store.lease import Lease
+from patterndb.studies import building, growth
+from patterndb.studies.plan import plan_of
 from tests.studies.lab import NAME, assert_right, wait_until
 
 
@@ -107,3 +111,49 @@ def test_added_data_is_not_taken_for_the_solvers(lab):
     lab.db.add(patterndb.sweep(lab.recipe()), NAME)
     with pytest.raises(patterndb.InputError, match="added or imported"):
         lab.build()
+
+
+def test_a_study_refined_while_a_build_waits_its_turn_gets_the_right_numbers(lab, monkeypatch):
+    lab.arrange("at-0.03-1e+09", "raise")
+    lab.build()
+
+    def refined_first(folder, name):
+        monkeypatch.setattr(building, "Lease", Lease)
+        plan = plan_of(lab.db[NAME].attrs).with_axes({"a": [0.01, 0.015, 0.02, 0.03]})
+        building.build_plans(lab.db.stores, [plan], workers=1)
+        lab.mend()
+        return Lease(folder, name)
+
+    monkeypatch.setattr(building, "Lease", refined_first)
+    report = lab.build()
+    assert (report.solved, report.reused) == (1, 7)
+    assert_right(lab.db[NAME])
+
+
+def test_an_added_part_of_a_study_is_never_taken_for_the_whole(lab):
+    lab.build()
+    lab.db.add(lab.db[NAME].isel(a=[1, 2]), NAME, overwrite=True)
+    (lab.place / NAME / "current.json").unlink()  # and with it, the note that it was added
+    lab.db.verify(repair=True)
+    with pytest.raises(patterndb.InputError, match="other points"):
+        lab.build()
+
+
+def test_growth_past_the_disk_is_refused_before_points_are_matched(lab, monkeypatch):
+    lab.build(theta=None, phi=None)
+    monkeypatch.delattr(growth, "Match")
+    many = {"start": 0, "stop": 1, "num": 10_001}
+    with pytest.raises(patterndb.InputError, match="disk space"):
+        lab.build(a=many, b=many, theta=None, phi=None)
+
+
+def test_chunks_that_a_kill_left_unmerged_are_merged_by_the_next_build(lab, monkeypatch):
+    many = {"a": {"start": 0.01, "stop": 0.05, "num": 20}}
+    lab.arrange("delay", 0.03)
+    with monkeypatch.context() as patch:
+        patch.setattr(finishing, "merged", lambda generation: None)
+        lab.build(**many)
+    assert lab.db.stores.open(NAME).variables["e_theta"].chunks[0] < 20
+    assert lab.build(**many).solved == 0
+    assert lab.db.stores.open(NAME).variables["e_theta"].chunks[0] == 20
+    assert_right(lab.db[NAME])

@@ -61,7 +61,7 @@ def test_an_active_client_is_used_for_builds_and_sweeps(lab, cluster):
         lab.db.build(
             {"name": "w", "model": "where", "methods": ["default"], "geometry": {"size": list(range(99))}}
         )
-        assert set(lab.db["w/default"].parent.values) & workers
+        assert set(lab.db["w/default"].parent.values) <= workers  # the trial too
         assert lab.db.build(GUIDE).solved == 8
         xr.testing.assert_allclose(lab.db["guide/mom"], patterndb.sweep(GUIDE), atol=1e-6)
         assert_right(patterndb.sweep(lab.recipe()))

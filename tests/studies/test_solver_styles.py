@@ -136,3 +136,20 @@ def test_a_partial_function_with_a_dotted_version_builds_once(tmp_path):
     db = patterndb.Database(tmp_path)
     assert [db.build(recipe("part"), workers=1).solved for _ in range(2)] == [2, 0]
     assert db["own/default"].s11.values.tolist() == [10, 20]
+
+
+@pytest.mark.parametrize("valid", [lambda theta: 0 <= theta <= 90, lambda theta: np.ones(5, bool)])
+def test_a_valid_that_cannot_take_arrays_is_refused(valid):
+    patterndb.solver("unsure", valid=valid)(lambda size, theta, phi: {"power": 1})
+    with pytest.raises(patterndb.InputError, match="`valid` failed"):
+        patterndb.solve("unsure", size=1)
+
+
+def test_a_sweep_learns_that_a_listed_result_is_complex():
+    patterndb.solver("turned", outputs=["turn"])(lambda size: {"turn": 1j * size})
+    assert patterndb.sweep(recipe("turned")).turn.values.tolist() == [1j, 2j]
+
+
+def test_an_infinite_pattern_is_not_done():
+    patterndb.solver("pole")(lambda size, theta, phi: {"power": np.inf if size == 2 else 1})
+    assert patterndb.sweep(recipe("pole", **ANGLES)).status.values.tolist() == [1, 3]
