@@ -64,11 +64,12 @@ def check_grid(plan: Plan) -> None:
             return
         except NotApplicable as error:
             first = first or error
-    hint = "" if "bare" in str(first) else f" {_BARE_NUMBERS}"
     by_frequency = "cut-off" in str(first) or "moded" in str(first)
+    hint = f" {_BARE_NUMBERS}" if by_frequency and "bare" not in str(first) else ""
+    where = "At its far corner" if grid.size > 1 else "At its one point"
     raise InputError(
         f"{'frequency' if by_frequency else 'geometry'}: no point of the grid can be solved. "
-        f"At its far corner: {str(first).rstrip('.')}.{hint}"
+        f"{where}: {str(first).rstrip('.')}.{hint}"
     )
 
 
@@ -88,8 +89,8 @@ def check_valid(plan: Plan) -> None:
         except Exception as error:
             fault = fault or error
     raise InputError(
-        f"solver {plan.solver.name}: `valid` failed ({type(fault).__name__}: {fault}). It gets theta (n, 1) and "
-        "phi (1, m) as arrays: write conditions as (10 <= theta) & (theta <= 90)."
+        f"solver {plan.solver.name}: `valid` failed ({type(fault).__name__}: {fault}). "
+        "It gets theta (n, 1) and phi (1, m) as arrays: write conditions as (10 <= theta) & (theta <= 90)."
     )
 
 
