@@ -35,6 +35,7 @@ RESERVED_NAMES = frozenset(
     | {"status", "reason", "valid", "azimuthal_order", "aperture_z", "interpolation_error", "convergence"}
     | {"format", "token", "outside", "remove_delay", "self", "lambda"}
 )
+_NOT_OPTIONS = RESERVED_NAMES - set(VARIABLES)  # an option is no coordinate, so it may be called `power`
 _NAME = re.compile(r"[A-Za-z][A-Za-z0-9_]{0,63}")
 _TEXT = (str, "str")
 _SPELLED_OUT = {(axis, unit) for axis in ("theta", "phi") for unit in ("degree", "degrees", "°")}
@@ -188,9 +189,10 @@ def _declare(
     units: Mapping[str, str],
     where: str,
     choices: Sequence[Any] = (),
+    reserved: frozenset[str] = RESERVED_NAMES,
 ) -> Parameter:
     name, unit = argument.name, units.get(argument.name) or "1"
-    if name in RESERVED_NAMES or not _NAME.fullmatch(name):
+    if name in reserved or not _NAME.fullmatch(name):
         raise InputError(
             f"{where}: `{name}` cannot name a parameter or option, as patterndb uses it; rename it."
         )
@@ -244,7 +246,7 @@ def _options(
             default = choices[0] if own is REQUIRED else own
         if default is REQUIRED:
             raise InputError(f"{where}: the option `{entry}` needs a default.")
-        declared[entry] = _declare(arguments[entry], default, units, where, choices)
+        declared[entry] = _declare(arguments[entry], default, units, where, choices, _NOT_OPTIONS)
     return declared
 
 

@@ -153,3 +153,8 @@ def test_a_sweep_learns_that_a_listed_result_is_complex():
 def test_an_infinite_pattern_is_not_done():
     patterndb.solver("pole")(lambda size, theta, phi: {"power": np.inf if size == 2 else 1})
     assert patterndb.sweep(recipe("pole", **ANGLES)).status.values.tolist() == [1, 3]
+
+
+def test_an_option_may_have_the_name_of_a_result():
+    patterndb.solver("driven", options={"amplitude": 1.0})(lambda amplitude, theta: {"power": amplitude**2})
+    assert (patterndb.solve("driven", amplitude=3, **ANGLES).power == 9).all()
