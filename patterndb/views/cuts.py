@@ -15,9 +15,10 @@ from numpy.typing import ArrayLike
 
 from patterndb.core.errors import InputError
 from patterndb.core.units import NUMBER, brief
-from patterndb.pattern.folding import fold_theta
+from patterndb.pattern.folding import fold_theta, wrap_phi
 from patterndb.pattern.polarization import ORTHOGONAL, decibels, project, reference_polarization
 from patterndb.pattern.resampling import Sampler, known_order, sampler_of
+from patterndb.pattern.sampling import GridSampler
 
 _FIELDS = ("e_theta", "e_phi", "amplitude", "power", "co", "cross", "rhcp", "lhcp")
 _NAMED = {
@@ -269,8 +270,19 @@ class Pattern:
             return x, x, {name: values[0] for name, values in found.items()}
         rows, row = np.unique(np.abs(x), return_inverse=True)
         halves, half = np.array([angle, angle + 180]), (x < 0).astype(int)
-        found = self._sampler.grid(self._sampled, rows, halves)
+        found = self._on_stored_rows(rows, halves) or self._sampler.grid(self._sampled, rows, halves)
         return x, halves[half], {name: values[row, half] for name, values in found.items()}
+
+    def _on_stored_rows(self, theta: np.ndarray, phi: np.ndarray) -> dict[str, np.ndarray] | None:
+        """The usual case of a slider's move, which needs no interpolation in θ; None in any other."""
+        sampler = self._sampler
+        if not isinstance(sampler, GridSampler) or self._order is None or "e_theta" not in self.fields:
+            return None
+        if not np.array_equal(theta, sampler.folded.theta):
+            return None
+        rings = {name: sampler.folded.arrange(name, values.ravel()) for name, values in self._sampled.items()}
+        found = {name: sampler.along_phi(name, values, wrap_phi(phi)) for name, values in rings.items()}
+        return found if np.isfinite(found["e_theta"] + found["e_phi"]).all() else None
 
     def _array(self, name: str) -> np.ndarray:
         variable = self.ds.variables[name]

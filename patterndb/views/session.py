@@ -19,7 +19,7 @@ if TYPE_CHECKING:
     from patterndb.database import Database
 
 #: How long the sliders must rest before the slower panels follow the cuts, in ms.
-SETTLING_TIME = 200
+SETTLING_TIME = 350
 
 # Two pools, so that the metrics of one point never wait behind someone's map of a large study.
 _POINT_WORK = ThreadPoolExecutor(2, "patterndb-point")
