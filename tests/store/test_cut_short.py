@@ -1,10 +1,11 @@
-"""A database is copied after writes and deletions of a change, as a kill would leave it; each copy must serve."""
+"""A database is copied after each step of a change, as a kill would leave it; each copy must serve."""
 
 import shutil
 
 import pytest
 
 import patterndb
+from patterndb.store import lease
 from patterndb.store.place import Place
 
 NAME = "guide/hfk"
@@ -29,6 +30,7 @@ def states_during(change, db, folder):
         return wrapped
 
     with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(lease, "RENEW_SECONDS", 600)  # its thread would copy while the change goes on
         patch.setattr(Place, "write", copying(Place.write))
         patch.setattr(Place, "remove", copying(Place.remove))
         change()
