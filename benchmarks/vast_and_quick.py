@@ -44,6 +44,7 @@ def make_store(folder):
     import numpy as np
     import xarray as xr
 
+    from patterndb.pattern.frame import Frame
     from patterndb.pattern.layout import conform
     from patterndb.store import chunking, finishing, writing
     from patterndb.store.pointer import Pointer
@@ -62,7 +63,7 @@ def make_store(folder):
         dict(zip(axes, shape, strict=True)), results, chunking.Tiling((1, 100), (1, 1))
     )
     generation = writing.create_generation(
-        Stores(folder).folder("v/s"), "v/s", ds.drop_vars(list(layouts)), layouts
+        Stores(folder).folder("v/s"), "v/s", Frame.of(ds.drop_vars(list(layouts))), layouts
     )
     for index in generation.blocks():
         writing.write_block(

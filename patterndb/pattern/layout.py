@@ -1,14 +1,13 @@
 """The layout that every dataset shares: design dimensions first, then angles."""
 
 import json
-from collections.abc import Mapping
 
 import numpy as np
 import xarray as xr
 
 from patterndb.core.errors import InputError
 from patterndb.core.version import FORMAT_VERSION, __version__
-from patterndb.pattern.status import KNOWN_REASONS, Status, is_solved
+from patterndb.pattern.status import KNOWN_REASONS, Status, encode_reasons, is_solved
 from patterndb.pattern.variables import (
     ANGLE_DIMS,
     COORDINATE_UNITS,
@@ -77,11 +76,6 @@ def require_angles(ds: xr.Dataset) -> None:
             )
         if not angles.size or angles.dtype.kind not in "fiu" or not np.isfinite(angles.values).all():
             raise InputError(f"{name}: a pattern needs one or more angles, all finite numbers in degrees.")
-
-
-def encode_reasons(texts: Mapping[int, str]) -> str:
-    """Reasons' texts as the `texts` attribute of `reason` holds them."""
-    return json.dumps({str(code): texts[code] for code in sorted(texts)})
 
 
 def reason_texts(ds: xr.Dataset) -> dict[int, str]:

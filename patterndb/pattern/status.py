@@ -2,6 +2,8 @@
 
 import enum
 import hashlib
+import json
+from collections.abc import Mapping
 from typing import Any
 
 
@@ -37,3 +39,8 @@ def reason_code(text: str) -> int:
     code = int.from_bytes(hashlib.sha256(text.encode(errors="replace")).digest()[:4], "big") >> 1 or 1
     KNOWN_REASONS[code] = text
     return code
+
+
+def encode_reasons(texts: Mapping[int, str]) -> str:
+    """Reasons' texts as the `texts` attribute of `reason` holds them."""
+    return json.dumps({str(code): texts[code] for code in sorted(texts)})

@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 
 from patterndb.core.errors import InputError
 from patterndb.core.units import brief, round_significant
+from patterndb.pattern.frame import Frame
 from patterndb.pattern.layout import angle_dims, conform, design_dims, reason_texts
 from patterndb.pattern.status import KNOWN_REASONS, Status, is_solved
 from patterndb.pattern.variables import FIELD_NAMES, VARIABLES
@@ -45,7 +46,9 @@ def add(stores: Stores, ds: xr.Dataset, name: str, overwrite: bool = False) -> N
         stores.find(name)  # refuses a newer format, or damage that could still be repaired
         pointer = read_pointer(folder, name) or Pointer().write(folder)
         try:
-            generation = writing.create_generation(folder, name, ds.drop_vars(list(layouts)), layouts)
+            generation = writing.create_generation(
+                folder, name, Frame.of(ds.drop_vars(list(layouts))), layouts
+            )
             counts = _write_blocks(generation, ds[list(layouts)])
             finishing.make_live(
                 generation, pointer.revised(next=None), counts, built=False, lineage=new_token(), cost=None

@@ -8,7 +8,8 @@ from typing import TYPE_CHECKING, Any
 from numpy.typing import NDArray
 
 from patterndb.core.errors import NotFound, StoreReplaced
-from patterndb.pattern.status import KNOWN_REASONS, Status, is_solved
+from patterndb.pattern.frame import Frame, Labelled
+from patterndb.pattern.status import KNOWN_REASONS, Status, encode_reasons, is_solved
 from patterndb.store.generation import Generation, shown_attrs
 from patterndb.store.lazy import lazy_array
 from patterndb.store.lease import running_writer
@@ -66,21 +67,17 @@ class StoredDataset(Generation):
 
         While a build runs, each block stays as it was when first read, so that its variables agree.
         """
-        import xarray as xr
-
-        from patterndb.pattern.layout import encode_reasons
-
-        variables: dict[Any, Any] = {}
+        variables = {}
         seen: dict[Any, NDArray] = {}
         for name, layout in self.variables.items():
             box = self.block + layout.shape[len(self.dims) :]
             array = lazy_array(
                 functools.partial(self._read_region, seen, name), layout.shape, box, layout.dtype, name
             )
-            variables[name] = (layout.dims, array, shown_attrs(layout))
-        variables["reason"][2]["texts"] = encode_reasons(self.reason_texts())
-        frame = self.skeleton.copy(deep=True)
-        return xr.Dataset(variables | dict(frame.data_vars.variables), frame.coords, frame.attrs)
+            variables[name] = Labelled(layout.dims, array, shown_attrs(layout))
+        variables["reason"].attrs["texts"] = encode_reasons(self.reason_texts())
+        # Through the cached skeleton, whose axes must outlast this generation for it to be followed.
+        return Frame.of(self.skeleton.copy(deep=True)).dataset(variables)
 
     def _read_region(self, seen: dict[Any, NDArray], variable: str, region: Sequence[slice]) -> NDArray:
         if (

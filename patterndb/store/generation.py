@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from patterndb.core.errors import DamagedStore, StoreReplaced
+from patterndb.pattern.frame import Frame, Labelled
 from patterndb.pattern.status import Status, is_solved
 from patterndb.store import chunking
 from patterndb.store.encoding import CONSTANTS, COVERS, METADATA, Layout, chunk_key
@@ -85,19 +86,23 @@ class Generation:
     def constant(self, name: str) -> NDArray:
         return np.array(self.read_chunk(name, ()))
 
-    @functools.cached_property
-    def skeleton(self) -> "xr.Dataset":
+    def frame(self) -> Frame:
         """The coordinates, `valid` and the attributes."""
-        import xarray as xr
-
-        arrays = {name: (v.dims, self.constant(name), shown_attrs(v)) for name, v in self.constants.items()}
+        arrays = {
+            key: Labelled(v.dims, self.constant(key), shown_attrs(v)) for key, v in self.constants.items()
+        }
         layouts = (*self.variables.values(), *self.constants.values())
         coords = {name for v in layouts for name in (*v.dims, *v.attrs.get("coordinates", "").split())}
-        return xr.Dataset(
+        return Frame(
             {name: array for name, array in arrays.items() if name not in coords},
             {name: array for name, array in arrays.items() if name in coords},
             self.attrs,
         )
+
+    @functools.cached_property
+    def skeleton(self) -> "xr.Dataset":
+        """The frame as a dataset."""
+        return self.frame().dataset()
 
     def gather(self, variable: str, points: Sequence[NDArray]) -> NDArray:
         """A variable at design points, given by index arrays of one shape; NaN where they are not solved."""

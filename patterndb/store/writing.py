@@ -7,12 +7,13 @@ import re
 import zipfile
 import zlib
 from collections.abc import Iterator, Mapping
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from patterndb.core.errors import InputError
+from patterndb.pattern.frame import Frame
 from patterndb.pattern.status import is_solved
 from patterndb.pattern.variables import ANGLE_DIMS, variable_attrs
 from patterndb.store import chunking
@@ -28,9 +29,6 @@ from patterndb.store.encoding import (
 from patterndb.store.generation import TEXTS, Generation, Index
 from patterndb.store.place import PARTIAL, Place
 from patterndb.store.pointer import Pointer, generations, new_token
-
-if TYPE_CHECKING:
-    import xarray as xr
 
 SPARE = ".spare"
 MAX_CONSTANT_BYTES = 2**28
@@ -62,20 +60,15 @@ def result_layouts(
     }
 
 
-def create_generation(
-    folder: Place, name: str, frame: "xr.Dataset", variables: Mapping[str, Layout]
-) -> Generation:
+def create_generation(folder: Place, name: str, frame: Frame, variables: Mapping[str, Layout]) -> Generation:
     """A new generation with the coordinates, `valid` and attributes of `frame`, and every point pending."""
-    arrays = {str(key): _constant(str(key), variable) for key, variable in frame.variables.items()}
+    given = frame.data | frame.coords
+    arrays = {key: _constant(key, array.values) for key, array in given.items()}
     layouts = dict(variables) | {
-        key: Layout(
-            tuple(map(str, frame[key].dims)), a.shape, a.shape, a.dtype, plain_attributes(frame[key].attrs)
-        )
+        key: Layout(given[key].dims, a.shape, a.shape, a.dtype, plain_attributes(given[key].attrs))
         for key, a in arrays.items()
     }
-    labels = {
-        str(key): set(coordinate.dims) for key, coordinate in frame.coords.items() if key not in frame.dims
-    }
+    labels = {key: set(array.dims) for key, array in frame.coords.items() if array.dims != (key,)}
     for key in set(layouts) - set(frame.coords):
         own = " ".join(sorted(label for label, dims in labels.items() if dims <= set(layouts[key].dims)))
         layouts[key] = _with_attrs(layouts[key], {"coordinates": own} if own else {})
@@ -98,14 +91,13 @@ def _with_attrs(layout: Layout, attrs: Mapping[str, Any]) -> Layout:
     return dataclasses.replace(layout, attrs={**layout.attrs, **attrs})
 
 
-def _constant(name: str, variable: Any) -> NDArray:
-    if variable.nbytes > MAX_CONSTANT_BYTES:
+def _constant(name: str, values: Any) -> NDArray:
+    if values.nbytes > MAX_CONSTANT_BYTES:
         raise InputError(
-            f"{name}: it varies over {variable.size:,} places, past the limit of "
-            f"{MAX_CONSTANT_BYTES // 2**20} MB "
-            "for what is not a result. Split the study."
+            f"{name}: it varies over {values.size:,} places, past the limit of "
+            f"{MAX_CONSTANT_BYTES // 2**20} MB for what is not a result. Split the study."
         )
-    array = np.asarray(variable.values)
+    array = np.asarray(values)
     if array.dtype.kind in "biufc":
         return array
     return (array if array.dtype.kind == "T" else array.astype(str)).astype(object)

@@ -26,6 +26,7 @@ from patterndb.studies.plan import Plan
 from patterndb.studies.progress import progress_bar
 from patterndb.studies.reports import BuildReport, DatasetReport, Estimate
 from patterndb.studies.running import COSTLY, Runner
+from patterndb.studies.skeleton import skeleton
 from patterndb.studies.survey import Survey, survey
 from patterndb.studies.trial import Trial, try_solver
 
@@ -216,6 +217,8 @@ class _Build:
         with Lease(self.folder, name) as lease:
             self._survey_again()
             try:
+                if self.client is None:  # they load while the generation is laid out
+                    self.run.get_ready(min(workers, self.plan.grid.size - self.found.settled))
                 target, pointer = self._target(workers)
                 before = target.count_statuses()
                 if remaining := before[Status.PENDING] + before[Status.FAILED]:
@@ -264,8 +267,6 @@ class _Build:
         return target, pointer
 
     def _new_generation(self, workers: int) -> Generation:
-        from patterndb.studies.skeleton import skeleton
-
         plan, cost = self.plan, self.cost or 1.0
         shared_out = (plan.grid.size - self.found.settled) / (_BLOCKS_A_WORKER * workers)
         points = min(_BLOCK_SECONDS / cost, max(shared_out, _LEAST_BLOCK_SECONDS / cost))

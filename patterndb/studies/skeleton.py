@@ -4,29 +4,32 @@ import functools
 import json
 import math
 from collections.abc import Callable, Mapping
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
-import xarray as xr
 from numpy.typing import NDArray
 
 from patterndb.core.errors import NotApplicable
 from patterndb.core.version import FORMAT_VERSION, __version__
 from patterndb.models.spec import Hook, argument_names, call
-from patterndb.pattern.layout import encode_reasons
+from patterndb.pattern.frame import Frame, Labelled
+from patterndb.pattern.status import encode_reasons
 from patterndb.pattern.variables import COORDINATE_UNITS, variable_attrs
 from patterndb.studies.blocks import Outputs, Region
 from patterndb.studies.grid import COUNT, TEXT, Grid
 from patterndb.studies.plan import Plan
 
+if TYPE_CHECKING:
+    import xarray as xr
+
 # Past this many points, a table is worked out when it is used, so that a vast sweep is defined at once.
 _MOST_EAGER = 20_000
 
 
-def skeleton(plan: Plan) -> xr.Dataset:
+def skeleton(plan: Plan) -> Frame:
     """The dataset of a plan without its results, `status` and `reason`."""
     grid, model = plan.grid, plan.solver.model
-    coords = {dim: xr.Variable(dim, values) for dim, values in {**grid.axes, **plan.angles}.items()}
+    coords = {dim: Labelled((dim,), values, {}) for dim, values in {**grid.axes, **plan.angles}.items()}
     attrs = _attributes(plan)
     for name in grid.ruled_names:
         rules = [own.get(name, grid.rules.get(name)) for own in grid.designs.values() or [{}]]
@@ -49,24 +52,24 @@ def skeleton(plan: Plan) -> xr.Dataset:
         coordinate.attrs["units"] = "1" if unit in (TEXT, COUNT) else unit
         if descriptions.get(name):
             coordinate.attrs["description"] = descriptions[name]
-    return xr.Dataset({"valid": _valid(plan)} if plan.angles else {}, coords, attrs)
+    return Frame({"valid": _valid(plan)} if plan.angles else {}, coords, attrs)
 
 
 def assemble(
-    plan: Plan, frame: xr.Dataset, outputs: Outputs, arrays: Mapping[str, Any], texts: Mapping[int, str]
-) -> xr.Dataset:
+    plan: Plan, outputs: Outputs, arrays: Mapping[str, Any], texts: Mapping[int, str]
+) -> "xr.Dataset":
     """A plan's skeleton with its arrays, in memory or lazy."""
     dims = tuple(plan.grid.axes)
     variables = {
-        name: (
+        name: Labelled(
             dims + tuple(plan.angles) * (name in outputs and outputs[name].angular),
             array,
             plan.solver.result_attrs(name),
         )
         for name, array in arrays.items()
     }
-    variables["reason"][2]["texts"] = encode_reasons(texts)
-    return xr.Dataset(variables | dict(frame.data_vars.variables), frame.coords, frame.attrs)
+    variables["reason"].attrs["texts"] = encode_reasons(texts)
+    return skeleton(plan).dataset(variables)
 
 
 def _attributes(plan: Plan) -> dict[str, Any]:
@@ -103,23 +106,24 @@ def _ask(hook: Hook, given: Mapping[str, Any], otherwise: Any, point: Mapping[st
         return otherwise
 
 
-def _hook_table(plan: Plan, hook: Hook, dtype: type, extra: tuple[str, ...] = ()) -> xr.Variable:
+def _hook_table(plan: Plan, hook: Hook, dtype: type, extra: tuple[str, ...] = ()) -> Labelled:
     dims = plan.grid.dims_behind([*argument_names(hook), *extra])
     return _table(plan.grid, dims, functools.partial(_ask, hook, plan.options, np.nan), dtype)
 
 
-def _valid(plan: Plan) -> xr.Variable:
+def _valid(plan: Plan) -> Labelled:
     hook, shape = plan.solver.valid, tuple(map(len, plan.angles.values()))
     if hook is None:
-        return xr.Variable(tuple(plan.angles), np.ones(shape, bool), variable_attrs("valid"))
+        return Labelled(tuple(plan.angles), np.ones(shape, bool), variable_attrs("valid"))
     given = {**plan.options, "theta": plan.angles["theta"][:, None], "phi": plan.angles["phi"][None, :]}
     dims = plan.grid.dims_behind(argument_names(hook))
     valid = _table(plan.grid, dims, functools.partial(_ask, hook, given, False), bool, plan.angles)
-    for dim in dims if valid.chunks is None else ():
-        if (valid == valid.isel({dim: 0})).all():
-            valid = valid.isel({dim: 0}).copy()
-    valid.attrs = variable_attrs("valid")
-    return valid
+    names, values = list(valid.dims), valid.values
+    for axis in reversed(range(len(dims))) if isinstance(values, np.ndarray) else ():
+        if (values == values.take([0], axis)).all():
+            values = values.take(0, axis)
+            del names[axis]
+    return Labelled(tuple(names), values, variable_attrs("valid"))
 
 
 def _table(
@@ -128,18 +132,18 @@ def _table(
     of_point: Callable[..., Any],
     dtype: Any,
     angles: Mapping[str, Any] = {},
-) -> xr.Variable:
+) -> Labelled:
     """A function of the design point, over the dimensions on which it depends."""
     shape = tuple(len(grid.axes[dim]) for dim in dims)
     tail = tuple(map(len, angles.values()))
     fill = functools.partial(_tabulate, grid, dims, of_point, dtype, tail)
     if math.prod(shape) <= _MOST_EAGER and math.prod(shape + tail) <= 2**26:
-        return xr.Variable((*dims, *angles), fill([slice(0, n) for n in shape]))
+        return Labelled((*dims, *angles), fill([slice(0, n) for n in shape]), {})
     from patterndb.store.chunking import fitted
     from patterndb.store.lazy import lazy_array
 
     chunks = fitted(shape, min(2000, 2**24 // math.prod(tail)))
-    return xr.Variable((*dims, *angles), lazy_array(fill, shape + tail, chunks + tail, dtype))
+    return Labelled((*dims, *angles), lazy_array(fill, shape + tail, chunks + tail, dtype), {})
 
 
 def _tabulate(

@@ -21,7 +21,7 @@ from patterndb.pattern.variables import VARIABLES
 from patterndb.studies import blocks, values
 from patterndb.studies.plan import Plan
 from patterndb.studies.recipe import make_plan
-from patterndb.studies.skeleton import assemble, skeleton
+from patterndb.studies.skeleton import assemble
 
 MAX_BYTES = 4e9
 
@@ -114,7 +114,7 @@ def _solved(plan: Plan) -> tuple[xr.Dataset, list[Outcome]]:
     block = blocks.Block.pending(region, outputs, plan.angles)
     for index, outcome in solved:
         block.record(index, outcome)
-    return assemble(plan, skeleton(plan).compute(), outputs, block.arrays, block.texts), outcomes
+    return assemble(plan, outputs, block.arrays, block.texts).compute(), outcomes
 
 
 def _warn(plan: Plan, outcomes: list[Outcome]) -> None:

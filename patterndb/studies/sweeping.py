@@ -19,7 +19,7 @@ from patterndb.studies.grid import Grid
 from patterndb.studies.plan import Plan
 from patterndb.studies.recipe import Recipe, plans_of
 from patterndb.studies.running import COSTLY, Runner
-from patterndb.studies.skeleton import assemble, skeleton
+from patterndb.studies.skeleton import assemble
 from patterndb.studies.trial import try_solver
 
 _BLOCK_SECONDS = 0.3
@@ -57,7 +57,7 @@ def sweep(recipe: Recipe, method: str | None = None) -> xr.Dataset:
         "reason": _part(solved, "reason", "uint32", {}),
         "status": _part(solved, "status", "uint8", {}),
     }
-    return assemble(plan, skeleton(plan), outputs, arrays, _foreseen_reasons(plan))
+    return assemble(plan, outputs, arrays, _foreseen_reasons(plan))
 
 
 def _solve_block(grid: Grid, batch: str | None, outputs: Any, angles: Any, run: Runner, region: Any) -> Any:

@@ -238,7 +238,8 @@ def _check_crossings(
     other = f"the piece that starts at {_named(given, labels[first])}" if first else "the back of the feed"
     raise NotApplicable(
         "the profile crosses itself",
-        f"the piece from {_named(given, labels[second])} to {_named(given, labels[second + 1])} meets {other}",
+        f"the piece from {_named(given, labels[second])} to "
+        f"{_named(given, labels[second + 1])} meets {other}",
     )
 
 
