@@ -46,7 +46,9 @@ class DatasetRoutes:
 
     def __init__(self, db: "Database", opened: OpenDatasets) -> None:
         self.db, self.opened = db, opened
-        self._quick, self._slow = anyio.CapacityLimiter(8), anyio.CapacityLimiter(2)
+        # From a disk, more threads would only contend for Python's lock; on S3 they wait for the network.
+        self._quick = anyio.CapacityLimiter(2 if db.stores.place.is_local else 8)
+        self._slow = anyio.CapacityLimiter(2)
         warnings.filterwarnings("ignore", category=ValidityWarning, module=__name__)  # a header says it
 
     def router(self) -> APIRouter:

@@ -2,6 +2,7 @@
 
 import contextlib
 import errno
+import gc
 import socket
 from collections.abc import Callable, Iterable
 from typing import TYPE_CHECKING, Any
@@ -78,6 +79,7 @@ def serve(
     with _bound(host, port) as listener:
         app = create_app(db, host, token=token, no_token=no_token, allowed_hosts=allowed_hosts)
         warm_up(db)
+        gc.freeze()  # else every full collection walks all that the libraries hold, and requests wait
         # No access log: an address may hold the token.
         config = uvicorn.Config(
             app, log_level="warning", access_log=False, server_header=False, proxy_headers=False,
