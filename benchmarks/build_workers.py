@@ -1,7 +1,7 @@
 """A `mom` study on one and two workers, beside a bare loop: python benchmarks/build_workers.py
 
-Wall time of whole processes, imports included, after a run that fills the compiler's cache. Two bare loops side
-by side, each with half of the points, show what the machine itself gains from its second core.
+Wall time of whole processes, imports included, after a run that fills the compiler's cache. Two bare loops
+side by side, each with half of the points, show what the machine itself gains from its second core.
 """
 
 import json
