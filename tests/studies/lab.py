@@ -1,3 +1,4 @@
+import signal
 import subprocess
 import sys
 import time
@@ -53,9 +54,15 @@ class Lab:
             log.unlink(missing_ok=True)
         return [tuple(line.split()[:4]) for line in lines]
 
-    def start(self, *arguments, **options):
+    def start(self, *arguments, preexec_fn=lambda: None):
+        def prepare():  # a background job ignores Ctrl-C, and would pass that on
+            signal.signal(signal.SIGINT, signal.SIG_DFL)
+            preexec_fn()
+
         command = [sys.executable, "-m", "patterndb", *map(str, arguments), "--db", str(self.place)]
-        return subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True, **options)
+        return subprocess.Popen(
+            command, stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True, preexec_fn=prepare
+        )
 
     def wait_for_calls(self, count, process):
         wait_until(lambda: len(self.calls(forget=False)) >= count or process.poll() is not None)

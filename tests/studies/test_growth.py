@@ -1,3 +1,5 @@
+import signal
+
 import pytest
 import xarray as xr
 
@@ -64,8 +66,8 @@ def test_the_old_dataset_stays_until_the_new_is_whole_and_interrupted_growth_is_
     process = lab.start("build", lab.file(a=(0.01, 0.02, 0.03, 0.04, 0.05)), "--workers", 1)
     wait_until(lambda: ("0.05", "0.0", "even", "2000000000.0") in lab.calls(forget=False))
     assert lab.db[NAME].sizes["a"] == 3
-    process.send_signal(2)
-    process.communicate()
+    process.send_signal(signal.SIGINT)
+    process.communicate(timeout=120)
     lab.mend()
     begun = len(lab.calls()) - 6
     assert_right(lab.db[NAME])
