@@ -19,6 +19,7 @@ _PATIENCE_SECONDS = 30.0
 _PATIENCE_POINTS = 50
 # A first call that takes this long may have spent it on imports or compiling, so a second is timed.
 _DOUBTFUL_SECONDS = (0.02, 5.0)
+_FEW_POINTS = 256  # in so small a grid, blocks that are too small cost nothing
 
 
 @dataclass
@@ -47,17 +48,12 @@ def try_solver(plan: Plan, run: blocks.Runner) -> Trial:
     for index in plan.grid.samples(plan.grid.size):
         if index in trial.outcomes:
             continue
-        outcome, timed_before = _try_at(plan, run, index, trial), trial.cost is not None
-        if isinstance(outcome.error, WrongOutput):
-            raise outcome.error
-        if solved := int(is_solved(np.array(outcome.status)).sum()):
-            trial.outputs = blocks.found_outputs([outcome]) | trial.outputs
-            trial.cost = min(trial.cost or np.inf, outcome.seconds / solved)
-            if timed_before or not _DOUBTFUL_SECONDS[0] < outcome.seconds < _DOUBTFUL_SECONDS[1]:
-                break
-        elif trial.cost is not None:
+        seconds = _try_at(plan, run, index, trial)
+        if trial.cost is not None:
+            if _DOUBTFUL_SECONDS[0] < seconds < _DOUBTFUL_SECONDS[1] and plan.grid.size > _FEW_POINTS:
+                _try_at(plan, run, _beside(index, plan, trial), trial)
             break
-        elif len(trial.outcomes) >= _PATIENCE_POINTS and time.monotonic() - start > _PATIENCE_SECONDS:
+        if len(trial.outcomes) >= _PATIENCE_POINTS and time.monotonic() - start > _PATIENCE_SECONDS:
             raise _nothing_solved(plan, trial)
     if trial.cost is None and all(
         outcome.status[0] == Status.NOT_APPLICABLE for outcome in trial.outcomes.values()
@@ -75,7 +71,8 @@ def try_solver(plan: Plan, run: blocks.Runner) -> Trial:
     return trial
 
 
-def _try_at(plan: Plan, run: blocks.Runner, index: tuple[int, ...], trial: Trial) -> Outcome:
+def _try_at(plan: Plan, run: blocks.Runner, index: tuple[int, ...], trial: Trial) -> float:
+    """Solve the point at an index, with its batch, into the trial. Returns the seconds that it took."""
     region = [slice(i, i + 1) for i in index]
     if plan.solver.batch:
         along = list(plan.grid.axes).index(plan.solver.batch)
@@ -88,7 +85,20 @@ def _try_at(plan: Plan, run: blocks.Runner, index: tuple[int, ...], trial: Trial
         place: Any = tuple(part.start + offset for part, offset in zip(region, within, strict=True))
         results = {name: array[i : i + 1] for name, array in outcome.results.items()}
         trial.outcomes[place] = Outcome([outcome.status[i]], [outcome.reasons[i]], results)
-    return outcome
+    if isinstance(outcome.error, WrongOutput):
+        raise outcome.error
+    if solved := int(is_solved(np.array(outcome.status)).sum()):
+        trial.outputs = blocks.found_outputs([outcome]) | trial.outputs
+        trial.cost = min(trial.cost or np.inf, outcome.seconds / solved)
+    return outcome.seconds
+
+
+def _beside(index: tuple[int, ...], plan: Plan, trial: Trial) -> tuple[int, ...]:
+    """The next point not yet tried: a neighbour of one that solved is the least likely to hang."""
+    shape, size = plan.grid.shape, plan.grid.size
+    start = int(np.ravel_multi_index(index, shape))
+    onward = (tuple(map(int, np.unravel_index((start + i) % size, shape))) for i in range(size))
+    return next((place for place in onward if place not in trial.outcomes), index)
 
 
 def _nothing_solved(plan: Plan, trial: Trial) -> InputError:

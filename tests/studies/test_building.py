@@ -222,3 +222,14 @@ def test_a_dataset_of_one_point_with_no_dimension(tmp_path):
     assert counts(db.build(recipe | {"geometry": {"size": [0.25, 0.5]}})) == (1, 1, 0, 0)
     assert np.array_equal(db["l/default"].s11, [0.25j, 0.5j])
     assert db.verify() == []
+
+
+def test_a_slow_first_point_is_timed_again_on_its_neighbour(lab):
+    lab.arrange("delay", 0.03)
+    patterndb.sweep(lab.recipe(a={"start": 0.01, "stop": 0.05, "num": 201}))
+    assert [(call[0], call[3]) for call in lab.calls()] == [
+        ("0.01", "1000000000.0"),
+        ("0.01", "2000000000.0"),
+    ]
+    patterndb.sweep(lab.recipe())
+    assert len(lab.calls()) == 1
