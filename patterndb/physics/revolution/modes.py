@@ -13,7 +13,6 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from patterndb.core.constants import SPEED_OF_LIGHT
 from patterndb.core.errors import InputError
 
 _NAME = re.compile(r"(TE|TM|H|E)_?(?:([0-9])([0-9])|([0-9]{1,2})[_,]([0-9]{1,2}))")
@@ -99,11 +98,6 @@ def coupled_modes(mode: Mode, largest_root: float) -> tuple[Mode, ...]:
         table = roots(family, mode.m, int(largest_root / math.pi) + 2)
         found += [(root, Mode(family, mode.m, n)) for n, root in enumerate(table, 1) if root <= largest_root]
     return tuple(other for _, other in sorted(found))
-
-
-def cutoff_frequency(mode: Mode, radius: float) -> float:
-    """In Hz, for a radius in m."""
-    return mode.root * SPEED_OF_LIGHT / (2 * math.pi * radius)
 
 
 def propagation_constants(mode_roots: ArrayLike, radius: ArrayLike) -> NDArray[np.complex128]:

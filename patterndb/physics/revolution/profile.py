@@ -74,10 +74,6 @@ class Profile:
         return self.pieces[0].z0
 
     @property
-    def feed_length(self) -> float:
-        return self.pieces[0].z1 - self.pieces[0].z0
-
-    @property
     def cap_radius(self) -> float:
         return self.pieces[-1].rho1 if self.solid else self.radius
 
@@ -96,10 +92,6 @@ class Profile:
         """The smallest rho at the foremost z."""
         z, rho = self.polyline().T
         return float(rho[z >= z.max() - _SAME * np.ptp(z)].min())
-
-    @property
-    def outer_radius(self) -> float:
-        return float(self.polyline()[:, 1].max())
 
     @property
     def size(self) -> float:
