@@ -19,9 +19,13 @@ from patterndb.physics.revolution.modes import parse_mode
 ROOT = Path(__file__).resolve().parents[1]
 sys.path.insert(0, str(ROOT))
 
-from tests.rectangular.tables import tables as rectangular_tables  # noqa: E402
-from tests.round import tables  # noqa: E402
-from tests.round.tables import MM, Case, principal_cuts  # noqa: E402
+from tests.models.rectangular.tables import tables as rectangular_tables  # noqa: E402
+from tests.models.round import tables  # noqa: E402
+from tests.models.round.tables import (  # noqa: E402
+    MM,
+    Case,
+    principal_cuts,
+)
 
 COLUMNS = (
     "Model",

@@ -10,7 +10,7 @@ from threadpoolctl import threadpool_limits
 
 import patterndb
 from patterndb.core.constants import SPEED_OF_LIGHT
-from patterndb.pattern.folding import unit_vectors
+from patterndb.pattern.interpolation.folding import unit_vectors
 
 COUNT, FREQUENCY = 10_000, 10e9
 THETA, PHI = np.arange(181.0), np.arange(360.0)

@@ -78,7 +78,7 @@ def by_pipefunc(axes, folder):
     pipefunc.Pipeline([step]).map({"radius": axes["radius"]}, **options)
 
 
-OURS = ("patterndb.studies.building", "dask.threaded", "rich.progress")
+OURS = ("patterndb.build.building", "dask.threaded", "rich.progress")
 CASES = {
     "apply_ufunc + to_zarr": (by_apply_ufunc, ("dask.array",)),
     "build, as a user's solver": (build, OURS),

@@ -23,8 +23,8 @@ ANGLES = {"theta": list(range(181)), "phi": list(range(0, 360, 45))}
 def bare_loop(lengths):
     import numpy as np
 
-    from patterndb.models.registry import get_solver
-    from patterndb.models.spec import call
+    from patterndb.solvers.registry import get_solver
+    from patterndb.solvers.spec import call
 
     solver = get_solver("conical_horn", "mom").function
     theta, phi = np.ix_(*(np.array(values, float) for values in ANGLES.values()))

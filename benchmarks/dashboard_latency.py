@@ -18,7 +18,7 @@ import psutil
 import patterndb
 
 sys.path.insert(0, str(Path(__file__).parents[1]))
-from tests.views.browsing import Tab, chromium, served
+from tests.dashboard.browsing import Tab, chromium, served
 
 MOVES = 30
 RECIPE = {

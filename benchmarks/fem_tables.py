@@ -18,9 +18,9 @@ from pathlib import Path
 os.environ.update(OMP_NUM_THREADS="1", OPENBLAS_NUM_THREADS="1")
 sys.path.insert(0, str(Path(__file__).parents[1]))
 
-from patterndb.models.registry import get_solver
-from patterndb.models.spec import call
-from tests.rectangular.tables import field_error, level_error, tables
+from patterndb.solvers.registry import get_solver
+from patterndb.solvers.spec import call
+from tests.models.rectangular.tables import field_error, level_error, tables
 
 TABLES = tables("fem")
 

@@ -11,16 +11,16 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from patterndb.models.corrugated_horn import profile_of
-from patterndb.models.shared.round_feeds import wavenumber
 from patterndb.physics.revolution import fem, fem_mesh
 from patterndb.physics.revolution.matching import solver as matching
 from patterndb.physics.revolution.modes import parse_mode
 from patterndb.physics.revolution.moment import solver as mom
 from patterndb.physics.revolution.profile import from_points
+from patterndb.solvers.families.round_feeds import wavenumber
 
 sys.path.insert(0, str(Path(__file__).resolve().parents[1]))
 
-from tests.round.tables import CORRUGATED, CORRUGATED_HORN, THETA, field_error
+from tests.models.round.tables import CORRUGATED, CORRUGATED_HORN, THETA, field_error
 
 HORN, MODES = profile_of(**CORRUGATED_HORN), [parse_mode("TE11")]
 TABLES = {case.point["frequency"]: case for case in CORRUGATED}

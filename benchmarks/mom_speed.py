@@ -18,7 +18,7 @@ from patterndb.physics.revolution.profile import flared_guide
 
 sys.path.insert(0, str(Path(__file__).resolve().parents[1]))
 
-from tests.round.tables import MM, THETA, THIN, level_error_db
+from tests.models.round.tables import MM, THETA, THIN, level_error_db
 
 CASES = [case for case in THIN if case.point["flare_radius"]]
 

@@ -15,8 +15,8 @@ from patterndb.physics.revolution.profile import from_points
 
 sys.path.insert(0, str(Path(__file__).resolve().parents[1]))
 
-from tests.moment.shapes import HORNS
-from tests.round.tables import THETA, field_error
+from tests.models.moment.shapes import HORNS
+from tests.models.round.tables import THETA, field_error
 
 WALLS = {name: (from_points(points), [parse_mode(mode)]) for name, (points, mode) in HORNS.items()}
 METHODS = {"mom": mom.solve, "mode_matching": lambda wall, *rest: matching.solve(wall, 1.0, *rest)}

@@ -44,11 +44,11 @@ def make_store(folder):
     import numpy as np
     import xarray as xr
 
-    from patterndb.pattern.frame import Frame
-    from patterndb.pattern.layout import conform
+    from patterndb.pattern.schema import conform
+    from patterndb.pattern.template import Frame
     from patterndb.store import chunking, finishing, writing
     from patterndb.store.pointer import Pointer
-    from patterndb.store.stores import Stores
+    from patterndb.store.root import Stores
 
     axes = {
         "a": np.arange(1000.0),

@@ -1,5 +1,5 @@
 """The Array page: panel serve dashboards/array.py --address 127.0.0.1"""
 
-from patterndb.views.app import servable
+from patterndb.dashboard.app import servable
 
 servable("array")

@@ -10,11 +10,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from patterndb.models.registry import builtin_model, builtin_names
-from patterndb.models.spec import Outline, call
-from patterndb.views.colours import BLUE
-from patterndb.views.drawing import Sheet, extent, text
-from patterndb.views.markup import Html, join, tag
+from patterndb.dashboard.figures.outline import Sheet, extent, text
+from patterndb.dashboard.markup import Html, join, tag
+from patterndb.plots.colours import BLUE
+from patterndb.solvers.registry import builtin_model, builtin_names
+from patterndb.solvers.spec import Outline, call
 
 WIDTH, HEIGHT = 760, 380
 Place = tuple[float, float]

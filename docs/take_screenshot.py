@@ -10,7 +10,7 @@ from pathlib import Path
 import patterndb
 
 sys.path.insert(0, str(Path(__file__).parents[1]))
-from tests.views.browsing import Tab, chromium, served
+from tests.dashboard.browsing import Tab, chromium, served
 
 with tempfile.TemporaryDirectory() as folder:
     patterndb.Database(folder).build("flared-circular")

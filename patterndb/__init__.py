@@ -29,43 +29,43 @@ if TYPE_CHECKING:
         steer,
         taper,
     )
-    from patterndb.analysis.comparison import compare
-    from patterndb.analysis.feeding import probe_fed
+    from patterndb.analysis.compare import compare
     from patterndb.analysis.metrics import metrics
+    from patterndb.analysis.probe_feed import probe_fed
+    from patterndb.build.solving import solve
+    from patterndb.build.sweeping import sweep
     from patterndb.database import Database
     from patterndb.formats.reading import read
     from patterndb.formats.writing import write
-    from patterndb.models.decorator import solver
-    from patterndb.pattern.layout import reasons
+    from patterndb.pattern.interpolation.resampling import resample
     from patterndb.pattern.polarization import components, level_db, polarize
-    from patterndb.pattern.resampling import resample
+    from patterndb.pattern.schema import reasons
     from patterndb.pattern.status import Status
-    from patterndb.studies.solving import solve
-    from patterndb.studies.sweeping import sweep
-    from patterndb.views.plotting import plot
+    from patterndb.plots.plotting import plot
+    from patterndb.solvers.decorator import solver
 
 _HOMES = {
     "Database": "database",
     "Status": "pattern.status",
     "array_metrics": "analysis.arrays",
     "array_pattern": "analysis.arrays",
-    "compare": "analysis.comparison",
+    "compare": "analysis.compare",
     "components": "pattern.polarization",
     "grating_lobes": "analysis.arrays",
     "lattice": "analysis.arrays",
     "level_db": "pattern.polarization",
     "metrics": "analysis.metrics",
-    "plot": "views.plotting",
+    "plot": "plots.plotting",
     "polarize": "pattern.polarization",
-    "probe_fed": "analysis.feeding",
+    "probe_fed": "analysis.probe_feed",
     "read": "formats.reading",
     "read_layout": "analysis.arrays",
-    "reasons": "pattern.layout",
-    "resample": "pattern.resampling",
-    "solve": "studies.solving",
-    "solver": "models.decorator",
+    "reasons": "pattern.schema",
+    "resample": "pattern.interpolation.resampling",
+    "solve": "build.solving",
+    "solver": "solvers.decorator",
     "steer": "analysis.arrays",
-    "sweep": "studies.sweeping",
+    "sweep": "build.sweeping",
     "taper": "analysis.arrays",
     "write": "formats.writing",
 }

@@ -8,16 +8,16 @@ from typing import TYPE_CHECKING, Any
 
 from patterndb.core.errors import InputError
 from patterndb.store import catalog
-from patterndb.store.stores import Stores
+from patterndb.store.root import Stores
 
 if TYPE_CHECKING:
     import pandas as pd
     import xarray as xr
 
-    from patterndb.lookup.table import Lookup
+    from patterndb.build.reports import BuildReport, Estimate
+    from patterndb.lookup.lookup import Lookup
+    from patterndb.recipes.recipe import Recipe
     from patterndb.store.verifying import Problem
-    from patterndb.studies.recipe import Recipe
-    from patterndb.studies.reports import BuildReport, Estimate
 
 _MOST_TABLES = 16
 
@@ -103,8 +103,8 @@ class Database:
         `scheduler` or of the active Client. A point fails after `time_limit` seconds. A change that would
         lose solved points is refused unless `discard`.
         """
-        from patterndb.studies.building import build_plans
-        from patterndb.studies.recipe import plans_of
+        from patterndb.build.building import build_plans
+        from patterndb.recipes.recipe import plans_of
 
         return build_plans(
             self.stores, plans_of(recipe, method), workers, scheduler, progress, discard, time_limit
@@ -119,8 +119,8 @@ class Database:
         discard: bool = False,
     ) -> "list[Estimate]":
         """The points, disk space and time that `build` would need for each dataset. Nothing is written."""
-        from patterndb.studies.building import estimate_plans
-        from patterndb.studies.recipe import plans_of
+        from patterndb.build.building import estimate_plans
+        from patterndb.recipes.recipe import plans_of
 
         return estimate_plans(self.stores, plans_of(recipe, method), workers, discard)
 
@@ -132,7 +132,7 @@ class Database:
 
     def import_files(self, *args: Any, **kwargs: Any) -> Any:
         """Read pattern files into one dataset; see docs/files.md."""
-        from patterndb.studies.importing import import_files
+        from patterndb.build.importing import import_files
 
         return import_files(self.stores, *args, **kwargs)
 
@@ -152,7 +152,7 @@ class Database:
 
     def lookup(self, name: str) -> "Lookup":
         """A table that interpolates a dataset; see docs/lookup.md. It is safe to share between threads."""
-        from patterndb.lookup.table import Lookup
+        from patterndb.lookup.lookup import Lookup
 
         if name not in self:
             self.stores.open(name)  # says what is wrong with the name
@@ -164,19 +164,19 @@ class Database:
 
     def check(self, name: str, /, *args: Any, **kwargs: Any) -> Any:
         """Solve random off-grid points, and record the true error of lookups; see docs/lookup.md."""
-        from patterndb.lookup.checking import check
+        from patterndb.tuning.check import check
 
         return check(self.stores, name, *args, **kwargs)
 
     def refine(self, name: str, /, *args: Any, **kwargs: Any) -> Any:
         """Add grid values until lookups meet a tolerance; see docs/lookup.md."""
-        from patterndb.lookup.refining import refine
+        from patterndb.tuning.refine import refine
 
         return refine(self.stores, name, *args, **kwargs)
 
     def metrics(self, name: str, /, *args: Any, **kwargs: Any) -> "xr.Dataset":
         """A dataset's metrics, which are kept beside its store; see docs/analysis.md."""
-        from patterndb.analysis.kept import stored_metrics
+        from patterndb.analysis.metrics.cache import stored_metrics
 
         return stored_metrics(self.stores, name, *args, **kwargs)
 
@@ -194,7 +194,7 @@ class Database:
 
 
 def _canonical_mode(model: str, mode: Any) -> str:
-    from patterndb.models.registry import builtin_model
+    from patterndb.solvers.registry import builtin_model
 
     modes = getattr(builtin_model(model), "modes", None)
     try:

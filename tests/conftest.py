@@ -1,3 +1,4 @@
+import itertools
 import os
 
 import pytest
@@ -25,9 +26,40 @@ def no_ambient_database(monkeypatch):
 
 
 @pytest.fixture
+def db(tmp_path):
+    """An empty database."""
+    import patterndb
+
+    return patterndb.Database(tmp_path / "patterns")
+
+
+@pytest.fixture
+def table_of(db):
+    """Stores a dataset, or a closed form over the axes given, and returns its lookup."""
+    from tests.lookup.waves import tabulate
+
+    numbers = itertools.count()
+
+    def store(source, **axes):
+        name = f"study{next(numbers)}/data"
+        db.add(tabulate(source, **axes) if axes else source, name)
+        return db.lookup(name)
+
+    return store
+
+
+@pytest.fixture(scope="session")
+def gallery(tmp_path_factory):
+    """A database with a dataset of every kind that plots and pages must show. No test changes it."""
+    from tests.dashboard import studies
+
+    return studies.build(tmp_path_factory.mktemp("gallery") / "patterns")
+
+
+@pytest.fixture
 def lab(tmp_path, monkeypatch):
     """A database, and a toy solver whose calls can be counted and whose faults can be arranged."""
-    from tests.studies.lab import Lab
+    from tests.build.lab import Lab
 
     monkeypatch.setenv("TOY_LAB", str(tmp_path))
     return Lab(tmp_path)

@@ -9,7 +9,7 @@ import numpy as np
 from patterndb.core.errors import InputError, suggest
 from patterndb.core.units import brief
 from patterndb.lookup.axes import OUTSIDE, Axis
-from patterndb.lookup.physics_hints import Hints
+from patterndb.lookup.design_space import Hints
 from patterndb.store.dataset import StoredDataset
 
 #: For some dimensions, ascending places among the stored values.

@@ -168,8 +168,8 @@ def compare(
 
     Where they share no value of an axis, a stored dataset is looked up at the other's.
     """
-    from patterndb.analysis.comparison import compare as measure
-    from patterndb.pattern.layout import design_dims
+    from patterndb.analysis.compare import compare as measure
+    from patterndb.pattern.schema import design_dims
 
     database, selection = open_database(db), _selection(values, ("theta", "phi"))
     theta, phi = selection.pop("theta", theta), selection.pop("phi", phi)
@@ -206,7 +206,7 @@ def compare(
 
 def _selection(words: list[str] | None, also: tuple[str, ...] = ()) -> dict[str, Any]:
     """Each name's value, range or list of values."""
-    from patterndb.core.lists import value_list
+    from patterndb.core.selection import value_list
 
     selection: dict[str, Any] = {}
     for key, text in parse_assignments(words).items():
@@ -239,7 +239,7 @@ def _values_between(ds: "xr.Dataset", other: "xr.Dataset") -> dict[str, list[flo
     """For each axis of `ds` that holds none of the other's values, those that lie within its range."""
     import numpy as np
 
-    from patterndb.pattern.layout import design_dims
+    from patterndb.pattern.schema import design_dims
 
     wanted = {}
     for dim in design_dims(ds):

@@ -120,7 +120,7 @@ def array(
     with warnings.catch_warnings(action="ignore", category=ValidityWarning):  # said below, with the others
         figures = arrays.array_metrics(element, placed.positions, weights, rotations=placed.rotations)
     if plot:
-        from patterndb.views.array_figure import array_figure
+        from patterndb.plots.array_figure import array_figure
 
         with written_whole(output or _DEFAULT_PLOT, overwrite or not output) as path:
             array_figure(middle, placed, weights, name).savefig(path, dpi=110)
@@ -190,7 +190,7 @@ def _indices(text: str | None) -> list[int]:
 
 def _report(figures: "xr.Dataset", as_json: bool) -> None:
     from patterndb.analysis.arrays import FIGURES
-    from patterndb.pattern.layout import reasons
+    from patterndb.pattern.schema import reasons
 
     names = ["frequency", "scan_theta", "scan_phi", *FIGURES, "status", "reason"]
     rows = figures.assign(reason=reasons(figures)).to_dataframe().reset_index()[names].to_dict("records")

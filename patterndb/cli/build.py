@@ -17,7 +17,7 @@ from patterndb.cli.common import (
 )
 
 if TYPE_CHECKING:
-    from patterndb.studies.reports import BuildReport, Estimate
+    from patterndb.build.reports import BuildReport, Estimate
 
 DEMO_RECIPE = "flared-circular"
 _MOST_REASONS = 5
@@ -81,7 +81,7 @@ def demo(
     as_json: JsonOption = False,
 ) -> None:
     """Build a study of the flared circular guide, and serve a dashboard of it."""
-    from patterndb.studies.recipe_file import bundled_recipes
+    from patterndb.recipes.recipe_file import bundled_recipes
 
     build(str(bundled_recipes()[DEMO_RECIPE]), workers=workers, db=db, as_json=as_json)
     place = "" if db == DEFAULT_DATABASE else f" --db {shlex.quote(db)}"

@@ -20,7 +20,7 @@ from patterndb.cli.common import (
 )
 
 if TYPE_CHECKING:
-    from patterndb.models.spec import Parameter
+    from patterndb.solvers.spec import Parameter
 
 NameArgument = Annotated[str, typer.Argument(help="A dataset, as study/label.")]
 
@@ -33,7 +33,7 @@ def models(
     as_json: JsonOption = False,
 ) -> None:
     """List the models and their methods."""
-    from patterndb.models import registry
+    from patterndb.solvers import registry
 
     found = [_model_facts(name) for name in ([model] if model else registry.model_names())]
     if as_json:
@@ -56,7 +56,7 @@ def models(
 
 
 def _model_facts(name: str) -> dict[str, Any]:
-    from patterndb.models import registry
+    from patterndb.solvers import registry
 
     solvers = registry.methods_of(name)
     model = next(iter(solvers.values())).model
@@ -75,7 +75,7 @@ def _model_facts(name: str) -> dict[str, Any]:
 
 
 def _parameter_facts(parameter: "Parameter") -> dict[str, Any]:
-    from patterndb.models.spec import REQUIRED
+    from patterndb.solvers.spec import REQUIRED
 
     choices = f": {', '.join(map(str, parameter.choices))}" if parameter.choices else ""
     return {
@@ -88,7 +88,7 @@ def _parameter_facts(parameter: "Parameter") -> dict[str, Any]:
 
 def recipes(db: DatabaseOption = DEFAULT_DATABASE, as_json: JsonOption = False) -> None:
     """List the bundled recipes, which `build` takes by name."""
-    from patterndb.studies.recipe_file import bundled_recipes, read_recipe
+    from patterndb.recipes.recipe_file import bundled_recipes, read_recipe
 
     contents = {name: (path, read_recipe(path)) for name, path in bundled_recipes().items()}
     rows = [

@@ -71,7 +71,7 @@ def import_files(
     as_json: JsonOption = False,
 ) -> None:
     """Store other tools' pattern files, or a sweep's folder of them, as one dataset."""
-    from patterndb.core.lists import value_list
+    from patterndb.core.selection import value_list
 
     frequencies = [part for text in frequency or [] for part in value_list(text, "frequency")]
     report = open_database(db).import_files(
@@ -130,7 +130,7 @@ def export(
     db: DatabaseOption = DEFAULT_DATABASE,
 ) -> None:
     """Write a stored or an interpolated pattern in another tool's format."""
-    from patterndb.core.lists import angle_list
+    from patterndb.core.selection import angle_list
     from patterndb.formats.writing import format_of_path, write
 
     chosen = format_of_path(file, format)
@@ -146,7 +146,7 @@ def _selected(db: "Database", name: str, given: dict[str, str]) -> "xr.Dataset":
     """The stored points that the values name; an interpolation if one of them lies between stored values."""
     import numpy as np
 
-    from patterndb.pattern.layout import design_dims
+    from patterndb.pattern.schema import design_dims
 
     ds = db[name]
     dims = design_dims(ds)
@@ -161,7 +161,7 @@ def _selected(db: "Database", name: str, given: dict[str, str]) -> "xr.Dataset":
 
 
 def _values(axis: "xr.DataArray", text: str) -> list[Any]:
-    from patterndb.core.lists import value_list
+    from patterndb.core.selection import value_list
     from patterndb.core.units import parse_quantity
 
     key, stored = str(axis.name), axis.values.tolist()

@@ -56,7 +56,7 @@ def lookup(
 
         say(f"Wrote {write(ds, output, overwrite=overwrite)}.")
     if as_json:
-        from patterndb.pattern.plain import to_plain
+        from patterndb.pattern.json_form import to_plain
 
         print_json(to_plain(ds))
     else:
@@ -64,7 +64,7 @@ def lookup(
 
 
 def _arguments(given: dict[str, str], axes: dict[str, Any]) -> dict[str, Any]:
-    from patterndb.core.lists import angle_list, value_list
+    from patterndb.core.selection import angle_list, value_list
 
     arguments: dict[str, Any] = {}
     for key, text in given.items():
@@ -81,7 +81,7 @@ def _arguments(given: dict[str, str], axes: dict[str, Any]) -> dict[str, Any]:
 def _notes(ds: "xr.Dataset") -> list[str]:
     import numpy as np
 
-    from patterndb.pattern.layout import reasons
+    from patterndb.pattern.schema import reasons
 
     notes = [f"Status 4, use with care: {text}." for text in np.unique(reasons(ds).values) if text]
     if "valid" in ds and not ds["valid"].all():
@@ -93,7 +93,7 @@ def _print_results(ds: "xr.Dataset", cuts: bool, whole: set[str]) -> None:
     import numpy as np
 
     from patterndb.core.units import format_quantity
-    from patterndb.pattern.layout import design_dims, field_names
+    from patterndb.pattern.schema import design_dims, field_names
 
     dims = design_dims(ds)
     for index in np.ndindex(*(ds.sizes[dim] for dim in dims)):
@@ -117,8 +117,8 @@ def _print_results(ds: "xr.Dataset", cuts: bool, whole: set[str]) -> None:
 def _figures(point: "xr.Dataset") -> dict[str, str]:
     import numpy as np
 
-    from patterndb.pattern.layout import field_names
     from patterndb.pattern.polarization import decibels, level_db
+    from patterndb.pattern.schema import field_names
     from patterndb.pattern.variables import VARIABLES
 
     figures = {}

@@ -9,7 +9,6 @@ import numpy as np
 import xarray as xr
 
 from patterndb.core.errors import InputError, PatternDBError, require
-from patterndb.core.text import one_line
 from patterndb.core.units import identify_unit
 from patterndb.core.version import __version__
 from patterndb.formats.registry import Format
@@ -17,6 +16,7 @@ from patterndb.formats.shared.gridding import Band, on_even_grid
 from patterndb.formats.shared.notes import note_of, noted_quantity, title_of
 from patterndb.formats.shared.samples import Contents, Samples, from_spherical
 from patterndb.formats.shared.source import Source
+from patterndb.tables.text import one_line
 
 # The polarisation codes whose beams are powers; the others are products of two feeds.
 _POWERS = {1: "pI", -1: "rr", -2: "ll", -5: "xx", -6: "yy"}

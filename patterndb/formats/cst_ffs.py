@@ -5,7 +5,6 @@ from typing import BinaryIO
 import numpy as np
 import xarray as xr
 
-from patterndb.core.text import one_line
 from patterndb.formats.registry import Format
 from patterndb.formats.shared.gridding import on_sphere
 from patterndb.formats.shared.levels import GAINS, radiated_fraction
@@ -20,6 +19,7 @@ from patterndb.formats.shared.samples import (
     on_grid,
 )
 from patterndb.formats.shared.source import Source
+from patterndb.tables.text import one_line
 
 # The powers in the file's order, and what the field becomes when it is divided by each.
 _POWERS = {"radiated": "directivity", "accepted": "gain", "stimulated": "realized gain"}

@@ -7,7 +7,6 @@ import numpy as np
 import xarray as xr
 
 from patterndb.core.errors import InputError
-from patterndb.core.text import one_line
 from patterndb.formats.registry import Format
 from patterndb.formats.shared.gridding import on_even_grid
 from patterndb.formats.shared.levels import GAINS
@@ -26,6 +25,7 @@ from patterndb.formats.shared.samples import (
     to_decibels,
 )
 from patterndb.formats.shared.source import Source
+from patterndb.tables.text import one_line
 
 Header = dict[str, tuple[str, int]]  # each key's value and line
 _FIELD_TITLES = ("Re(Etheta)", "Im(Etheta)", "Re(Ephi)", "Im(Ephi)")

@@ -5,7 +5,6 @@ from typing import BinaryIO, NamedTuple
 import numpy as np
 import xarray as xr
 
-from patterndb.core.text import one_line
 from patterndb.formats.registry import Format
 from patterndb.formats.shared import grasp
 from patterndb.formats.shared.gridding import on_cuts
@@ -13,6 +12,7 @@ from patterndb.formats.shared.lines import Lines, is_filler, numbers_in, put, pu
 from patterndb.formats.shared.notes import note_of, noted_number
 from patterndb.formats.shared.samples import Contents, Samples, even_axis
 from patterndb.formats.shared.source import Source
+from patterndb.tables.text import one_line
 
 _HEADER = "a cut's header (V_INI V_INC V_NUM C ICOMP ICUT NCOMP)"
 _POLAR, _CONICAL = 1, 2

@@ -13,7 +13,7 @@ from patterndb.formats.shared.lines import NUMBER, Lines, hertz_of, numbers_in, 
 from patterndb.formats.shared.notes import note_of, title_of
 from patterndb.formats.shared.samples import Contents, Samples
 from patterndb.formats.shared.source import Source
-from patterndb.pattern.folding import angles_of, fold
+from patterndb.pattern.interpolation.folding import angles_of, fold
 from patterndb.pattern.polarization import project
 
 _UV, _THETA_PHI, _ELEVATION_AND_AZIMUTH = 1, 7, 5

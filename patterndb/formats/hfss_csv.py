@@ -5,15 +5,15 @@ from dataclasses import replace
 
 import numpy as np
 
-from patterndb.core import cells
 from patterndb.core.errors import InputError
-from patterndb.core.tables import Row, Table
-from patterndb.core.text import one_line
 from patterndb.formats.registry import Format
 from patterndb.formats.shared.columns import Meaning, values_of
 from patterndb.formats.shared.samples import Contents
 from patterndb.formats.shared.source import Source
 from patterndb.formats.shared.tabular import Rows, add_parameter, fields_of, patterns_of, table_of
+from patterndb.tables import cells
+from patterndb.tables.reading import Row, Table
+from patterndb.tables.text import one_line
 
 _COMPONENTS = {
     "total": "total",

@@ -7,7 +7,6 @@ from typing import BinaryIO
 import numpy as np
 import xarray as xr
 
-from patterndb.core.text import one_line
 from patterndb.formats.registry import Format
 from patterndb.formats.shared.gridding import on_even_grid
 from patterndb.formats.shared.levels import GAINS
@@ -30,6 +29,7 @@ from patterndb.formats.shared.samples import (
     gain_per_square_volt,
 )
 from patterndb.formats.shared.source import Source
+from patterndb.tables.text import one_line
 
 _KEYWORD = re.compile(
     rf'[\s"]*(frequencies|frequency|freq)[\s,;:="]+({NUMBER})\s*([a-z]*)[\s,;"]*(?:#.*|//.*)?', re.IGNORECASE

@@ -7,7 +7,6 @@ import numpy as np
 import xarray as xr
 
 from patterndb.core.errors import InputError
-from patterndb.core.text import one_line
 from patterndb.formats.registry import Format
 from patterndb.formats.shared.gridding import one_design
 from patterndb.formats.shared.levels import GAINS
@@ -15,9 +14,10 @@ from patterndb.formats.shared.lines import NUMBER, Lines, hertz_of, number_of, n
 from patterndb.formats.shared.notes import note_of, noted_number, noted_quantity, quantity_of, title_of
 from patterndb.formats.shared.samples import Contents, Samples, from_decibels, to_decibels
 from patterndb.formats.shared.source import Source
-from patterndb.pattern.folding import angles_of, fold
+from patterndb.pattern.interpolation.folding import angles_of, fold
+from patterndb.pattern.interpolation.resampling import at_directions
 from patterndb.pattern.polarization import total_power
-from patterndb.pattern.resampling import at_directions
+from patterndb.tables.text import one_line
 
 FRAME = "MSI: boresight along +x, z is up"
 _DIPOLE_DBI = 2.15

@@ -8,12 +8,12 @@ from typing import Any
 import numpy as np
 
 from patterndb.core.errors import InputError
-from patterndb.core.text import one_line
 from patterndb.core.units import parse_quantity
 from patterndb.formats.registry import Format
 from patterndb.formats.shared.lines import NUMBER, Lines, is_filler, number_of, numbers_in
 from patterndb.formats.shared.samples import Contents, Samples, from_spherical, on_grid, power_of, scaled
 from patterndb.formats.shared.source import Source
+from patterndb.tables.text import one_line
 
 _TABLE = re.compile(r"[-\s]*-[-\s]*RADIATION\s+PATTERNS[-\s]*$", re.IGNORECASE)
 _FACTS = re.compile(

@@ -12,11 +12,11 @@ import numpy as np
 import xarray as xr
 
 from patterndb.core.errors import PatternDBError
-from patterndb.core.text import one_line
 from patterndb.formats.registry import Format
 from patterndb.formats.shared.source import Source
-from patterndb.pattern.layout import conform, field_names
+from patterndb.pattern.schema import conform, field_names
 from patterndb.pattern.variables import VARIABLES
+from patterndb.tables.text import one_line
 
 LARGEST_DATASET = 4 * 2**30
 

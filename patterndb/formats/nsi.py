@@ -3,11 +3,11 @@
 import re
 import warnings
 
-from patterndb.core.text import one_line
 from patterndb.formats.registry import Format
 from patterndb.formats.shared.lines import NUMBER, Lines, hertz_of
 from patterndb.formats.shared.samples import Contents, Samples, from_decibels, on_grid
 from patterndb.formats.shared.source import Source
+from patterndb.tables.text import one_line
 
 _TITLES = re.compile(
     r"\s*(\S+?)\s*\((\w+)\)[\s,;]+(\S+?)\s*\((\w+)\)[\s,;]+Amp[\s,;]+Phase(.*)", re.IGNORECASE

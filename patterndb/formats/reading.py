@@ -10,7 +10,6 @@ import numpy as np
 import xarray as xr
 
 from patterndb.core.errors import InputError, suggest
-from patterndb.core.text import one_line
 from patterndb.core.units import format_quantity, round_significant
 from patterndb.formats.registry import Format, detect, format_named
 from patterndb.formats.shared.assembling import assemble
@@ -18,9 +17,10 @@ from patterndb.formats.shared.levels import polarization_of, set_level, with_azi
 from patterndb.formats.shared.lines import LARGEST_VALUE
 from patterndb.formats.shared.samples import Contents
 from patterndb.formats.shared.source import Source
-from patterndb.pattern.layout import conform
-from patterndb.pattern.resampling import parse_numbers
+from patterndb.pattern.interpolation.resampling import parse_numbers
+from patterndb.pattern.schema import conform
 from patterndb.pattern.variables import POLARIZATIONS
+from patterndb.tables.text import one_line
 
 _SAME_FREQUENCY = 1e-4  # NEC-2 prints five digits
 

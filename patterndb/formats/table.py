@@ -9,10 +9,7 @@ from typing import Any, BinaryIO
 import numpy as np
 import xarray as xr
 
-from patterndb.core.cells import csv_safe
 from patterndb.core.errors import InputError
-from patterndb.core.tables import Table, is_workbook
-from patterndb.core.text import one_line
 from patterndb.core.units import parse_quantity
 from patterndb.formats.registry import Format
 from patterndb.formats.shared.columns import (
@@ -29,9 +26,12 @@ from patterndb.formats.shared.notes import quantity_of
 from patterndb.formats.shared.samples import Contents, power_of, to_decibels
 from patterndb.formats.shared.source import Source
 from patterndb.formats.shared.tabular import Rows, add_parameter, fields_of, groups_of, patterns_of, table_of
-from patterndb.pattern.layout import angle_dims, design_dims, field_names
-from patterndb.pattern.resampling import parse_angles
+from patterndb.pattern.interpolation.resampling import parse_angles
+from patterndb.pattern.schema import angle_dims, design_dims, field_names
 from patterndb.pattern.variables import VARIABLES
+from patterndb.tables.cells import csv_safe
+from patterndb.tables.reading import Table, is_workbook
+from patterndb.tables.text import one_line
 
 _NOTED_FREQUENCY = re.compile(rf"\bfreq\w*\W{{1,5}}?({NUMBER})\s*([kmgt]?hz)\b", re.IGNORECASE)
 _REFUSED = {"rcs": "RCS data", "near": "a near field"}

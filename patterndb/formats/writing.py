@@ -12,8 +12,8 @@ import xarray as xr
 from patterndb.core.errors import InputError, ValidityWarning
 from patterndb.core.files import written_whole
 from patterndb.formats.registry import Format, all_formats, format_named, format_with_suffix
-from patterndb.pattern.layout import design_dims, field_names, require_angles
-from patterndb.pattern.resampling import resample
+from patterndb.pattern.interpolation.resampling import resample
+from patterndb.pattern.schema import design_dims, field_names, require_angles
 from patterndb.pattern.status import Status
 from patterndb.pattern.variables import VARIABLES
 

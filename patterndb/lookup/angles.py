@@ -7,13 +7,13 @@ import numpy as np
 import xarray as xr
 
 from patterndb.core.errors import InputError
-from patterndb.lookup.channels import largest
-from patterndb.lookup.delay import Probes, fit_depths
-from patterndb.pattern import stencils
-from patterndb.pattern.folding import fold_theta, unit_vectors, wrap_phi
-from patterndb.pattern.resampling import MOST_DIRECTIONS, Sampler, require_cover, sampler_of
-from patterndb.pattern.sampling import GridSampler
-from patterndb.pattern.stencils import LocalAxis
+from patterndb.lookup.grid.delay import Probes, fit_depths
+from patterndb.lookup.grid.variables import largest
+from patterndb.pattern.interpolation import stencils
+from patterndb.pattern.interpolation.folding import fold_theta, unit_vectors, wrap_phi
+from patterndb.pattern.interpolation.gridded import GridSampler
+from patterndb.pattern.interpolation.resampling import MOST_DIRECTIONS, Sampler, require_cover, sampler_of
+from patterndb.pattern.interpolation.stencils import LocalAxis
 
 _MARGIN = 2.0
 

@@ -12,7 +12,7 @@ import numpy as np
 
 from patterndb.core.errors import InputError, suggest
 from patterndb.core.units import brief, format_quantity, parse_quantity
-from patterndb.pattern.resampling import parse_numbers
+from patterndb.pattern.interpolation.resampling import parse_numbers
 
 SAME_VALUE = 2e-11  # relative; coordinates keep 12 digits
 OUTSIDE = -1

@@ -12,9 +12,9 @@ import xarray as xr
 from patterndb.core.errors import InputError
 from patterndb.lookup.angles import WantedAngles
 from patterndb.lookup.axes import OUTSIDE, Axis
-from patterndb.lookup.snapshot import Answer, Snapshot, code_of, relative
-from patterndb.pattern.layout import encode_reasons
-from patterndb.pattern.resampling import parse_axis
+from patterndb.lookup.interpolator import Answer, Snapshot, code_of, relative
+from patterndb.pattern.interpolation.resampling import parse_axis
+from patterndb.pattern.schema import encode_reasons
 from patterndb.pattern.status import Status, is_solved
 from patterndb.pattern.variables import variable_attrs
 

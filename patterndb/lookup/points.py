@@ -9,11 +9,11 @@ import xarray as xr
 
 from patterndb.core.errors import InputError, NotSolved
 from patterndb.lookup.axes import OUTSIDE
+from patterndb.lookup.interpolator import NON_NEGATIVE, Answer, Snapshot
 from patterndb.lookup.reading import Statuses, strides
-from patterndb.lookup.snapshot import NON_NEGATIVE, Answer, Snapshot
-from patterndb.pattern.folding import ANGLE_TOLERANCE, fold_theta, turn_at_pole, wrap_phi
-from patterndb.pattern.resampling import parse_angles, require_cover
-from patterndb.pattern.sampling import GridSampler
+from patterndb.pattern.interpolation.folding import ANGLE_TOLERANCE, fold_theta, turn_at_pole, wrap_phi
+from patterndb.pattern.interpolation.gridded import GridSampler
+from patterndb.pattern.interpolation.resampling import parse_angles, require_cover
 from patterndb.pattern.status import Status, is_solved
 from patterndb.pattern.variables import variable_attrs
 
@@ -188,8 +188,8 @@ class _Job:
         return {**found, **sampler.at({"valid": answer.valid}, theta, phi)}
 
     def _compiled(self) -> None:
-        from patterndb.lookup import kernel
-        from patterndb.lookup.batches import Batches
+        from patterndb.lookup.compiled import kernel
+        from patterndb.lookup.compiled.batches import Batches
 
         statuses = Statuses(self.snapshot.source)
         cells, members = self._solved_cells(statuses)

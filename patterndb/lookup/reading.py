@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from patterndb.core.cache import CHUNKS
 from patterndb.core.errors import DamagedStore
-from patterndb.lookup.cache import CHUNKS
 from patterndb.pattern.status import Status, is_open
 
 if TYPE_CHECKING:

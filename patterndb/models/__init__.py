@@ -1,1 +1,1 @@
-"""One file a model, with its parameters, validity and methods; and the registry."""
+"""The built-in models, one a file. A file's name is its model's."""

@@ -7,12 +7,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from patterndb.core.errors import NotApplicable
-from patterndb.models.decorator import solver
-from patterndb.models.shared import round_feeds as feeds
-from patterndb.models.shared.moment_methods import add_mom
-from patterndb.models.shared.round_fem import add_fem
-from patterndb.models.spec import Outline, Parameter
 from patterndb.physics.revolution.profile import Profile, flared_guide
+from patterndb.solvers.decorator import solver
+from patterndb.solvers.families import round_feeds as feeds
+from patterndb.solvers.families.moment_methods import add_mom
+from patterndb.solvers.families.round_fem import add_fem
+from patterndb.solvers.spec import Outline, Parameter
 
 # Radii times k. The first three bound the range in which the errors were measured.
 SMALLEST_LIP, LARGEST_LIP, WIDEST_GUIDE = 0.02, 1.5, 12.0

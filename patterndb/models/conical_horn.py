@@ -7,12 +7,12 @@ from typing import Any
 from numpy.typing import NDArray
 
 from patterndb.core.errors import NotApplicable
-from patterndb.models.decorator import solver
-from patterndb.models.shared import round_feeds as feeds
-from patterndb.models.shared.moment_methods import add_mode_matching, add_mom
-from patterndb.models.shared.round_fem import add_fem
-from patterndb.models.spec import Outline, Parameter
 from patterndb.physics.revolution.profile import Profile, from_points
+from patterndb.solvers.decorator import solver
+from patterndb.solvers.families import round_feeds as feeds
+from patterndb.solvers.families.moment_methods import add_mode_matching, add_mom
+from patterndb.solvers.families.round_fem import add_fem
+from patterndb.solvers.spec import Outline, Parameter
 
 # The range in which the aperture method's error was measured.
 WIDEST_HALF_ANGLE = 25.0  # degrees

@@ -8,11 +8,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from patterndb.core.errors import NotApplicable
-from patterndb.models.shared import round_feeds as feeds
-from patterndb.models.shared.moment_methods import add_mode_matching, add_mom
-from patterndb.models.shared.round_fem import add_fem
-from patterndb.models.spec import Outline, Parameter, call
 from patterndb.physics.revolution.profile import Profile, from_points
+from patterndb.solvers.families import round_feeds as feeds
+from patterndb.solvers.families.moment_methods import add_mode_matching, add_mom
+from patterndb.solvers.families.round_fem import add_fem
+from patterndb.solvers.spec import Outline, Parameter, call
 
 MOST_SLOTS = 2000
 #: The bore's radius at the fraction t of the way from the throat (a) to the mouth (b).

@@ -3,9 +3,9 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from patterndb.models.decorator import solver
-from patterndb.models.shared import plates
-from patterndb.models.spec import Model, Outline, Parameter
+from patterndb.solvers.decorator import solver
+from patterndb.solvers.families import plates
+from patterndb.solvers.spec import Model, Outline, Parameter
 
 
 def _outline(radius: float) -> list[Outline]:

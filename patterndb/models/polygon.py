@@ -6,10 +6,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from patterndb.core.errors import NotApplicable
-from patterndb.models.decorator import solver
-from patterndb.models.shared import plates
-from patterndb.models.spec import Model, Outline, Parameter
 from patterndb.physics.edges import polygons
+from patterndb.solvers.decorator import solver
+from patterndb.solvers.families import plates
+from patterndb.solvers.spec import Model, Outline, Parameter
 
 Vertices = tuple[tuple[float, float], ...]
 

@@ -2,11 +2,11 @@
 
 from functools import lru_cache
 
-from patterndb.models.shared import round_feeds as feeds
-from patterndb.models.shared.moment_methods import add_mode_matching, add_mom
-from patterndb.models.shared.round_fem import add_fem
-from patterndb.models.spec import Parameter
 from patterndb.physics.revolution.profile import Profile, from_points
+from patterndb.solvers.families import round_feeds as feeds
+from patterndb.solvers.families.moment_methods import add_mode_matching, add_mom
+from patterndb.solvers.families.round_fem import add_fem
+from patterndb.solvers.spec import Parameter
 
 Points = tuple[tuple[float, float], ...]
 

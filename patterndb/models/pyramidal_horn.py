@@ -8,9 +8,9 @@ from numpy.typing import NDArray
 
 from patterndb.core.errors import NotApplicable
 from patterndb.core.units import format_quantity
-from patterndb.models.decorator import solver
-from patterndb.models.shared import rectangular_feeds as feeds
-from patterndb.models.spec import Model, Outline, Parameter
+from patterndb.solvers.decorator import solver
+from patterndb.solvers.families import rectangular_feeds as feeds
+from patterndb.solvers.spec import Model, Outline, Parameter
 
 
 def _check(

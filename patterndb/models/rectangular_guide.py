@@ -7,12 +7,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from patterndb.core.errors import NotApplicable
-from patterndb.models.decorator import solver
-from patterndb.models.shared import rectangular_feeds as feeds
-from patterndb.models.shared import rectangular_fem
-from patterndb.models.spec import Model, Outline, Parameter
 from patterndb.physics.rectangular.modes import parse_mode
 from patterndb.physics.rectangular.walls import Walls, flared_guide
+from patterndb.solvers.decorator import solver
+from patterndb.solvers.families import rectangular_feeds as feeds
+from patterndb.solvers.families import rectangular_fem
+from patterndb.solvers.spec import Model, Outline, Parameter
 
 # The ranges in which the errors were measured: k times the flare's radius, and sizes in wavelengths.
 SMALLEST_FLARE, LARGEST_FLARE = 0.25, 1.3

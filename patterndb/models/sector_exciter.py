@@ -9,10 +9,10 @@ from numpy.typing import NDArray
 from patterndb.core.constants import FREE_SPACE_IMPEDANCE, SPEED_OF_LIGHT
 from patterndb.core.errors import NotApplicable
 from patterndb.core.units import format_quantity
-from patterndb.models.decorator import solver
-from patterndb.models.shared.waveguide_sizes import WAVEGUIDE_SIZES
-from patterndb.models.spec import Model, Outline, Parameter
 from patterndb.physics.exciter.basis import Fan
+from patterndb.solvers.decorator import solver
+from patterndb.solvers.families.waveguide_sizes import WAVEGUIDE_SIZES
+from patterndb.solvers.spec import Model, Outline, Parameter
 
 ELEMENT_ANGLE = 10.0  # degrees
 MOST_MODES = 2e7

@@ -8,11 +8,11 @@ from numpy.typing import NDArray
 
 from patterndb.core.errors import NotApplicable
 from patterndb.core.units import format_quantity
-from patterndb.models.decorator import solver
-from patterndb.models.shared import rectangular_feeds as feeds
-from patterndb.models.shared import rectangular_fem
-from patterndb.models.spec import Model, Outline, Parameter
 from patterndb.physics.rectangular.walls import Walls, sectoral_horn
+from patterndb.solvers.decorator import solver
+from patterndb.solvers.families import rectangular_feeds as feeds
+from patterndb.solvers.families import rectangular_fem
+from patterndb.solvers.spec import Model, Outline, Parameter
 
 #: k times the depth of the mouth's arc, beyond which arc and chord give different horns.
 DEEPEST_SHALLOW_ARC = 2.0

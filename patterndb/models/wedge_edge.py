@@ -6,8 +6,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from patterndb.core.errors import NotApplicable
-from patterndb.models.decorator import solver
-from patterndb.models.spec import Model, Modes, Outline, Parameter
+from patterndb.solvers.decorator import solver
+from patterndb.solvers.spec import Model, Modes, Outline, Parameter
 
 _GRAZING = 1e-6  # degrees
 _LEAST_RANGE = 10.0  # of kR sin²β, on the cone

@@ -9,7 +9,7 @@ import numpy as np
 import xarray as xr
 
 from patterndb.core.errors import InputError, suggest
-from patterndb.pattern.layout import require_angles, require_dataset
+from patterndb.pattern.schema import require_angles, require_dataset
 
 # The (x, y) parts of each unit polarisation vector, for the time factor exp(+jωt).
 JONES_VECTORS: dict[str, tuple[complex, complex]] = {

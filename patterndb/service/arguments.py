@@ -8,7 +8,7 @@ import numpy as np
 import pydantic_core
 
 from patterndb.core.errors import InputError
-from patterndb.core.lists import angle_list, value_list
+from patterndb.core.selection import angle_list, value_list
 from patterndb.core.units import brief
 from patterndb.service import limits
 

@@ -11,8 +11,8 @@ from fastapi.responses import Response
 from panel.io.fastapi import add_applications
 from tornado.web import HTTPError
 
+from patterndb.dashboard.app import dashboard
 from patterndb.service.answers import json_answer
-from patterndb.views.app import dashboard
 
 if TYPE_CHECKING:
     from patterndb.database import Database

@@ -19,7 +19,7 @@ from patterndb.core.names import is_part
 from patterndb.core.units import brief
 from patterndb.formats.registry import format_named
 from patterndb.formats.writing import to_bytes
-from patterndb.pattern.plain import to_plain
+from patterndb.pattern.json_form import to_plain
 from patterndb.pattern.status import Status
 from patterndb.service import arguments, limits, schema
 from patterndb.service.answers import json_answer, without_place

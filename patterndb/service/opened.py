@@ -4,7 +4,7 @@ import threading
 from collections import OrderedDict
 
 from patterndb.store.dataset import StoredDataset
-from patterndb.store.stores import Stores
+from patterndb.store.root import Stores
 
 _MOST_OPEN = 64
 

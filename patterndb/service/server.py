@@ -72,7 +72,7 @@ def serve(
     """Serve `create_app` until interrupted. Port 0 takes any free one; `announce` is told the address."""
     import uvicorn
 
-    from patterndb.views.app import warm_up
+    from patterndb.dashboard.app import warm_up
 
     allowed_hosts = list(allowed_hosts)
     _access(host, token, no_token, allowed_hosts)

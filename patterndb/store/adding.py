@@ -10,15 +10,15 @@ from numpy.typing import NDArray
 
 from patterndb.core.errors import InputError
 from patterndb.core.units import brief, round_significant
-from patterndb.pattern.frame import Frame
-from patterndb.pattern.layout import angle_dims, conform, design_dims, reason_texts
+from patterndb.pattern.schema import angle_dims, conform, design_dims, reason_texts
 from patterndb.pattern.status import KNOWN_REASONS, Status, is_solved
+from patterndb.pattern.template import Frame
 from patterndb.pattern.variables import FIELD_NAMES, VARIABLES
 from patterndb.store import catalog, chunking, finishing, writing
 from patterndb.store.generation import Generation
 from patterndb.store.lease import Lease
 from patterndb.store.pointer import Pointer, new_token, read_pointer
-from patterndb.store.stores import Stores
+from patterndb.store.root import Stores
 
 _ARRAY_NAME = re.compile(r"[^\W_][\w+-]{0,99}")
 _ARITHMETIC = (

@@ -15,7 +15,7 @@ from patterndb.core.errors import StoreError
 from patterndb.core.names import INDEX_FILE
 from patterndb.store.dataset import StoredDataset
 from patterndb.store.pointer import read_pointer
-from patterndb.store.stores import Stores
+from patterndb.store.root import Stores
 
 Summary = dict[str, Any]
 

@@ -8,12 +8,12 @@ from typing import TYPE_CHECKING, Any
 from numpy.typing import NDArray
 
 from patterndb.core.errors import NotFound, StoreReplaced
-from patterndb.pattern.frame import Frame, Labelled
 from patterndb.pattern.status import KNOWN_REASONS, Status, encode_reasons, is_solved
+from patterndb.pattern.template import Frame, Labelled
 from patterndb.store.generation import Generation, shown_attrs
 from patterndb.store.lazy import lazy_array
 from patterndb.store.lease import running_writer
-from patterndb.store.place import Place
+from patterndb.store.path import Place
 from patterndb.store.pointer import POINTER, Pointer, read_pointer
 
 if TYPE_CHECKING:

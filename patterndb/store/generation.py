@@ -9,11 +9,11 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from patterndb.core.errors import DamagedStore, StoreReplaced
-from patterndb.pattern.frame import Frame, Labelled
 from patterndb.pattern.status import Status, is_solved
+from patterndb.pattern.template import Frame, Labelled
 from patterndb.store import chunking
 from patterndb.store.encoding import CONSTANTS, COVERS, METADATA, Layout, chunk_key
-from patterndb.store.place import Place
+from patterndb.store.path import Place
 from patterndb.store.pointer import REPAIR, read_pointer, refuse_newer
 
 if TYPE_CHECKING:

@@ -6,7 +6,7 @@ from pathlib import Path
 from patterndb.core.errors import require
 from patterndb.core.files import written_whole
 from patterndb.store.catalog import summaries
-from patterndb.store.stores import Stores
+from patterndb.store.root import Stores
 
 _METADATA = ("title", "model", "method", "quantity", "dimensions")
 

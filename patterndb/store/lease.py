@@ -16,7 +16,7 @@ from typing import Any
 import psutil
 
 from patterndb.core.errors import StoreError
-from patterndb.store.place import PARTIAL, Place
+from patterndb.store.path import PARTIAL, Place
 from patterndb.store.pointer import new_token
 
 FOLDER = "writers"

@@ -9,7 +9,7 @@ from typing import Any
 
 from patterndb.core.errors import DamagedStore, StoreError
 from patterndb.core.version import FORMAT_VERSION
-from patterndb.store.place import Place
+from patterndb.store.path import Place
 
 POINTER = "current.json"
 GENERATION = re.compile(r"(\d{1,9})-[0-9a-f]{8}\.zarr")

@@ -8,7 +8,7 @@ import numpy as np
 from patterndb.core.errors import InputError, suggest
 from patterndb.core.units import parse_quantity
 from patterndb.store.catalog import Summary, summaries
-from patterndb.store.stores import Stores
+from patterndb.store.root import Stores
 
 COLUMNS = [
     "name", "title", "model", "method", "quantity", "grid", "modes", "frequency_min", "frequency_max",

@@ -15,9 +15,9 @@ from patterndb.store import catalog, writing
 from patterndb.store.encoding import METADATA, chunk_key
 from patterndb.store.generation import Generation, Index
 from patterndb.store.lease import Lease
-from patterndb.store.place import Place
+from patterndb.store.path import Place
 from patterndb.store.pointer import POINTER, Pointer, generations, read_pointer, refuse_newer
-from patterndb.store.stores import Stores
+from patterndb.store.root import Stores
 
 
 @dataclass(frozen=True)

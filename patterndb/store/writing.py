@@ -13,8 +13,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from patterndb.core.errors import InputError
-from patterndb.pattern.frame import Frame
 from patterndb.pattern.status import is_solved
+from patterndb.pattern.template import Frame
 from patterndb.pattern.variables import ANGLE_DIMS, variable_attrs
 from patterndb.store import chunking
 from patterndb.store.encoding import (
@@ -27,7 +27,7 @@ from patterndb.store.encoding import (
     plain_attributes,
 )
 from patterndb.store.generation import TEXTS, Generation, Index
-from patterndb.store.place import PARTIAL, Place
+from patterndb.store.path import PARTIAL, Place
 from patterndb.store.pointer import Pointer, generations, new_token
 
 SPARE = ".spare"

@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 from patterndb import InputError, metrics, polarize, solve
 from patterndb.analysis.metrics import METRICS
 from patterndb.core.constants import SPEED_OF_LIGHT
-from patterndb.pattern.folding import unit_vectors
+from patterndb.pattern.interpolation.folding import unit_vectors
 from tests.analysis.patterns import co_polar, front, huygens, no_computing, pattern, round_horn, scattered
 
 pytestmark = pytest.mark.filterwarnings("error")

@@ -9,14 +9,14 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from patterndb import InputError, metrics
-from patterndb.analysis import kept
-from patterndb.analysis.kept import stored_metrics
+from patterndb.analysis.metrics import cache
+from patterndb.analysis.metrics.cache import stored_metrics
 from patterndb.analysis.search import find, pareto_front
 from patterndb.core.errors import StoreError
 from patterndb.store.adding import add
 from patterndb.store.generation import Generation
-from patterndb.store.place import Place
-from patterndb.store.stores import Stores
+from patterndb.store.path import Place
+from patterndb.store.root import Stores
 
 NAME = "feeds/cosine"
 RADII, STEPS, BAND = np.arange(10, 19) / 1e3, np.arange(5) / 1e3, np.arange(9, 11.1, 0.5) * 1e9
@@ -152,7 +152,7 @@ def test_unsolved_designs_never_qualify_and_doubtful_ones_come_last(stores):
     "selection", [{}, {"frequency": "9.5GHz..10.5GHz"}, {"radius": "12 mm", "step": [0.001, 0.004]}]
 )
 def test_stored_metrics_are_those_of_the_selected_dataset(stores, selection, monkeypatch):
-    monkeypatch.setattr(kept, "_SLAB_BYTES", 1)
+    monkeypatch.setattr(cache, "_SLAB_BYTES", 1)
     chosen = {"frequency": slice(9.5e9, 10.5e9), "radius": 0.012, "step": [0.001, 0.004]}
     expected = metrics(stores.open(NAME).lazy().sel({key: chosen[key] for key in selection}).load(), 60)
     for _ in range(2):

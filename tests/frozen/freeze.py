@@ -14,7 +14,7 @@ import xarray as xr
 
 import patterndb
 from patterndb.core.version import FORMAT_VERSION
-from tests.studies.lab import Lab
+from tests.build.lab import Lab
 
 HERE = Path(__file__).parent
 ANGLES = {"theta": list(range(0, 181, 30)), "phi": [0, 90, 180, 270]}
@@ -74,7 +74,7 @@ def checksums(ds):
 
 
 def imported():
-    from patterndb.pattern.layout import conform
+    from patterndb.pattern.schema import conform
 
     power = np.arange(56, dtype="float32").reshape(2, 7, 4)
     power[1] = np.nan

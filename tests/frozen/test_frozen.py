@@ -5,8 +5,8 @@ import pytest
 import xarray as xr
 
 import patterndb
+from tests.build.lab import NAME, assert_right
 from tests.frozen.freeze import HERE, checksums
-from tests.studies.lab import NAME, assert_right
 
 EXPECTED = json.loads((HERE / "format-1.json").read_text())
 PLACES = {

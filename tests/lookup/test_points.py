@@ -8,8 +8,8 @@ import pytest
 import xarray as xr
 
 from patterndb import InputError, NotApplicable, components
-from patterndb.lookup import batches
-from patterndb.pattern.layout import conform
+from patterndb.lookup.compiled import batches
+from patterndb.pattern.schema import conform
 from tests.lookup.waves import (
     ANGLES,
     FREQUENCIES,

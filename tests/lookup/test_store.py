@@ -10,7 +10,7 @@ import xarray as xr
 
 import patterndb
 from patterndb import DamagedStore, InputError, NotFound, NotSolved
-from patterndb.lookup.cache import CHUNKS, Cache
+from patterndb.core.cache import CHUNKS, Cache
 from tests.lookup.waves import ANGLES, PHI, THETA, each, error, gentle, pattern_error, scatter, tabulate
 
 X = np.linspace(0, 3, 400)  # several chunks

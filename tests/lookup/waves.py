@@ -3,7 +3,7 @@
 import numpy as np
 import xarray as xr
 
-from patterndb.pattern.layout import conform
+from patterndb.pattern.schema import conform
 
 THETA, PHI = np.arange(0.0, 181, 3), np.arange(0.0, 360, 45)
 ANGLES = {"theta": THETA, "phi": PHI}

@@ -3,8 +3,8 @@
 import numpy as np
 import xarray as xr
 
-from patterndb.pattern.folding import unit_vectors
-from patterndb.pattern.layout import conform
+from patterndb.pattern.interpolation.folding import unit_vectors
+from patterndb.pattern.schema import conform
 
 
 def offset_dipole(theta, phi):

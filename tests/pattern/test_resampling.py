@@ -8,8 +8,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from patterndb import InputError, resample
-from patterndb.pattern.layout import conform
-from patterndb.pattern.resampling import at_directions
+from patterndb.pattern.interpolation.resampling import at_directions
+from patterndb.pattern.schema import conform
 from tests.pattern.fields import error, offset_dipole, on_grid, revolution, unpolarised
 
 SPHERE = on_grid(offset_dipole, np.arange(0, 181, 2), np.arange(0, 360, 10))

@@ -8,7 +8,7 @@ import pytest
 import xarray as xr
 
 import patterndb
-from patterndb.lookup.table import Lookup
+from patterndb.lookup.lookup import Lookup
 from patterndb.service import limits
 from patterndb.service.server import create_app
 from tests.service.conftest import RECIPE, TITLE, running

@@ -6,7 +6,7 @@ import pytest
 
 import patterndb
 from patterndb.store import lease
-from patterndb.store.place import Place
+from patterndb.store.path import Place
 
 NAME = "guide/hfk"
 OLD, NEW = [0.011, 0.013], [0.011, 0.012, 0.013]

@@ -6,11 +6,11 @@ from functools import cached_property
 import numpy as np
 
 from patterndb.analysis.arrays import lobes
+from patterndb.analysis.arrays.field import Radiator
 from patterndb.analysis.arrays.geometry import Z_AXIS, across
 from patterndb.analysis.arrays.gratings import visible_repeats
-from patterndb.analysis.arrays.radiator import Radiator
 from patterndb.analysis.arrays.sphere import Sphere, sampling_step
-from patterndb.pattern.folding import unit_vectors
+from patterndb.pattern.interpolation.folding import unit_vectors
 
 Lobe = tuple[np.ndarray, float]  # a unit vector, and the power there
 NO_LOBE: Lobe = np.full(3, np.nan), np.nan

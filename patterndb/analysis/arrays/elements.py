@@ -9,7 +9,7 @@ from patterndb.analysis.arrays.layouts import parse_frequencies
 from patterndb.core.constants import SPEED_OF_LIGHT
 from patterndb.core.errors import InputError
 from patterndb.core.units import brief, format_quantity, round_significant
-from patterndb.pattern.layout import conform, field_names, require_angles
+from patterndb.pattern.schema import conform, field_names, require_angles
 
 ISOTROPIC = "isotropic"
 

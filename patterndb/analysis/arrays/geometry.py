@@ -9,7 +9,7 @@ from scipy.spatial.transform import Rotation
 
 from patterndb.analysis.arrays.layouts import parse_positions
 from patterndb.core.errors import InputError
-from patterndb.pattern.resampling import parse_angles
+from patterndb.pattern.interpolation.resampling import parse_angles
 
 X_AXIS, Y_AXIS, Z_AXIS = np.eye(3)
 _THIN = 1e-3  # of the array's length: a layout's file is rounded

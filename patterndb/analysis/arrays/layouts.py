@@ -8,9 +8,9 @@ import numpy as np
 
 from patterndb.core.constants import SPEED_OF_LIGHT
 from patterndb.core.errors import InputError, suggest
-from patterndb.core.tables import Table, read_table
 from patterndb.core.units import brief, parse_quantity, split_quantity
-from patterndb.pattern.resampling import parse_numbers
+from patterndb.pattern.interpolation.resampling import parse_numbers
+from patterndb.tables.reading import Table, read_table
 
 LATTICES = ("line", "rectangular", "triangular")
 MOST_ELEMENTS = 4_000_000

@@ -11,9 +11,9 @@ from scipy.spatial import KDTree
 from patterndb.analysis.arrays.geometry import Geometry
 from patterndb.core.errors import PatternDBError
 from patterndb.core.units import format_quantity
-from patterndb.models.registry import builtin_model
-from patterndb.models.spec import Model, call
-from patterndb.studies.grid import Grid
+from patterndb.recipes.grid import Grid
+from patterndb.solvers.registry import builtin_model
+from patterndb.solvers.spec import Model, call
 
 _MOST_DESIGNS = 256
 _TOUCHING = 1 - 1e-9

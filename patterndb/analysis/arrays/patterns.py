@@ -8,14 +8,14 @@ import numpy as np
 import xarray as xr
 
 from patterndb.analysis.arrays.elements import angular_steps
+from patterndb.analysis.arrays.field import Directions, turned_fields
 from patterndb.analysis.arrays.geometry import Z_AXIS
-from patterndb.analysis.arrays.radiator import Directions, turned_fields
 from patterndb.analysis.arrays.sweep import ArraySweep
 from patterndb.core.errors import InputError, ValidityWarning
 from patterndb.core.units import round_significant
-from patterndb.pattern.layout import angle_dims, conform
+from patterndb.pattern.interpolation.resampling import parse_axis
 from patterndb.pattern.polarization import JONES_VECTORS
-from patterndb.pattern.resampling import parse_axis
+from patterndb.pattern.schema import angle_dims, conform
 
 MOST_DIRECTIONS = 20_000_000
 MOST_ELEMENT_SAMPLES = 2e9  # different rotations times directions

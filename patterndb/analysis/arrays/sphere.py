@@ -6,10 +6,10 @@ from functools import cached_property
 import numpy as np
 from scipy import fft, ndimage
 
+from patterndb.analysis.arrays.field import Directions, Radiator
 from patterndb.analysis.arrays.geometry import X_AXIS, Z_AXIS, across
 from patterndb.analysis.arrays.patterns import check_work
-from patterndb.analysis.arrays.radiator import Directions, Radiator
-from patterndb.pattern.folding import unit_vectors
+from patterndb.pattern.interpolation.folding import unit_vectors
 
 _SMALL = 150_000  # directions
 

@@ -9,15 +9,15 @@ import numpy as np
 import xarray as xr
 
 from patterndb.analysis.arrays.elements import find_frequencies, prepare_element, wave_speed, wavenumbers
+from patterndb.analysis.arrays.field import Radiator
 from patterndb.analysis.arrays.geometry import Geometry
 from patterndb.analysis.arrays.overlap import describe_overlap
-from patterndb.analysis.arrays.radiator import Radiator
 from patterndb.analysis.arrays.weights import parse_weights
 from patterndb.core.constants import SPEED_OF_LIGHT
 from patterndb.core.errors import InputError, ValidityWarning
 from patterndb.core.units import format_bytes
-from patterndb.pattern.layout import angle_dims, field_names
-from patterndb.pattern.resampling import Sampler, known_order, sampler_of
+from patterndb.pattern.interpolation.resampling import Sampler, known_order, sampler_of
+from patterndb.pattern.schema import angle_dims, field_names
 
 COUPLING = (
     "Mutual coupling is ignored: every element radiates its isolated pattern, so this is not a realized gain."

@@ -10,8 +10,8 @@ from patterndb.analysis.arrays.layouts import is_whole, parse_frequencies, parse
 from patterndb.core.constants import SPEED_OF_LIGHT
 from patterndb.core.errors import InputError, suggest
 from patterndb.core.units import brief, parse_quantity, round_significant
-from patterndb.pattern.folding import unit_vectors
-from patterndb.pattern.resampling import parse_axis
+from patterndb.pattern.interpolation.folding import unit_vectors
+from patterndb.pattern.interpolation.resampling import parse_axis
 
 TAPERS = ("uniform", "cosine", "hamming", "taylor", "chebyshev", "binomial")
 MOST_WEIGHTS = 100_000_000

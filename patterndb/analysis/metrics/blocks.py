@@ -13,11 +13,11 @@ from patterndb.analysis.metrics.patterns import Patterns
 from patterndb.analysis.metrics.quadrature import cone_weights
 from patterndb.analysis.metrics.sphere import Sphere, grid_for_directions
 from patterndb.core.constants import SPEED_OF_LIGHT
-from patterndb.models.registry import builtin_model
-from patterndb.models.spec import call
-from patterndb.pattern.layout import angle_dims, field_names, is_solved, require_angles
+from patterndb.pattern.interpolation.resampling import known_order, resample
 from patterndb.pattern.polarization import reference_polarization
-from patterndb.pattern.resampling import known_order, resample
+from patterndb.pattern.schema import angle_dims, field_names, is_solved, require_angles
+from patterndb.solvers.registry import builtin_model
+from patterndb.solvers.spec import call
 
 _SAMPLES_AT_ONCE = 2**19
 _MOST_PATTERNS_AT_ONCE = 256

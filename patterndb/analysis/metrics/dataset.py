@@ -8,8 +8,8 @@ import xarray as xr
 from patterndb.analysis.metrics.blocks import pattern_metrics, polarizations, solved_points
 from patterndb.analysis.metrics.names import METRICS, Arguments, available, choose
 from patterndb.core.errors import InputError
-from patterndb.pattern.layout import design_dims, field_names
 from patterndb.pattern.polarization import BASES, decibels, total_power
+from patterndb.pattern.schema import design_dims, field_names
 from patterndb.pattern.variables import VARIABLES
 
 

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from patterndb.analysis.metrics import between
+from patterndb.analysis.metrics import subsample
 from patterndb.analysis.metrics.patterns import Patterns
-from patterndb.pattern.folding import angles_of, unit_vectors
-from patterndb.pattern.stencils import LocalAxis
+from patterndb.pattern.interpolation.folding import angles_of, unit_vectors
+from patterndb.pattern.interpolation.stencils import LocalAxis
 
 _RISE = 1e-5  # less than this is rounding, and so is anything below _NOISE of the peak
 _NOISE = 1e-12
@@ -25,7 +25,7 @@ def beamwidth(patterns: Patterns, plane: str) -> np.ndarray:
     for pole, row in ((len(theta) - 2, 0), (-1, -1)):
         circle[:, pole] = np.fmax(halves[:, row, 0], halves[:, row, 1])
     by_distance = np.argsort(np.abs(angles), kind="stable")
-    top = by_distance[between.first_maximum(circle[:, by_distance])]
+    top = by_distance[subsample.first_maximum(circle[:, by_distance])]
     below, above = _edges_on_circle(angles, circle, top)
     width = above - below
     # Files often hold one half of each cut of a symmetric beam.
@@ -44,7 +44,7 @@ def _edges_on_circle(
     angles: np.ndarray, circle: np.ndarray, top: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
     turns = np.r_[angles - 360, angles, angles + 360]
-    return between.half_power_edges(turns, np.tile(circle, 3), top + len(angles))
+    return subsample.half_power_edges(turns, np.tile(circle, 3), top + len(angles))
 
 
 def _width_through_peak(patterns: Patterns, chosen: np.ndarray, plane_phi: float) -> np.ndarray:
@@ -75,12 +75,12 @@ def _width_round_horizon(patterns: Patterns, chosen: np.ndarray) -> np.ndarray:
     sphere = patterns.sphere
     row = np.argmin(np.abs(sphere.theta - 90))
     ring = patterns.power[chosen, row].astype(float)
-    below, above = _edges_on_circle(sphere.phi, ring, between.first_maximum(ring))
+    below, above = _edges_on_circle(sphere.phi, ring, subsample.first_maximum(ring))
     holds_beam = (sphere.theta[row] == 90) & (np.fmax.reduce(ring, axis=1) >= patterns.peak.level[chosen] / 2)
     return np.where(holds_beam, above - below, np.nan)
 
 
-def sidelobe(patterns: Patterns) -> between.Summit:
+def sidelobe(patterns: Patterns) -> subsample.Summit:
     """The highest value outside the main lobe, over the peak; NaN where there is none.
 
     A beam round the axis ends at the first minimum in each half plane. One that is steered off the axis
@@ -95,15 +95,15 @@ def sidelobe(patterns: Patterns) -> between.Summit:
             outside[index, :, np.arange(power.shape[2]) != column] = 0
             if (found := _second_summit(np.nan_to_num(power[index]), row, column)) is not None:
                 outside[index][found] = power[index][found]
-    row, column = np.divmod(between.first_maximum(outside.reshape(len(power), -1)), power.shape[2])
-    level, theta, phi = between.summit_near(patterns.sphere.theta, patterns.sphere.phi, power, row, column)
+    row, column = np.divmod(subsample.first_maximum(outside.reshape(len(power), -1)), power.shape[2])
+    level, theta, phi = subsample.summit_near(patterns.sphere.theta, patterns.sphere.phi, power, row, column)
     exists = (outside[each, row, column] > 0) & (peak > 0)
-    return between.Summit(*(np.where(exists, part, np.nan) for part in (level / peak, theta, phi)))
+    return subsample.Summit(*(np.where(exists, part, np.nan) for part in (level / peak, theta, phi)))
 
 
 def _beyond_first_minimum(power: np.ndarray, peak: np.ndarray) -> np.ndarray:
     """Where (n, θ, φ) the power has risen again, going either way from the top of its half plane."""
-    top = np.argmax(power >= np.fmax.reduce(power, axis=1, keepdims=True) * (1 - between.TIE), axis=1)
+    top = np.argmax(power >= np.fmax.reduce(power, axis=1, keepdims=True) * (1 - subsample.TIE), axis=1)
     noise = (_NOISE * peak).astype(power.dtype)[:, None, None]
     if not top.any():
         return power > np.fmin.accumulate(power, axis=1) * (1 + _RISE) + noise
@@ -120,7 +120,7 @@ def _second_summit(power: np.ndarray, row: int, column: int) -> tuple[int, int] 
     around = ndimage.maximum_filter(power, size=3, mode=("nearest", "wrap"))
     around[[0, -1]] = around[[0, -1]].max(axis=1, keepdims=True)
     summits = np.where(
-        (power * (1 + between.TIE) >= around) & (power > _NOISE * power[row, column]), power, 0
+        (power * (1 + subsample.TIE) >= around) & (power > _NOISE * power[row, column]), power, 0
     )
     while summits.any():
         i, j = np.divmod(int(summits.argmax()), power.shape[1])

@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from patterndb.analysis.metrics import between, feed, lobes, phase
+from patterndb.analysis.metrics import feed, lobes, phase, subsample
 from patterndb.analysis.metrics.patterns import Patterns
 from patterndb.pattern.polarization import decibels
 
@@ -20,7 +20,7 @@ class Measures:
         return _FORMULAS[name](self, self.patterns) if name in _FORMULAS else self.factors[name]
 
     @cached_property
-    def sidelobe(self) -> between.Summit:
+    def sidelobe(self) -> subsample.Summit:
         return lobes.sidelobe(self.patterns)
 
     @cached_property

@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from patterndb.analysis.metrics import between
+from patterndb.analysis.metrics import subsample
 from patterndb.analysis.metrics.quadrature import cone_weights, integral
 from patterndb.analysis.metrics.sphere import Sphere
 from patterndb.pattern.polarization import project
@@ -42,19 +42,21 @@ class Patterns:
     @cached_property
     def top_sample(self) -> tuple[np.ndarray, np.ndarray]:
         """The row and the column (n,) of the highest sample; of equals, the one nearest the axis."""
-        return np.divmod(between.first_maximum(self.power.reshape(len(self.power), -1)), len(self.sphere.phi))
+        return np.divmod(
+            subsample.first_maximum(self.power.reshape(len(self.power), -1)), len(self.sphere.phi)
+        )
 
     @cached_property
-    def peak(self) -> between.Summit:
+    def peak(self) -> subsample.Summit:
         """The peak; NaN where the pattern still rises at the end of its valid angles."""
         row, column = self.top_sample
-        summit = between.summit_near(self.sphere.theta, self.sphere.phi, self.power, row, column)
+        summit = subsample.summit_near(self.sphere.theta, self.sphere.phi, self.power, row, column)
         each, last = np.arange(len(row)), len(self.sphere.theta) - 1
         beside = (
             self.invalid_rows[each, np.maximum(row - 1, 0)]
             | self.invalid_rows[each, np.minimum(row + 1, last)]
         )
-        return between.Summit(*(np.where(beside, np.nan, part) for part in summit))
+        return subsample.Summit(*(np.where(beside, np.nan, part) for part in summit))
 
     @cached_property
     def axis_power(self) -> np.ndarray:
@@ -85,8 +87,8 @@ class Patterns:
         """The angle (n,) at which the mean of the cuts is 10 dB down; 90° if it never is."""
         sphere = self.sphere
         mean = self.ring_power if sphere.is_closed else self.power[..., sphere.columns].mean(axis=2)
-        top = between.first_maximum(mean)
-        cone = between.falling_through(sphere.theta, mean, top, mean[np.arange(len(top)), top] / 10)
+        top = subsample.first_maximum(mean)
+        cone = subsample.falling_through(sphere.theta, mean, top, mean[np.arange(len(top)), top] / 10)
         return np.where(np.isnan(cone) & np.isfinite(mean).all(axis=1), 90.0, cone)
 
     @property

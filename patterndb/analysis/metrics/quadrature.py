@@ -5,7 +5,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from patterndb.pattern.stencils import lagrange_weights
+from patterndb.pattern.interpolation.stencils import lagrange_weights
 
 _KERNELS: dict[str, Callable[[np.ndarray], np.ndarray]] = {
     "solid angle": np.sin,

@@ -5,9 +5,9 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from patterndb.pattern import stencils
-from patterndb.pattern.folding import fold, unit_vectors
-from patterndb.pattern.sampling import GridSampler
+from patterndb.pattern.interpolation import stencils
+from patterndb.pattern.interpolation.folding import fold, unit_vectors
+from patterndb.pattern.interpolation.gridded import GridSampler
 
 _CUTS_PER_ORDER = 24  # six samples to a period of the cross-polar power of TE11
 _MOST_RESAMPLED = 720

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from patterndb.analysis.kept import Keeper, on_live_store
+from patterndb.analysis.metrics.cache import Keeper, on_live_store
 from patterndb.analysis.metrics.names import METRICS, Arguments, available, choose
 from patterndb.analysis.search.band import Band
 from patterndb.analysis.search.conditions import Limit, parse_conditions
@@ -18,7 +18,7 @@ from patterndb.core.errors import InputError
 from patterndb.core.units import brief
 from patterndb.pattern.status import Status, is_open
 from patterndb.store.dataset import StoredDataset
-from patterndb.store.stores import Stores
+from patterndb.store.root import Stores
 
 NEAREST_MISSES = 5
 #: A margin is counted in dB, degrees, millimetres or percentage points.

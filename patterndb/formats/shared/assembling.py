@@ -13,8 +13,14 @@ import xarray as xr
 from patterndb.core.errors import InputError
 from patterndb.core.units import format_quantity, round_significant
 from patterndb.formats.shared.samples import Fields, Samples, from_spherical, power_of
-from patterndb.pattern.folding import FoldedGrid, changes_sign, distinct_angles, fold, turn_at_pole
-from patterndb.pattern.ragged import is_ragged
+from patterndb.pattern.interpolation.folding import (
+    FoldedGrid,
+    changes_sign,
+    distinct_angles,
+    fold,
+    turn_at_pole,
+)
+from patterndb.pattern.interpolation.ragged import is_ragged
 from patterndb.pattern.status import Status
 from patterndb.pattern.variables import ANGLE_DIMS, VARIABLES
 

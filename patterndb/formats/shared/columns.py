@@ -7,12 +7,12 @@ from typing import Any
 
 import numpy as np
 
-from patterndb.core import cells
 from patterndb.core.errors import InputError
-from patterndb.core.tables import Table
-from patterndb.core.text import one_line
 from patterndb.core.units import UNITS, split_quantity
 from patterndb.formats.shared.samples import from_decibels
+from patterndb.tables import cells
+from patterndb.tables.reading import Table
+from patterndb.tables.text import one_line
 
 COORDINATES = ("theta", "phi", "frequency", "mode")
 _ANGLE_UNITS = {"deg": 1.0, "rad": 180 / np.pi}

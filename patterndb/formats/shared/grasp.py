@@ -16,7 +16,7 @@ from patterndb.formats.shared.samples import (
     from_spherical,
     linear_pair,
 )
-from patterndb.pattern.folding import turn_at_pole
+from patterndb.pattern.interpolation.folding import turn_at_pole
 
 SPHERICAL = 1
 FRAME = "the output coordinate system of the GRASP file"

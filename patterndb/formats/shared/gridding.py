@@ -11,9 +11,9 @@ from patterndb.core.errors import InputError, NotSolved
 from patterndb.core.units import format_quantity
 from patterndb.formats.shared.lines import MOST_SAMPLES
 from patterndb.formats.shared.samples import Fields
-from patterndb.pattern.folding import distinct_angles, fold
-from patterndb.pattern.layout import design_dims, field_names
-from patterndb.pattern.resampling import resample
+from patterndb.pattern.interpolation.folding import distinct_angles, fold
+from patterndb.pattern.interpolation.resampling import resample
+from patterndb.pattern.schema import design_dims, field_names
 from patterndb.pattern.status import Status, is_solved
 
 _STEP_BETWEEN_FEW_CUTS = 5.0

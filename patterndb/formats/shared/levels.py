@@ -9,9 +9,9 @@ import xarray as xr
 from patterndb.core.errors import InputError, suggest
 from patterndb.core.units import parse_quantity
 from patterndb.formats.shared.samples import Contents, Fields, gain_per_square_volt, power_of, scaled
-from patterndb.pattern.layout import angle_dims, field_names
+from patterndb.pattern.interpolation.stencils import harmonic_terms
 from patterndb.pattern.polarization import JONES_VECTORS, project
-from patterndb.pattern.stencils import harmonic_terms
+from patterndb.pattern.schema import angle_dims, field_names
 from patterndb.pattern.variables import QUANTITIES
 
 GAINS = ("realized gain", "gain", "directivity", "array gain")

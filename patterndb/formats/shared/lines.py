@@ -11,11 +11,11 @@ from typing import BinaryIO
 
 import numpy as np
 
-from patterndb.core.cells import SPREADSHEET_ERROR
 from patterndb.core.errors import InputError
-from patterndb.core.text import one_line
 from patterndb.core.units import UNITS
 from patterndb.formats.shared.source import Source
+from patterndb.tables.cells import SPREADSHEET_ERROR
+from patterndb.tables.text import one_line
 
 COMMENT_MARKS = ("//", "#", "**", "!", "%", "```")
 LARGEST_VALUE = 1e18  # its square still fits the stored precision

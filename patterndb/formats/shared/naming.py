@@ -7,13 +7,13 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from patterndb.core import cells
 from patterndb.core.errors import InputError
-from patterndb.core.tables import read_table
-from patterndb.core.text import one_line
 from patterndb.core.units import identify_unit, parse_quantity
 from patterndb.formats.shared.assembling import parameter_name
 from patterndb.formats.shared.tabular import parameter_values
+from patterndb.tables import cells
+from patterndb.tables.reading import read_table
+from patterndb.tables.text import one_line
 
 MOST_FILES = 100_000
 _FILE_TITLES = ("file", "filename", "file_name", "path", "datei")

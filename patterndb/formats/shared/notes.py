@@ -5,8 +5,8 @@ from collections.abc import Iterable
 
 import xarray as xr
 
-from patterndb.core.text import one_line
 from patterndb.pattern.variables import QUANTITIES
+from patterndb.tables.text import one_line
 
 
 def quantity_of(ds: xr.Dataset) -> str:

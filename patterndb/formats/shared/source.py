@@ -5,8 +5,8 @@ import re
 from functools import cached_property
 
 from patterndb.core.errors import InputError
-from patterndb.core.tables import is_workbook
-from patterndb.core.text import decode, one_line, plain, read_bytes
+from patterndb.tables.reading import is_workbook
+from patterndb.tables.text import decode, one_line, plain, read_bytes
 
 LARGEST_FILE = 2 * 2**30
 _HEAD_LINES = 400

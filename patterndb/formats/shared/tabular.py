@@ -8,10 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from patterndb.core import cells
 from patterndb.core.errors import InputError
-from patterndb.core.tables import Table, is_workbook, table_of_text, table_of_workbook
-from patterndb.core.text import one_line
 from patterndb.core.units import identify_unit, round_significant, split_quantity
 from patterndb.formats.shared.assembling import parameter_name
 from patterndb.formats.shared.columns import EXPECTED_TITLES, Meaning, quantity_of
@@ -26,8 +23,11 @@ from patterndb.formats.shared.samples import (
     scaled,
 )
 from patterndb.formats.shared.source import Source
-from patterndb.pattern.folding import FoldedGrid
-from patterndb.pattern.ragged import is_ragged
+from patterndb.pattern.interpolation.folding import FoldedGrid
+from patterndb.pattern.interpolation.ragged import is_ragged
+from patterndb.tables import cells
+from patterndb.tables.reading import Table, is_workbook, table_of_text, table_of_workbook
+from patterndb.tables.text import one_line
 
 LARGEST_TABLE = 256 * 2**20
 _PAIRS = (("e_theta", "e_phi"), ("x", "y"), ("rhcp", "lhcp"), ("co", "cross"))

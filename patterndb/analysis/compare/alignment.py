@@ -1,0 +1,184 @@
+"""Two datasets on the same design points and angles, and what a reader of their difference must know."""
+
+from typing import NamedTuple
+
+import numpy as np
+import xarray as xr
+
+from patterndb.core.errors import InputError
+from patterndb.core.units import format_quantity
+from patterndb.pattern.interpolation.folding import FoldedGrid, wrap_phi
+from patterndb.pattern.interpolation.resampling import at_directions, resample
+from patterndb.pattern.schema import design_dims, field_names, require_angles
+from patterndb.pattern.variables import COORDINATE_UNITS
+
+_SAME = 1e-7  # relative; files hold frequencies in single precision
+_SAME_ANGLE = 1e-6
+_GAINS = ("realized gain", "gain", "directivity", "array gain")
+_NOT_GEOMETRY = ("theta", "phi", "aperture_z", "azimuthal_order")
+
+
+class Pair(NamedTuple):
+    """Aligned datasets. `warnings` say why they may not be comparable, `remarks` how they were aligned."""
+
+    a: xr.Dataset
+    b: xr.Dataset
+    warnings: list[str]
+    remarks: list[str]
+
+
+def align(a: xr.Dataset, b: xr.Dataset, normalize: bool) -> Pair:
+    """Both datasets on what they share. Nothing is computed, and no design point is interpolated."""
+    for ds in (a, b):
+        if not isinstance(ds, xr.Dataset):
+            raise InputError(
+                f"compare takes two xarray.Datasets, such as db[name]; got a {type(ds).__name__}."
+            )
+    has_patterns = bool(field_names(a) and field_names(b))
+    if not has_patterns and not ("s11" in a and "s11" in b):
+        holds = [", ".join(map(str, ds.data_vars)) for ds in (a, b)]
+        raise InputError(f"Both need a pattern, or both s11. One holds {holds[0]}; the other {holds[1]}.")
+    warnings = _conventions(a, b, normalize) if has_patterns else []
+    a, b = _shared_points(a, b)
+    remarks = _differing_parameters(a, b)
+    if has_patterns:
+        a, b = _shared_angles(a, b, remarks)
+    return Pair(a, b, warnings, remarks)
+
+
+def _conventions(a: xr.Dataset, b: xr.Dataset, normalize: bool) -> list[str]:
+    first, second = (str(ds.attrs.get("quantity", "raw field")) for ds in (a, b))
+    if ("amplitude" in a and "e_theta" in b) or ("amplitude" in b and "e_theta" in a):
+        raise InputError(
+            "One pattern is a scalar amplitude and the other an electric field: they do not compare."
+        )
+    found = []
+    if first != second and not normalize:
+        if first not in _GAINS or second not in _GAINS:
+            raise InputError(
+                f"One quantity is {first} and the other {second}, so their levels do not compare. "
+                "Compare their shapes with normalize=True (--normalize)."
+            )
+        found.append(
+            f"The quantities differ, {first} against {second}: levels differ by the losses between them."
+        )
+    for key, noun in (("polarization", "polarizations"), ("frame", "frames")):
+        ours, theirs = (str(ds.attrs.get(key, "none")) for ds in (a, b))
+        if ours != theirs and "none" not in (ours, theirs):
+            found.append(f"The {noun} differ: {ours} against {theirs}. Neither pattern was turned.")
+    return found
+
+
+def _shared_points(a: xr.Dataset, b: xr.Dataset) -> tuple[xr.Dataset, xr.Dataset]:
+    dims = dict.fromkeys([*design_dims(a), *design_dims(b), "frequency"])
+    for dim in dims:
+        if dim not in a.coords or dim not in b.coords:
+            if dim in a.dims and dim in b.dims and a.sizes[dim] != b.sizes[dim]:
+                raise InputError(f"{dim} has no coordinate to align on, and its two lengths differ.")
+            continue
+        a, b = _fixed_if_single(a, dim), _fixed_if_single(b, dim)
+        if any(ds[dim].dims not in ((), (dim,)) for ds in (a, b)):
+            raise InputError(
+                f"{dim} is swept in one dataset and derived in the other. Select one value in each."
+            )
+        ours, theirs = _matches(np.atleast_1d(a[dim].values), np.atleast_1d(b[dim].values))
+        if not len(ours):
+            raise InputError(
+                f"The datasets share no {dim}: one has {_span(a[dim])}, the other {_span(b[dim])}. "
+                "Look one of them up at the other's values first."
+            )
+        a, b = _taken(a, dim, ours), _taken(b, dim, theirs)
+        if dim in a.dims and dim in b.dims:
+            b = b.assign_coords({dim: a[dim].variable})
+    return a, b
+
+
+def _fixed_if_single(ds: xr.Dataset, name: str) -> xr.Dataset:
+    """A parameter that follows from a single selected design is a fixed one."""
+    is_derived = name not in ds.dims and ds[name].size == 1
+    return ds.assign_coords({name: ds[name].variable.squeeze()}) if is_derived else ds
+
+
+def _taken(ds: xr.Dataset, dim: str, places: np.ndarray) -> xr.Dataset:
+    is_whole = dim not in ds.dims or np.array_equal(places, np.arange(ds.sizes[dim]))
+    return ds if is_whole else ds.isel({dim: places})
+
+
+def _matches(
+    ours: np.ndarray, theirs: np.ndarray, tolerance: float | None = None
+) -> tuple[np.ndarray, np.ndarray]:
+    """The places of the shared values in each array, in the order of the first."""
+    if not len(ours) or not len(theirs):
+        return np.empty(0, int), np.empty(0, int)
+    if ours.dtype.kind not in "fiu" or theirs.dtype.kind not in "fiu":
+        _, first, second = np.intersect1d(ours.astype(str), theirs.astype(str), return_indices=True)
+        return np.sort(first), second[np.argsort(first)]
+    order = np.argsort(theirs)
+    ascending = theirs[order].astype(float)
+    nearest = order[np.searchsorted((ascending[1:] + ascending[:-1]) / 2, ours)]
+    if tolerance is None:
+        steps = np.r_[np.diff(ascending), np.diff(np.sort(ours))]
+        allowed = np.minimum(_SAME * np.abs(ours), steps.min(initial=np.inf) / 4)
+    same = np.abs(theirs[nearest] - ours) <= (allowed if tolerance is None else tolerance)
+    return np.flatnonzero(same), nearest[same]
+
+
+def _span(coordinate: xr.DataArray) -> str:
+    unit = coordinate.attrs.get("units", COORDINATE_UNITS.get(str(coordinate.name), "1"))
+    values = np.atleast_1d(coordinate.values).tolist()
+    shown = [format_quantity(value, unit) for value in values[:3]]
+    return (
+        ", ".join(shown) + (f" ... {format_quantity(values[-1], unit)}" if len(values) > 3 else "") or "none"
+    )
+
+
+def _differing_parameters(a: xr.Dataset, b: xr.Dataset) -> list[str]:
+    fixed = [
+        n for n in a.coords if n in b.coords and n not in _NOT_GEOMETRY and not a[n].ndim and not b[n].ndim
+    ]
+    differing = [
+        f"{name} {_span(a[name])} against {_span(b[name])}"
+        for name in fixed
+        if not len(_matches(a[name].values.reshape(1), b[name].values.reshape(1))[0])
+        and not (a[name].isnull() and b[name].isnull())
+    ]
+    return [f"The designs differ: {'; '.join(differing)}."] if differing else []
+
+
+def _shared_angles(a: xr.Dataset, b: xr.Dataset, remarks: list[str]) -> tuple[xr.Dataset, xr.Dataset]:
+    require_angles(a)
+    require_angles(b)
+    if all(a[n].dims == b[n].dims and np.array_equal(a[n].values, b[n].values) for n in ("theta", "phi")):
+        return a, b
+    if scattered := [ds for ds in (a, b) if "direction" in ds.dims]:
+        fewer = min(scattered, key=lambda ds: ds.sizes["direction"])
+        remarks.append("One pattern was interpolated to the other's scattered directions.")
+        theta, phi = fewer["theta"].values, fewer["phi"].values
+        return at_directions(a, theta, phi, outside="nan"), at_directions(b, theta, phi, outside="nan")
+    ours, theirs = (
+        FoldedGrid.of(np.atleast_1d(ds["theta"].values)[:, None], np.atleast_1d(ds["phi"].values))
+        for ds in (a, b)
+    )
+    low, high = max(ours.theta[0], theirs.theta[0]), min(ours.theta[-1], theirs.theta[-1])
+    if low > high:
+        raise InputError(
+            f"The patterns share no theta: one has {_span(a['theta'])}, the other {_span(b['theta'])}."
+        )
+    first, second = (rows[(rows >= low) & (rows <= high)] for rows in (ours.theta, theirs.theta))
+    theta = _common_axis(first, second, "theta", remarks)
+    revolved = ["azimuthal_order" in ds.coords for ds in (a, b)]
+    if revolved[0] != revolved[1]:  # a body of revolution is exact in the other's cuts
+        phi = (theirs if revolved[0] else ours).phi
+    else:
+        phi = _common_axis(wrap_phi(ours.phi), wrap_phi(theirs.phi), "phi", remarks)
+    return resample(a, theta, phi, outside="nan"), resample(b, theta, phi, outside="nan")
+
+
+def _common_axis(ours: np.ndarray, theirs: np.ndarray, name: str, remarks: list[str]) -> np.ndarray:
+    """The angles that both hold; the coarser axis if those are too few to stand for it."""
+    coarser, finer = sorted((ours, theirs), key=lambda axis: len(axis) or np.inf)
+    shared = coarser[_matches(coarser, finer, _SAME_ANGLE)[0]]
+    if 4 * len(shared) >= len(coarser) and len(shared) >= min(len(coarser), 2):
+        return shared
+    remarks.append(f"The finer pattern was interpolated to the other's {name}.")
+    return coarser

@@ -1,5 +1,0 @@
-"""How far two datasets differ, on the design points and angles that they share."""
-
-from patterndb.analysis.comparison.differences import compare, difference_db
-
-__all__ = ["compare", "difference_db"]

@@ -1,0 +1,217 @@
+"""Metrics of stored datasets: computed once, kept beside the store, and renewed when it changes."""
+
+import contextlib
+import hashlib
+import itertools
+import json
+import math
+import os
+import threading
+import zlib
+from collections import OrderedDict
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from typing import Any, TypeVar
+
+import numpy as np
+import xarray as xr
+
+from patterndb.analysis.metrics.dataset import labelled, metrics
+from patterndb.analysis.metrics.names import METRICS, Arguments, choose
+from patterndb.analysis.selecting import Picks, Selector, range_ends
+from patterndb.core.errors import StoreError, StoreReplaced
+from patterndb.core.version import __version__
+from patterndb.pattern.variables import FIELD_NAMES, variable_attrs
+from patterndb.store import chunking
+from patterndb.store.dataset import StoredDataset
+from patterndb.store.root import Stores
+
+#: Raise it when a definition changes, so that kept values are worked out again.
+DEFINITIONS = 1
+_SLAB_BYTES = 2**24
+_MEMORY_BYTES = 2**28
+_FEWEST_KEPT = 1000  # a smaller part of a dataset is quicker to measure again than to look after
+_Result = TypeVar("_Result")
+
+
+def stored_metrics(
+    stores: Stores,
+    name: str,
+    /,
+    names: str | Iterable[str] | None = None,
+    *,
+    half_angle: float | str | None = None,
+    focus: float | str = "band",
+    polarization: str | None = None,
+    keep: bool = True,
+    **selection: Any,
+) -> xr.Dataset:
+    """`patterndb.metrics` of a stored dataset, in memory and with its `status`.
+
+    Only the metrics in `names` are computed, and each only once. With keep=False, or in a read-only
+    database, they are remembered by this process and nothing is written. A keyword selects stored values
+    of an axis: one, a list, or a range such as "9 GHz..11 GHz". The band of `focus` is what is selected.
+    """
+    arguments = Arguments.parse(half_angle, focus, polarization)
+    wanted = choose(names, arguments.half_angle)
+
+    def measure(stored: StoredDataset) -> xr.Dataset:
+        picks = Selector(stored).picks(selection)
+        values = Keeper(stored, arguments, keep).values([*wanted, "status"], picks)
+        status = (stored.dims, values.pop("status").copy(), variable_attrs("status"))
+        frame = stored.skeleton.isel(picks, missing_dims="ignore").assign(status=status)
+        found = labelled(
+            frame, {key: xr.Variable(stored.dims, v.copy()) for key, v in values.items()}, arguments
+        )
+        single = [dim for dim in picks if range_ends(selection[dim]) is None and not np.ndim(selection[dim])]
+        return found.assign(status=status).squeeze(single)
+
+    return on_live_store(stores, name, measure)
+
+
+def on_live_store(stores: Stores, name: str, work: Callable[[StoredDataset], _Result]) -> _Result:
+    """Do something with a dataset; again, if a build replaces it meanwhile."""
+    for _ in range(2):
+        with contextlib.suppress(StoreReplaced):
+            return work(stores.open(name))
+    return work(stores.open(name))
+
+
+class Keeper:
+    """The metrics, and the `status`, of one stored dataset as arrays over its design dimensions."""
+
+    def __init__(self, stored: StoredDataset, arguments: Arguments, keep: bool) -> None:
+        self.stored, self.arguments, self.keep = stored, arguments, keep
+        self._revision = f"{stored.generation} {stored.revision()} {__version__} {DEFINITIONS}"
+
+    def values(self, names: list[str], picks: Picks) -> dict[str, np.ndarray]:
+        """The values at the picked places. They may be shared, so do not change them."""
+        picks = {dim: p for dim, p in picks.items() if len(p) < len(self.stored.axes[dim])}
+        is_small = 8 * math.prod(self._shape(picks)) < math.prod(self.stored.shape)
+        found: dict[str, np.ndarray] = {}
+        missing: dict[str, tuple[Picks, list[str]]] = {}
+        for name in names:
+            whole = {dim: p for dim, p in picks.items() if dim == "frequency" and self._spans_band(name)}
+            for scope in (whole, picks) if is_small else (whole,):
+                if (values := self._load(name, scope)) is not None:
+                    found[name] = self._narrowed(values, scope, picks)
+                    break
+            else:
+                missing.setdefault(_digest(scope), (scope, []))[1].append(name)
+        for scope, group in missing.values():
+            for name, values in self._compute(group, scope).items():
+                self._save(name, scope, values)
+                found[name] = self._narrowed(values, scope, picks)
+        return {name: found[name] for name in names}
+
+    def _spans_band(self, name: str) -> bool:
+        return name in METRICS and "focus" in METRICS[name].arguments and self.arguments.focus == "band"
+
+    def _shape(self, picks: Picks) -> tuple[int, ...]:
+        return tuple(len(picks.get(dim, self.stored.axes[dim])) for dim in self.stored.dims)
+
+    def _narrowed(self, values: np.ndarray, scope: Picks, picks: Picks) -> np.ndarray:
+        for axis, dim in enumerate(self.stored.dims):
+            if dim in picks and dim not in scope:
+                first, last = picks[dim][[0, -1]]
+                is_run = last - first + 1 == len(picks[dim])
+                values = values[(slice(None),) * axis + (slice(first, last + 1) if is_run else picks[dim],)]
+        return values
+
+    def _key(self, name: str, scope: Picks) -> str:
+        used = METRICS[name].arguments if name in METRICS else ()
+        return f"{name}-{_digest({**scope, '': [getattr(self.arguments, key) for key in used]})}"
+
+    def _load(self, name: str, scope: Picks) -> np.ndarray | None:
+        place = self.stored.folder / "metrics" / self._key(name, scope)
+        if (values := _MEMORY.get((place.url, self._revision))) is not None:
+            return values
+        with contextlib.suppress(StoreError):
+            content = place.read() or b""
+            body = memoryview(content)[content.find(b"\n") + 1 :]
+            if content.startswith(self._header(body)):  # else it is stale or damaged
+                return np.frombuffer(body, "u1" if name == "status" else "<f8").reshape(self._shape(scope))
+        return None
+
+    def _header(self, body: Any) -> bytes:
+        line = f"{self._revision} {zlib.crc32(body):08x}".encode()
+        return line + b" " * (-(len(line) + 1) % 8) + b"\n"  # so that the numbers are aligned
+
+    def _save(self, name: str, scope: Picks, values: np.ndarray) -> None:
+        place = self.stored.folder / "metrics" / self._key(name, scope)
+        if (
+            self.keep
+            and (set(scope) <= {"frequency"} or values.size >= _FEWEST_KEPT)
+            and self.stored.is_live()
+        ):
+            with contextlib.suppress(StoreError):
+                body = values.tobytes()
+                return place.write(self._header(body) + body)
+        _MEMORY.put((place.url, self._revision), values)
+
+    def _compute(self, names: list[str], scope: Picks) -> dict[str, np.ndarray]:
+        stored, wanted = self.stored, [name for name in names if name != "status"]
+        needs = {"s11"} if "return_loss_db" in wanted else set()
+        needs |= set(FIELD_NAMES) if set(wanted) - {"return_loss_db"} else set()
+        variables = ["status", *(name for name in stored.variables if name in needs)]
+        results = {name: np.empty(self._shape(scope), "u1" if name == "status" else "<f8") for name in names}
+        skeleton, places = (
+            stored.skeleton,
+            {dim: scope.get(dim, np.arange(n)) for dim, n in zip(stored.dims, stored.shape, strict=True)},
+        )
+
+        def measure(slab: tuple[slice, ...]) -> None:
+            chosen = {dim: places[dim][part] for dim, part in zip(stored.dims, slab, strict=True)}
+            data = {name: (stored.variables[name].dims, stored.read(name, chosen)) for name in variables}
+            ds = skeleton.isel(chosen, missing_dims="ignore").assign(data)
+            found = metrics(ds, **vars(self.arguments), names=wanted).assign(status=ds["status"])
+            for name, values in results.items():
+                values[slab] = found[name].values
+
+        with ThreadPoolExecutor(min(os.cpu_count() or 1, 4)) as pool:
+            list(pool.map(measure, self._slabs(places, variables, any(map(self._spans_band, wanted)))))
+        return results
+
+    def _slabs(self, places: Picks, variables: list[str], whole_band: bool) -> Iterator[tuple[slice, ...]]:
+        """Parts of the picked places that take whole chunks, and little memory."""
+        stored, depth = self.stored, len(self.stored.dims)
+        layouts = [stored.variables[name] for name in variables]
+        point_bytes = sum(math.prod(v.shape[depth:]) * np.dtype(v.dtype).itemsize for v in layouts) + 64
+        chunk = list(max(layouts, key=lambda layout: len(layout.dims)).chunks[:depth])
+        if whole_band and "frequency" in stored.dims:
+            chunk[stored.dims.index("frequency")] = len(stored.axes["frequency"])
+        count = _SLAB_BYTES / point_bytes / math.prod(chunk)
+        box = np.multiply(chunk, chunking.fitted(chunking.counts(stored.shape, chunk), count))
+        ends = [
+            [0, *np.flatnonzero(np.diff(p // size)) + 1, len(p)]
+            for p, size in zip(places.values(), box, strict=True)
+        ]
+        return itertools.product(*([slice(*pair) for pair in itertools.pairwise(axis)] for axis in ends))
+
+
+def _digest(parts: dict[str, Any]) -> str:
+    text = json.dumps(parts, sort_keys=True, default=np.ndarray.tolist)
+    return hashlib.sha256(text.encode()).hexdigest()[:20]
+
+
+class _Memory:
+    """What could not be kept beside its store, most recently used last."""
+
+    def __init__(self) -> None:
+        self._arrays: OrderedDict[tuple[str, str], np.ndarray] = OrderedDict()
+        self._lock = threading.Lock()
+
+    def get(self, key: tuple[str, str]) -> np.ndarray | None:
+        with self._lock:
+            if key in self._arrays:
+                self._arrays.move_to_end(key)
+            return self._arrays.get(key)
+
+    def put(self, key: tuple[str, str], values: np.ndarray) -> None:
+        with self._lock:
+            self._arrays[key] = values
+            while len(self._arrays) > 500 or sum(v.nbytes for v in self._arrays.values()) > _MEMORY_BYTES:
+                self._arrays.popitem(last=False)
+
+
+_MEMORY = _Memory()

@@ -1,0 +1,132 @@
+"""The block function, which `solve`, `sweep` and `build` all run."""
+
+import itertools
+import math
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from patterndb.pattern.status import is_solved, reason_code
+from patterndb.pattern.variables import VARIABLES, Variable
+from patterndb.recipes.grid import Grid
+from patterndb.solvers.calling import Group, Outcome, blank
+
+Outputs = Mapping[str, Variable]
+Region = Sequence[slice]
+#: Solves groups, giving their outcomes in order.
+Runner = Callable[[Sequence[Group]], Iterable[Outcome]]
+
+
+@dataclass
+class Block:
+    """The arrays of a box of design points, `status` and `reason` among them, and the reasons' texts."""
+
+    arrays: dict[str, NDArray]
+    texts: dict[int, str] = field(default_factory=dict)
+
+    @classmethod
+    def pending(cls, region: Region, outputs: Outputs, angles: Mapping[str, NDArray]) -> "Block":
+        shape = tuple(part.stop - part.start for part in region)
+        directions = tuple(map(len, angles.values()))
+        arrays = {name: blank(shape + directions * v.angular, v.dtype) for name, v in outputs.items()}
+        return cls(arrays | {"reason": np.zeros(shape, "uint32"), "status": np.zeros(shape, "uint8")})
+
+    def record(self, index: tuple[Any, ...], outcome: Outcome) -> None:
+        """Enter an outcome at `index`: integers, with a list on the batch axis if there is one."""
+        if misfit := self._misfit(outcome):
+            outcome = Outcome.failure(len(outcome.status), f"{misfit}, and raise its `version`")
+        status = np.array(outcome.status)
+        pick = slice(None) if any(isinstance(part, list) for part in index) else 0
+        unsolved = ~is_solved(status)
+        for name, array in () if unsolved.all() else outcome.results.items():
+            target = self.arrays[name]
+            if unsolved.any():
+                array = np.where(
+                    unsolved.reshape(-1, *[1] * (array.ndim - 1)), blank((), target.dtype), array
+                )
+            target[index] = array[pick] if target.dtype.kind == "c" else array[pick].real
+        codes = {text: reason_code(text) for text in set(outcome.reasons) if text}
+        self.texts.update({code: text for text, code in codes.items()})
+        self.arrays["reason"][index] = [codes.get(text, 0) for text in outcome.reasons][pick]
+        self.arrays["status"][index] = status[pick]
+
+    def _misfit(self, outcome: Outcome) -> str | None:
+        """Why an outcome's results have no place among the arrays, if so."""
+        for name, array in outcome.results.items() if is_solved(np.array(outcome.status)).any() else ():
+            if name not in self.arrays:
+                return f"the solver returned {name} here but not at the first point; list it in `outputs`"
+            if self.arrays[name].dtype.kind != "c" and np.any(np.nan_to_num(array.imag)):
+                return f"the solver's {name} is complex here but was real at first; make it complex at all"
+        return None
+
+    def solve(
+        self, grid: Grid, batch: str | None, region: Region, run: Runner, wanted: NDArray | None = None
+    ) -> Iterator[Outcome]:
+        """Solve the wanted points, or all, yielding each outcome once it is entered."""
+        indices, groups = [], []
+        wanted = np.ones(self.arrays["status"].shape, bool) if wanted is None else wanted
+        for index, group in open_groups(grid, batch, region, wanted):
+            indices.append(index)
+            groups.append(group)
+        for index, outcome in zip(indices, run(groups), strict=True):
+            self.record(index, outcome)
+            yield outcome
+
+
+def open_groups(
+    grid: Grid, batch: str | None, region: Region, wanted: NDArray
+) -> Iterator[tuple[Any, Group]]:
+    """The calls for the wanted points of a region, each with its index within the region."""
+    dims, depth = list(grid.axes), len(grid.geometry_dims)
+    values = [axis[part].tolist() for axis, part in zip(grid.axes.values(), region, strict=True)]
+    along = dims.index(batch) if batch else None
+    waves = [[slice(None)] if i == along else range(len(values[i])) for i in range(depth, len(dims))]
+    for place in np.ndindex(wanted.shape[:depth]):
+        if not wanted[place].any():
+            continue
+        geometry = grid.point_at({dims[i]: values[i][j] for i, j in enumerate(place)})
+        for wave in itertools.product(*waves):
+            index: list[Any] = [*place, *wave]
+            members = np.flatnonzero(wanted[tuple(index)]).tolist()
+            if not members:
+                continue
+            point = geometry | {dims[i]: values[i][index[i]] for i in range(depth, len(dims)) if i != along}
+            if along is None:
+                yield tuple(index), Group(point)
+            else:
+                index[along] = members
+                yield tuple(index), Group(point, [values[along][member] for member in members])
+
+
+def declared_outputs(names: Iterable[str], options: Mapping[str, Any]) -> dict[str, Variable]:
+    """The variables of a method that names its outputs."""
+    names = [*names, *(["convergence_error"] if options.get("convergence") is True else [])]
+    return {name: VARIABLES.get(name) or Variable("float64", "1", name) for name in names}
+
+
+def found_outputs(outcomes: Iterable[Outcome]) -> dict[str, Variable]:
+    """The variables that solved points hold."""
+    outputs: dict[str, Variable] = {}
+    for outcome in outcomes:
+        solved = is_solved(np.array(outcome.status))
+        for name, array in outcome.results.items() if solved.any() else ():
+            real = array.dtype.kind != "c" or (not solved.all() and not np.any(array[solved].imag))
+            if not (real and name in outputs):
+                outputs[name] = VARIABLES.get(name) or Variable(
+                    "float64" if real else "complex128", "1", name
+                )
+    return outputs
+
+
+def point_bytes(outputs: Outputs, angles: Mapping[str, NDArray]) -> int:
+    """The size of one design point, before compression."""
+    directions = math.prod(map(len, angles.values()))
+    return 5 + sum(np.dtype(v.dtype).itemsize * (directions if v.angular else 1) for v in outputs.values())
+
+
+def pattern_bytes(outputs: Outputs, angles: Mapping[str, NDArray]) -> int:
+    """The size of the largest variable at one design point."""
+    return max(point_bytes({name: variable}, angles) for name, variable in outputs.items())

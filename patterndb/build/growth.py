@@ -1,0 +1,158 @@
+"""Which points of a stored generation a plan can keep, and copying them."""
+
+import json
+import math
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from patterndb.core.units import brief, format_quantity
+from patterndb.pattern.status import Status, is_solved
+from patterndb.recipes.grid import WAVE_AXES, Grid, needs
+from patterndb.recipes.plan import Plan
+from patterndb.store import writing
+from patterndb.store.generation import Generation, Index
+
+
+def is_same(plan: Plan, stored: Generation) -> bool:
+    """Whether a generation was made for exactly this plan."""
+    if difference(plan, stored) or stored.dims != tuple(plan.grid.axes):
+        return False
+    old, new = json.loads(stored.attrs["recipe"]), json.loads(json.dumps(plan.recipe()))
+    return all(old.get(key) == new.get(key) for key in {*old, *new} - {"name", "methods"})
+
+
+def difference(plan: Plan, stored: Generation) -> str | None:
+    """Why none of a generation's results belong in a plan's dataset, if that is so."""
+    solver, attrs = plan.solver, stored.attrs
+    if "recipe" not in attrs:
+        return "it holds imported data"
+    if (attrs["model"], attrs["method"]) != (solver.model.name, solver.method):
+        return f"it was made by {attrs['model']}/{attrs['method']}, not {solver.name}"
+    if str(attrs["solver_version"]) != str(solver.version):
+        return f"the solver's version was {attrs['solver_version']}, and is now {solver.version}"
+    old = {option.name: option.default for option in solver.options} | json.loads(attrs["options"])
+    for name, value in old.items():
+        if value != plan.options.get(name):
+            return f"the option {name} was {value}, and is now {plan.options.get(name)}"
+    for name, values in plan.angles.items():
+        if not np.array_equal(values, stored.axes.get(name, ())):
+            return f"its {name} differs, and the angles of a dataset cannot change"
+    grid = Grid.from_recipe(attrs["recipe"])
+    if tuple(grid.axes) != stored.dims or not all(
+        np.array_equal(values, stored.axes[dim]) for dim, values in grid.axes.items()
+    ):
+        return "it holds other points than its recipe lists"
+    taken = {*plan.grid.units, *plan.grid.axes, *plan.angles, *grid.used_names, "design"}
+    for name in ({*grid.units, *stored.axes} - taken) | ({*plan.grid.axes} & {*WAVE_AXES}) - {*grid.axes}:
+        return f"the solver's arguments have changed ({name})"
+    return None
+
+
+class Match:
+    """Pairs a plan's points with a generation's. Two are one if the solver gets the same values."""
+
+    def __init__(self, plan: Plan, stored: Generation) -> None:
+        self.plan, self.stored = plan, stored
+        self.old = old = Grid.from_recipe(stored.attrs["recipe"])
+        places: dict[Any, int] = {}
+        first = np.array([places.setdefault(key, i) for i, key in enumerate(self._keys(old))])
+        geometry = np.array([places.get(key, -1) for key in self._keys(plan.grid)])
+        #: For the geometry as a whole and each other axis: the old index of each new one, or -1.
+        self.sources = [geometry] + [
+            _indices_in(old.axes[dim], plan.grid.axes[dim]) for dim in WAVE_AXES if dim in old.axes
+        ]
+        self._kept = [np.isin(first, geometry)] + [
+            np.isin(np.arange(n), source)
+            for n, source in zip(old.shape[len(old.geometry_dims) :], self.sources[1:], strict=True)
+        ]
+
+    def _keys(self, grid: Grid) -> Iterator[tuple[Any, ...]]:
+        parameters = self.plan.solver.model.parameters
+        for index in np.ndindex(grid.shape[: len(grid.geometry_dims)]):
+            point = grid.point(index)
+            yield tuple(point.get(parameter.name, parameter.default) for parameter in parameters)
+
+    def tally(self) -> tuple[int, int, str]:
+        """How many solved points are kept, how many would be lost, and one of those in words."""
+        kept, lost, example = 0, 0, ""
+        for index in self.stored.written_blocks():
+            solved = np.asarray(is_solved(self.stored.block_status(index)))
+            region = self.stored.region(index)
+            keeps = np.logical_and.reduce(
+                [mask[i] for mask, i in zip(self._kept, _split(self.old, region), strict=True)]
+            )
+            kept, lost = kept + int((solved & keeps).sum()), lost + int((solved & ~keeps).sum())
+            for within in np.argwhere(solved & ~keeps)[: not example]:
+                example = self._described([part.start + i for part, i in zip(region, within, strict=True)])
+        return kept, lost, example
+
+    def _described(self, index: list[int]) -> str:
+        """The values of an old point that the plan lacks."""
+        point, grid = self.old.point(index), self.plan.grid
+        any_new = grid.point([0] * len(grid.axes))
+        gone = [
+            name
+            for name, value in point.items()
+            if (
+                value not in grid.axes[name].tolist()
+                if name in grid.axes
+                else not grid.dims_behind([name]) and value != any_new.get(name)
+            )
+        ]
+        given = [name for name in gone if not needs(self.old.rules.get(name))] or gone or list(self.old.axes)
+        units = {**self.old.units, "frequency": "Hz"}
+        shown = (
+            brief(point[n])
+            if isinstance(point[n], tuple)
+            else format_quantity(point[n], units.get(n, "1"), 12)
+            for n in given
+        )
+        return ", ".join(f"{name} = {value}" for name, value in zip(given, shown, strict=True))
+
+    def fill(self, arrays: dict[str, NDArray], region: tuple[slice, ...]) -> None:
+        """Copy into a block's arrays what the old generation knows of the points that they lack."""
+        found = [source[i] for source, i in zip(self.sources, _split(self.plan.grid, region), strict=True)]
+        wanted = np.logical_and.reduce([i >= 0 for i in found]) & ~is_solved(arrays["status"])
+        if wanted.any():
+            geometry, *waves = (np.asarray(i)[wanted] for i in found)
+            depth = len(self.old.geometry_dims)
+            points = [*(np.unravel_index(geometry, self.old.shape[:depth]) if depth else ()), *waves]
+            for name in reversed(arrays):  # `status` first
+                arrays[name][wanted] = self.stored.gather(name, points)
+
+
+def copy_points(target: Generation, matches: list[Match]) -> None:
+    """Write into a new generation all that the old ones hold of its points."""
+    for match in matches:
+        writing.write_texts(target, match.stored.reason_texts())
+    for index in target.blocks():
+        arrays = _pending(target, index)
+        for match in matches:
+            match.fill(arrays, target.region(index))
+        if (arrays["status"] != Status.PENDING).any():
+            writing.write_block(target, index, arrays, durable=True)
+
+
+def _pending(target: Generation, index: Index) -> dict[str, NDArray]:
+    shape = tuple(part.stop - part.start for part in target.region(index))
+    return {
+        name: np.full(shape + v.shape[len(shape) :], v.fill, v.dtype) for name, v in target.variables.items()
+    }
+
+
+def _indices_in(old: NDArray, new: NDArray) -> NDArray:
+    places = {value: i for i, value in enumerate(old.tolist())}
+    return np.array([places.get(value, -1) for value in new.tolist()])
+
+
+def _split(grid: Grid, region: tuple[slice, ...]) -> list[NDArray]:
+    """For each point of a region: its flat index over the geometry, then its index on each other axis."""
+    indices = np.meshgrid(*(np.arange(part.start, part.stop) for part in region), indexing="ij")
+    depth = len(grid.geometry_dims)
+    geometry = np.zeros([part.stop - part.start for part in region], "int64")
+    for axis in range(depth):
+        geometry += indices[axis] * math.prod(grid.shape[axis + 1 : depth])
+    return [geometry, *indices[depth:]]

@@ -1,0 +1,190 @@
+"""Pattern files become one dataset of the database: a single file, or the exports of a parameter sweep."""
+
+import hashlib
+import json
+import os
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from patterndb.core.errors import InputError
+from patterndb.formats.reading import dataset_of, described, read_contents
+from patterndb.formats.shared.assembling import describe_point
+from patterndb.formats.shared.naming import Listed, add_fixed, is_manifest, list_files, read_manifest
+from patterndb.formats.shared.samples import Contents, Samples
+from patterndb.formats.shared.source import Source
+from patterndb.pattern.interpolation.resampling import parse_numbers
+from patterndb.pattern.schema import angle_dims, design_dims, field_names
+from patterndb.pattern.status import Status, is_solved
+from patterndb.pattern.variables import VARIABLES
+from patterndb.store.adding import add
+from patterndb.store.root import Stores
+from patterndb.tables.text import one_line
+
+_OUR_FRAME = "patterndb: boresight along +z"
+PathLike = str | os.PathLike[str]
+
+
+@dataclass(frozen=True)
+class ImportReport:
+    """What an import stored. `points` and `absent` count design points; `skipped` files did not match."""
+
+    name: str
+    files: int
+    points: int
+    absent: int
+    sizes: dict[str, int]
+    quantity: str
+    polarization: str
+    frame: str
+    skipped: tuple[str, ...] = ()
+
+
+def import_files(
+    stores: Stores,
+    files: PathLike | Iterable[PathLike] = (),
+    name: str = "",
+    *,
+    template: str | None = None,
+    manifest: PathLike | None = None,
+    parameters: Mapping[str, Any] | None = None,
+    title: str | None = None,
+    overwrite: bool = False,
+    azimuthal_order: int | None = None,
+    polarization: str | None = None,
+    **options: Any,
+) -> ImportReport:
+    """Store files or a folder as the dataset `name`: `study/label`, or `study` for `study/imported`.
+
+    Each file's parameters come from a `template` of the names, such as "horn_L{length}mm_{frequency}GHz.txt",
+    or from a `manifest` table; `parameters` adds fixed ones. Combinations that no file gives are marked
+    absent. The other options are those of `read`. The database is unchanged unless every file is read.
+    """
+    if not name or not isinstance(name, str):
+        raise InputError("An import needs a name, such as 'horn/measured'.")
+    name = name if "/" in name else f"{name}/imported"
+    stores.folder(name)  # refuses a bad name before any file is read
+    if stores.holds(name) and not overwrite:
+        raise InputError(f"{name} exists. Choose another name, or ask for --overwrite (overwrite=True).")
+    listed = _listed([files] if isinstance(files, str | os.PathLike) else list(files), template, manifest)
+    add_fixed(listed, dict(parameters or {}))
+    ds = described(_read_all(listed, options), name, azimuthal_order, polarization)
+    ds.attrs["title"] = one_line(title or ds.attrs.get("title") or f"Imported from {_summary(listed.names)}")
+    add(stores, ds, name, overwrite=overwrite)
+    status = ds["status"].values
+    return ImportReport(
+        name,
+        len(set(listed.paths)),
+        int(np.sum(is_solved(status))),
+        int(np.sum(status == Status.ABSENT)),
+        {dim: ds.sizes[dim] for dim in (*design_dims(ds), *angle_dims(ds))},
+        ds.attrs["quantity"],
+        ds.attrs["polarization"],
+        ds.attrs.get("frame", _OUR_FRAME),
+        tuple(listed.skipped),
+    )
+
+
+def _listed(files: list[PathLike], template: str | None, manifest: PathLike | None) -> Listed:
+    if manifest is None and template is None and len(files) == 1 and is_manifest(files[0]):
+        return read_manifest(files[0])
+    if manifest is not None:
+        if template is not None or any(not os.path.isdir(path) for path in files):
+            raise InputError("A manifest names its own files; give no other files and no template with it.")
+        return read_manifest(manifest)
+    if not files and template is None:
+        raise InputError("Name the files or the folder to import, or a manifest.")
+    return list_files(files, template) if files else list_files([str(template)], None)
+
+
+def _summary(names: list[str]) -> str:
+    return names[0] if len(names) == 1 else f"{names[0]} and {len(names) - 1} more"
+
+
+def _read_all(listed: Listed, options: dict[str, Any]) -> xr.Dataset:
+    _spread_frequencies(listed, options)
+    parts: list[Contents] = []
+    records = []
+    for path, name, point in zip(listed.paths, listed.names, listed.points, strict=True):
+        source = Source.open(path)
+        own = {key: point[key] for key in ("frequency", "phi") if key in point}
+        chosen, found = read_contents(source, **(options | own))
+        digest = hashlib.sha256(source.data).hexdigest()
+        records.append(
+            {"name": name, "sha256": digest, "bytes": len(source.data), "format": chosen.name, "point": point}
+        )
+        if isinstance(found, xr.Dataset):
+            if len(listed.paths) == 1 and not point:
+                return found.assign_attrs(files=json.dumps(records))
+            found = _contents_of(found, source)
+        _place(found, {key: value for key, value in point.items() if key not in own}, source)
+        parts.append(found)
+    ds = dataset_of(_joined(parts, listed), _summary(listed.names), mixed_angles=len(parts) == 1)
+    return ds.assign_attrs(files=json.dumps(records))
+
+
+def _spread_frequencies(listed: Listed, options: dict[str, Any]) -> None:
+    """With one frequency for each of several files that nothing else tells apart, each file takes its own."""
+    if options.get("frequency") is None:
+        return
+    if "frequency" in listed.points[0]:
+        raise InputError("The template or manifest gives the frequencies; leave out the option frequency.")
+    values = parse_numbers(options["frequency"], "Hz", "frequency").ravel()
+    if 1 < len(listed.points) == len(values) and all(point == listed.points[0] for point in listed.points):
+        for point, value in zip(listed.points, values.tolist(), strict=True):
+            point["frequency"] = value
+
+
+def _place(contents: Contents, point: dict[str, Any], source: Source) -> None:
+    """Put a file's patterns at its point, in the stored precision."""
+    for samples in contents.patterns:
+        if clash := [key for key in point if samples.point.get(key, point[key]) != point[key]]:
+            stated = describe_point({clash[0]: samples.point[clash[0]]}, contents.units)
+            raise source.error(f"the file itself states {stated}, unlike its name or the manifest.")
+        samples.point = point | samples.point
+        samples.fields = {key: values.astype(VARIABLES[key].dtype) for key, values in samples.fields.items()}
+
+
+def _joined(parts: list[Contents], listed: Listed) -> Contents:
+    first = parts[0]
+    for name, part in zip(listed.names, parts, strict=True):
+        if part.quantity != first.quantity:
+            raise InputError(
+                f"{name} holds {part.quantity}, but {listed.names[0]} holds {first.quantity}. "
+                "One dataset has one quantity; import them apart."
+            )
+    return replace(
+        first,
+        patterns=[samples for part in parts for samples in part.patterns],
+        attrs={
+            key: value for key, value in first.attrs.items() if all(p.attrs.get(key) == value for p in parts)
+        },
+        units=first.units | listed.units,
+        frame="; ".join(dict.fromkeys(part.frame for part in parts)),
+    )
+
+
+def _contents_of(ds: xr.Dataset, source: Source) -> Contents:
+    """A NetCDF file's solved points, to be joined with other files'."""
+    if not field_names(ds) or "frequency" not in ds.coords or not ds["valid"].all():
+        raise source.error(
+            "to join a sweep, a NetCDF file needs a frequency and a pattern that is valid at all angles."
+        )
+    dims = design_dims(ds)
+    names = [*dims, *(name for name in ("mode", "frequency") if name in ds.coords and name not in dims)]
+    results = [name for name in ("status", *VARIABLES) if name in ds and name not in field_names(ds)]
+    theta, phi = (np.atleast_1d(ds[name].values) for name in ("theta", "phi"))
+    angles = (theta, phi) if "direction" in ds.dims else (theta[:, None], phi[None])
+    patterns = []
+    for index in np.argwhere(is_solved(ds["status"].values)):
+        one = ds.isel(dict(zip(dims, index, strict=True)))
+        fields = {name: one[name].values.reshape(np.broadcast(*angles).shape) for name in field_names(ds)}
+        point, own = ({name: one[name].item() for name in keys} for keys in (names, results))
+        patterns.append(Samples(*angles, fields, point, own, source.name, "direction" in ds.dims))
+    if not patterns:
+        raise source.error("the file holds no solved point.")
+    units = {name: ds[name].attrs["units"] for name in names}
+    return Contents(patterns, ds.attrs["quantity"], ds.attrs.get("frame", _OUR_FRAME), units=units)

@@ -1,0 +1,95 @@
+"""A recipe as a lazy dataset: a block is solved when something is computed from it."""
+
+import contextlib
+import functools
+import operator
+from typing import Any
+
+import dask.array as da
+import numpy as np
+import xarray as xr
+
+from patterndb.build import blocks
+from patterndb.build.template import assemble
+from patterndb.build.trial import try_solver
+from patterndb.build.workers.runner import COSTLY, Runner
+from patterndb.core.errors import InputError, NotApplicable
+from patterndb.pattern.status import reason_code
+from patterndb.pattern.variables import VARIABLES
+from patterndb.recipes import screening
+from patterndb.recipes.grid import Grid
+from patterndb.recipes.plan import Plan
+from patterndb.recipes.recipe import Recipe, plans_of
+from patterndb.store import chunking
+from patterndb.store.lazy import lazy_array
+
+_BLOCK_SECONDS = 0.3
+_LEAST_BLOCKS = 32
+
+
+def sweep(recipe: Recipe, method: str | None = None) -> xr.Dataset:
+    """One label of a recipe (a file, a bundled recipe's name or a dict) as a Dask-backed dataset.
+
+    Selecting from it and computing solves only the blocks touched, and nothing is stored. A user's solver
+    that does not declare its `outputs` is tried first. Results are in single precision, as in a store.
+    """
+    plans = plans_of(recipe, method, name="sweep")
+    if len(plans) > 1:
+        raise InputError(f"method: name one of {', '.join(plan.name.partition('/')[2] for plan in plans)}.")
+    [plan] = plans
+    screening.check_extra(plan.solver)
+    cost, _ = screening.declared_cost(plan)
+    # Costly methods hold Python's lock or are not safe in threads.
+    run = Runner(plan.task, isolated=plan.solver.builtin and (cost or 0) > COSTLY)
+    if not set(plan.solver.outputs or [""]) <= set(VARIABLES):  # their names or their types are unknown
+        trial = try_solver(plan, run)
+        outputs, cost = trial.outputs, cost or trial.cost
+    else:
+        outputs = blocks.declared_outputs(plan.solver.outputs or (), plan.options)
+    points = min(_BLOCK_SECONDS / (cost or _BLOCK_SECONDS), plan.grid.size / _LEAST_BLOCKS)
+    box = chunking.tiling(
+        plan.grid.sizes, blocks.pattern_bytes(outputs, plan.angles), points, plan.solver.batch
+    ).block
+    solve = functools.partial(_solve_block, plan.grid, plan.solver.batch, outputs, plan.angles, run)
+    solved = lazy_array(solve, plan.grid.shape, box, object, "solve")
+    sizes = {dim: len(values) for dim, values in plan.angles.items()}
+    arrays = {name: _part(solved, name, v.dtype, sizes if v.angular else {}) for name, v in outputs.items()}
+    arrays |= {
+        "reason": _part(solved, "reason", "uint32", {}),
+        "status": _part(solved, "status", "uint8", {}),
+    }
+    return assemble(plan, outputs, arrays, _foreseen_reasons(plan))
+
+
+def _solve_block(grid: Grid, batch: str | None, outputs: Any, angles: Any, run: Runner, region: Any) -> Any:
+    block = blocks.Block.pending(region, outputs, angles)
+    for _ in block.solve(grid, batch, region, run):
+        pass
+    return block.arrays
+
+
+def _part(solved: da.Array, name: str, dtype: str, angles: dict[str, int]) -> da.Array:
+    """One variable of the blocks, which all variables share, so that none is solved twice."""
+    axes = tuple(map(str, range(solved.ndim)))
+    return da.blockwise(
+        operator.itemgetter(name),
+        (*axes, *angles),
+        solved,
+        axes,
+        new_axes=angles,
+        name=f"{name}-{solved.name}",
+        meta=np.empty((0,) * (len(axes) + len(angles)), dtype),
+        align_arrays=False,
+    )
+
+
+def _foreseen_reasons(plan: Plan) -> dict[int, str]:
+    """The reasons that cheap checks give. `patterndb.reasons` also knows those that turn up later."""
+    texts = set()
+    for index in plan.grid.samples(256) if plan.solver.builtin else ():
+        try:
+            with contextlib.suppress(ArithmeticError, ValueError):
+                texts.add(plan.solver.screen(plan.grid.point(index) | dict(plan.options)))
+        except NotApplicable as error:
+            texts.add(error.reason)
+    return {reason_code(text): text for text in texts if text}

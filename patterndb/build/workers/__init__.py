@@ -1,0 +1,1 @@
+"""Where blocks are solved: in threads, in child processes or on a Dask cluster."""

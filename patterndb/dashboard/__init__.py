@@ -1,0 +1,1 @@
+"""The Panel application: its pages, widgets and live figures."""

@@ -1,0 +1,1 @@
+"""The compiled loop behind `points`, and the arrays that it reads."""

@@ -1,0 +1,184 @@
+"""Many points through the compiled loop, a bounded batch of cells at a time."""
+
+import itertools
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
+
+import numba
+import numpy as np
+
+from patterndb.lookup.compiled import kernel
+from patterndb.lookup.compiled.harmonics import PoolMaker
+from patterndb.lookup.grid.cells import Cell
+from patterndb.lookup.grid.variables import Channel
+from patterndb.lookup.interpolator import Snapshot
+from patterndb.lookup.reading import Statuses, strides
+from patterndb.pattern.interpolation.folding import changes_sign, fold
+from patterndb.pattern.interpolation.gridded import GridSampler
+from patterndb.pattern.interpolation.stencils import LocalAxis
+
+_POOL_BYTES = 48_000_000
+_STENCIL_NODES_AT_ONCE = 500_000
+_POINTS_A_TASK = 20_000
+_NO_ANGLES = GridSampler(np.zeros((1, 1)), np.zeros(1))
+
+
+class Batches:
+    """Evaluates one channel at points that are grouped by cell."""
+
+    def __init__(self, snapshot: Snapshot, channel: Channel, statuses: Statuses, remove_delay: bool) -> None:
+        self._snapshot, self._channel, self._statuses = snapshot, channel, statuses
+        self._remove_delay = remove_delay and channel.is_complex
+        self._angular = channel is snapshot.fields
+        self._shape = snapshot.angles.shape if self._angular else (1, 1)
+        self._moving = [i for i, axis in enumerate(snapshot.axes) if axis.continuous and len(axis.nodes) > 1]
+
+    def run(
+        self,
+        cells: Sequence[Cell],
+        members: Sequence[np.ndarray],
+        places: Sequence[np.ndarray],
+        angles: tuple[np.ndarray, np.ndarray],
+    ) -> Iterator[tuple[np.ndarray, int | None, np.ndarray, np.ndarray]]:
+        """For each batch: its points, their azimuthal order, values (n, variables) and the kernel's flags.
+
+        `members` lists each cell's points, as indices into `places` (one for each axis) and `angles`.
+        """
+        by_order = defaultdict(list)
+        for index, cell in enumerate(cells):
+            by_order[self._snapshot.order_at(cell.corner) if self._angular else None].append(index)
+        for order, indices in by_order.items():
+            sampler = self._snapshot.angles.sampler(order) if self._angular else _NO_ANGLES
+            assert isinstance(sampler, GridSampler)
+            maker = PoolMaker(self._channel.reader, sampler, self._shape)
+            for batch, nodes, rows in self._split(cells, indices):
+                chosen = [cells[index] for index in batch]
+                points = np.concatenate([members[index] for index in batch])
+                which = np.repeat(np.arange(len(batch)), [len(members[index]) for index in batch])
+                x = np.empty((len(points), len(self._moving)))
+                for column, axis in enumerate(self._moving):
+                    x[:, column] = places[axis][points]
+                theta, phi = (angle[points] for angle in angles)
+                pool = maker.pool(nodes, self._statuses, self._remove_delay)
+                values, flags = _in_threads(
+                    pool,
+                    self._table(chosen, rows, sampler),
+                    sampler,
+                    which,
+                    x,
+                    theta,
+                    phi,
+                    len(self._channel.names),
+                )
+                values = (values if self._channel.is_complex else values.real).astype(
+                    self._channel.reader.dtype, copy=False
+                )
+                if len(stored := np.flatnonzero(flags & kernel.STORED)):
+                    corners = np.array([cell.corner for cell in chosen], int)[which[stored]]
+                    self._copy_stored(values, stored, corners, sampler, theta[stored], phi[stored])
+                yield points, order, values, flags
+
+    def _split(
+        self, cells: Sequence[Cell], indices: list[int]
+    ) -> Iterator[tuple[list[int], np.ndarray, np.ndarray]]:
+        """Batches whose patterns fit in a pool: the cells, their distinct nodes, and each stencil's rows."""
+        reader, shape = self._channel.reader, self._snapshot.source.shape
+        most_nodes = max(_POOL_BYTES // (8 * reader.size * len(reader.names)), 2 * 4 ** len(self._moving))
+        count = max(_STENCIL_NODES_AT_ONCE // 4 ** len(self._moving), 1)
+        waiting = [indices[start : start + count] for start in range(0, len(indices), count)][::-1]
+        while waiting:
+            batch = waiting.pop()
+            nodes = np.concatenate([cells[index].nodes for index in batch])
+            _, first, rows = np.unique(nodes @ strides(shape), return_index=True, return_inverse=True)
+            if len(first) <= most_nodes:
+                yield batch, nodes[first], rows
+            else:
+                waiting += [batch[len(batch) // 2 :], batch[: len(batch) // 2]]
+
+    def _table(self, cells: Sequence[Cell], rows: np.ndarray, sampler: GridSampler) -> kernel.CellTable:
+        corners = np.array([cell.corner for cell in cells], int)
+        starts, widths = corners.copy(), np.ones_like(corners)
+        spans = [(i, s.axis, s.start, s.stencil.width) for i, cell in enumerate(cells) for s in cell.spans]
+        index, axis, start, width = np.array(spans, int).reshape(-1, 4).T
+        starts[index, axis], widths[index, axis] = start, width
+        nodes = np.empty((len(cells), len(self._moving), 4))
+        for column, moving in enumerate(self._moving):
+            nodes[:, column] = self._snapshot.axes[moving].values.take(
+                starts[:, moving, None] + np.arange(4), mode="clip"
+            )
+        delays = np.zeros((*corners.shape, 2, 4), np.float32)
+        if self._remove_delay:
+            delays = np.array(self._channel.delays(cells, self._statuses))
+        sizes = widths.prod(axis=1)
+        widths, below, delays = (
+            np.ascontiguousarray(a[:, self._moving]) for a in (widths, corners - starts, delays)
+        )
+        return kernel.CellTable(
+            widths, below, nodes, delays, sizes.cumsum() - sizes, rows, *self._masks(cells, sampler)
+        )
+
+    def _masks(self, cells: Sequence[Cell], sampler: GridSampler) -> tuple[np.ndarray, np.ndarray]:
+        """Which mask of valid angles each cell has, and the distinct masks."""
+        snapshot, which = self._snapshot, np.zeros(len(cells), int)
+        if not self._angular:
+            return which, np.ones((1, 1, 1), bool)
+        masks = snapshot.valid_in(cells[0])[None]
+        if snapshot.valid.size > masks.size:
+            known: dict[bytes, int] = {}
+            which[:] = [known.setdefault(snapshot.valid_in(cell).tobytes(), len(known)) for cell in cells]
+            masks = np.frombuffer(b"".join(known), bool).reshape(-1, *self._shape)
+        return which, np.array(sampler.rings("valid", masks), order="C")
+
+    def _copy_stored(
+        self,
+        values: np.ndarray,
+        rows: np.ndarray,
+        nodes: np.ndarray,
+        sampler: GridSampler,
+        *angles: np.ndarray,
+    ) -> None:
+        """A stored sample comes back to the last bit, which a sum of harmonics would not give."""
+        theta, phi, sign = fold(*angles)
+        grid = sampler.folded
+        row = np.minimum(grid.theta.searchsorted(theta - 1e-6), len(grid.theta) - 1)
+        cut = sampler.phi_axis.index[sampler.phi_axis.locate(phi)[0]]
+        known = grid.source[row, cut] >= 0
+        found = self._channel.reader.samples(nodes[known], grid.source[row, cut][known], self._statuses)
+        if changes_sign(self._channel.names[0]):
+            found = np.where((sign * grid.sign[row, cut])[known, None] < 0, -found, found)
+        values[rows[known]] = found
+
+
+def _in_threads(
+    pool: kernel.Pool,
+    table: kernel.CellTable,
+    sampler: GridSampler,
+    which: np.ndarray,
+    x: np.ndarray,
+    theta: np.ndarray,
+    phi: np.ndarray,
+    variables: int,
+) -> tuple[np.ndarray, np.ndarray]:
+    """Plain threads, since Numba's own pool is not safe to enter from several threads at once."""
+    values, flags = np.empty((len(which), variables), np.complex64), np.empty(len(which), np.uint8)
+    axes = _angle_axis(sampler.theta_axis), _angle_axis(sampler.phi_axis)
+
+    def work(part: slice) -> None:
+        scratch = kernel.Scratch.sized(x.shape[1], pool.terms, sampler.theta_axis.nodes)
+        kernel.evaluate(
+            pool, table, *axes, scratch, *(array[part] for array in (which, x, theta, phi, values, flags))
+        )
+
+    threads = min(numba.config.NUMBA_NUM_THREADS, len(which) // _POINTS_A_TASK)  # type: ignore[attr-defined]
+    if threads < 2:
+        work(slice(None))
+    else:
+        ends = np.linspace(0, len(which), 4 * threads + 1).astype(int).tolist()
+        with ThreadPoolExecutor(threads) as workers:
+            list(workers.map(work, itertools.starmap(slice, itertools.pairwise(ends))))
+    return values, flags
+
+
+def _angle_axis(axis: LocalAxis) -> kernel.AngleAxis:
+    return kernel.AngleAxis(axis.nodes, axis.index, axis.first, axis.last)

@@ -1,0 +1,1 @@
+"""Local polynomial interpolation over the axes of a grid."""

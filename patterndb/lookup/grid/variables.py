@@ -1,0 +1,159 @@
+"""Interpolation over the design axes of variables that share one delay: the fields, or one port quantity."""
+
+import itertools
+from collections import defaultdict
+from collections.abc import Callable, Sequence
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from patterndb.lookup.grid.cells import Cell, Span
+from patterndb.lookup.grid.delay import NEGLIGIBLE, Probes, fit_delays, phase_twist, phases, unwind
+from patterndb.lookup.grid.polynomials import twist_error
+from patterndb.lookup.reading import Reader, Statuses
+
+_LINES_AT_ONCE = 128
+
+
+class Channel:
+    """`directions` gives r̂ of the stored directions, (n, 3), and the probes among them."""
+
+    def __init__(
+        self, reader: Reader, directions: Callable[[], tuple[np.ndarray, Probes]], judged: bool
+    ) -> None:
+        self.judged = judged  # whether its error counts in a lookup's estimate
+        self.reader, self.names = reader, reader.names
+        self.is_complex = reader.dtype.kind == "c"
+        self._directions = directions
+        self._real = np.finfo(reader.dtype).dtype
+
+    @cached_property
+    def _geometry(self) -> tuple[np.ndarray, Probes]:
+        radial, probes = self._directions()
+        return np.vstack([np.ones(len(radial)), radial.T]).astype(np.float32), probes
+
+    def interpolate(
+        self, cell: Cell, places: Sequence[float], statuses: Statuses, remove_delay: bool
+    ) -> tuple[np.ndarray, list[float]]:
+        """The values (variables, directions) at a place in a cell, and the absolute error from each span."""
+        values = self.reader.take(cell.nodes, statuses)
+        if not cell.spans:
+            return values[0], []
+        with np.errstate(invalid="ignore", over="ignore"):
+            delays, sizes = list[Any]([None] * len(places)), list[Any]()
+            if self.judged or self.is_complex:
+                delays, sizes = self._analysis(cell, statuses, remove_delay and self.is_complex)
+            weights = [np.array(s.stencil.weights(u)) for s, u in zip(cell.spans, places, strict=True)]
+            result = self._combine(values, cell, places, weights, delays)
+            if not np.isfinite(result.view(self._real).sum()):
+                result = np.where(np.isfinite(result), result, self._linear(values, cell, places, delays))
+        errors = []
+        for span, lines, place in zip(cell.spans, sizes, places, strict=True) if self.judged else ():
+            across = 0.5 + (sum(places) - place) / max(len(places) - 1, 1)  # from the one line to the other
+            low, high = span.stencil.error(lines[0], place), span.stencil.error(lines[-1], place)
+            errors.append(low + across * (high - low))
+        if self.judged and len(places) > 1 and any(delay is not None for delay in delays):
+            for (a, b), (twist, peak) in self._twists(cell, statuses).items():
+                pair = [(cell.spans[span].stencil, places[span]) for span in (a, b)]
+                share = peak * twist_error(twist, *pair) / 2
+                errors[a], errors[b] = errors[a] + share, errors[b] + share
+        return result, errors
+
+    def _twists(self, cell: Cell, statuses: Statuses) -> dict[tuple[int, int], tuple[float, float]]:
+        """For each pair of spans, how the delay along one changes over a step of the other; and the peak."""
+        key = (self.names, "twist")
+        if key not in cell.notes:
+            corners, count = self.reader.take(cell.corners, statuses), len(cell.spans)
+            twists = {}
+            for a, b in itertools.combinations(range(count), 2):
+                i, j = 2 ** (count - 1 - a), 2 ** (count - 1 - b)
+                twists[a, b] = phase_twist(corners[[0, i, j, i + j]]), largest(corners[0])
+            cell.notes[key] = twists
+        return cell.notes[key]
+
+    def delays(self, cells: Sequence[Cell], statuses: Statuses) -> list[np.ndarray]:
+        """Each cell's delays, in shape (design axes, 2, 4)."""
+        key = (self.names, "delay")
+        found = {
+            cell: np.zeros((len(cell.corner), 2, 4), np.float32) for cell in cells if key not in cell.notes
+        }
+        alike = defaultdict(list)
+        for cell in found:
+            for span in cell.spans:
+                alike[len(span.stencil.places), len(cell.spans) > 1].append((cell, span))
+        for group in alike.values():
+            for start in range(0, len(group), _LINES_AT_ONCE):
+                batch = group[start : start + _LINES_AT_ONCE]
+                for (cell, span), delay in zip(batch, self._fit(batch, statuses), strict=True):
+                    found[cell][span.axis] = delay
+        for cell, delays in found.items():
+            cell.notes[key] = delays
+        return [cell.notes[key] for cell in cells]
+
+    def _fit(self, batch: Sequence[tuple[Cell, Span]], statuses: Statuses) -> np.ndarray:
+        probes = self._geometry[1]
+        nodes = np.array([node for cell, span in batch for node in cell.lines(span)])
+        stencils = [span.stencil for _, span in batch]
+        places = np.array([stencil.places for stencil in stencils])
+        lines = self.reader.probe(nodes, probes.index, statuses).reshape(*places.shape, -1, len(probes.index))
+        return fit_delays(lines, places, np.array([stencil.roughness for stencil in stencils]), probes)
+
+    def _analysis(self, cell: Cell, statuses: Statuses, remove_delay: bool) -> tuple[list, list]:
+        """For each span, its delay or None, and the sizes (lines, 3) of the differences that remain."""
+        key = (self.names, remove_delay)
+        if key not in cell.notes:
+            delays: list[np.ndarray | None] = []
+            sizes = []
+            for span in cell.spans:
+                lines = self.reader.take(np.array(cell.lines(span)), statuses)
+                lines = lines.reshape(len(span.stencil.places), -1, self.reader.size)
+                delay, size = None, self._difference_sizes(span, lines)
+                rough = (size @ span.stencil.margins).max()
+                if remove_delay and rough > NEGLIGIBLE * largest(lines[span.stencil.start]):
+                    delay = self.delays([cell], statuses)[0][span.axis]
+                    delay = delay if delay.any() else None
+                if delay is not None:
+                    phase = phases(delay, np.array(span.stencil.places), self._geometry[0])
+                    left = self._difference_sizes(span, lines * unwind(phase)[:, None])
+                    size = span.stencil.unflattered(size, left)
+                delays.append(delay)
+                sizes.append(size.tolist())
+            cell.notes[key] = delays, sizes
+        return cell.notes[key]
+
+    def _difference_sizes(self, span: Span, lines: np.ndarray) -> np.ndarray:
+        parts = span.stencil.differences.astype(self._real) @ lines.reshape(len(lines), -1).view(self._real)
+        sizes = np.abs(parts.view(self.reader.dtype)).reshape(3, -1, len(self.names) * self.reader.size)
+        most = sizes.max(axis=2)
+        return (most if most.sum() < np.inf else sizes.max(axis=2, initial=0, where=np.isfinite(sizes))).T
+
+    def _combine(
+        self, values: np.ndarray, cell: Cell, places: Sequence[float], weights: list[np.ndarray], delays: list
+    ) -> np.ndarray:
+        """Reduce the stencil's values one axis after another."""
+        for span, place, weight, delay in zip(cell.spans, places, weights, delays, strict=True):
+            weight = weight.astype(self._real)
+            if delay is None:
+                values = (weight @ values.reshape(len(weight), -1).view(self._real)).view(self.reader.dtype)
+                continue
+            nodes = span.stencil.nodes if len(weight) == span.stencil.width else (-0.5, 0.5)
+            phase = phases(delay, np.array([*nodes, place]), self._geometry[0])
+            factors = unwind(phase[:-1] - phase[-1]) * weight[:, None]
+            values = (values.reshape(len(weight), -1, self.reader.size) * factors[:, None]).sum(axis=0)
+        return values.reshape(len(self.names), self.reader.size)
+
+    def _linear(self, values: np.ndarray, cell: Cell, places: Sequence[float], delays: list) -> np.ndarray:
+        """From the cell's corners alone, so that a true pole spoils only the cells that touch it."""
+        offsets = [cell.corner[span.axis] - span.start for span in cell.spans]
+        box = values.reshape(*(span.stencil.width for span in cell.spans), -1)
+        corners = np.ascontiguousarray(box[tuple(slice(offset, offset + 2) for offset in offsets)])
+        result = self._combine(corners, cell, places, [np.array([0.5 - u, 0.5 + u]) for u in places], delays)
+        return np.where(np.isfinite(result), result, np.nan)
+
+
+def largest(values: np.ndarray) -> float:
+    """The largest finite magnitude; 0 if there is none."""
+    sizes = np.abs(values)
+    most = float(sizes.max())
+    return most if most < np.inf else float(sizes.max(initial=0, where=np.isfinite(sizes)))

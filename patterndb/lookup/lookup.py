@@ -1,0 +1,122 @@
+"""Patterns at any design point of a stored dataset."""
+
+import threading
+from collections.abc import Callable
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import xarray as xr
+
+from patterndb.core.cache import CHUNKS
+from patterndb.core.errors import DamagedStore, InputError, StoreReplaced
+from patterndb.core.units import brief
+from patterndb.lookup.interpolator import Snapshot
+from patterndb.lookup.patterns import Patterns
+from patterndb.pattern.interpolation.resampling import check_outside
+
+if TYPE_CHECKING:
+    from patterndb.store.root import Stores
+
+_ATTEMPTS = 4
+
+
+class Lookup:
+    """Interpolates one stored dataset. It is safe across threads, and follows the store as it grows.
+
+    Values are given by name: a number in SI (angles in degrees), or a text such as "12.3 mm". An axis of
+    one value may be left out. Nothing is extrapolated, and no point that is not solved is used: a lookup
+    raises InputError out of range, NotApplicable beside such a point, and NotSolved beside one that is
+    pending, failed or absent. With outside="nan" these give NaN and their `status` instead.
+    """
+
+    def __init__(self, stores: "Stores", name: str) -> None:
+        self.name = name
+        self._stores = stores
+        self._lock = threading.Lock()
+        self._earlier_reads = 0
+        self._patterns = Patterns(Snapshot(stores.open(name)))
+
+    def __call__(
+        self,
+        /,
+        *,
+        theta: Any = None,
+        phi: Any = None,
+        outside: str = "raise",
+        remove_delay: bool = True,
+        **values: Any,
+    ) -> xr.Dataset:
+        """The dataset at one design point, by local cubic interpolation of the complex field.
+
+        A list of values makes a dimension. `theta` and `phi` default to the stored angles.
+        `interpolation_error` estimates the largest error over the angles, as a ratio to the peak field.
+        """
+        flags = _check_flag(remove_delay), check_outside(outside)
+        return self._on_live_store(lambda patterns: patterns.dataset(values, theta, phi, *flags))
+
+    def points(
+        self,
+        /,
+        *,
+        theta: Any = None,
+        phi: Any = None,
+        outside: str = "raise",
+        remove_delay: bool = True,
+        **values: Any,
+    ) -> xr.Dataset:
+        """The field at scattered points: all arguments broadcast, as arrays or as DataArrays by name.
+
+        It gives the fields, `status` and `valid` in the broadcast shape. Without angles it gives the
+        results that have none, such as `s11`, and reads no pattern.
+        """
+        from patterndb.lookup.points import look_up_points
+
+        flags = _check_flag(remove_delay), check_outside(outside)
+        return self._on_live_store(
+            lambda patterns: look_up_points(patterns.snapshot, values, theta, phi, *flags)
+        )
+
+    @property
+    def axes(self) -> dict[str, np.ndarray]:
+        """The stored values of each design dimension."""
+        return {axis.name: axis.values.copy() for axis in self._live().snapshot.axes}
+
+    @property
+    def chunks_read(self) -> int:
+        """How many chunks of results this table has fetched from the store."""
+        return self._earlier_reads + self._patterns.snapshot.source.chunks_read
+
+    def __repr__(self) -> str:
+        axes = "; ".join(f"{axis.name}: {axis.describe()}" for axis in self._patterns.snapshot.axes)
+        return f"<Lookup {self.name} ({axes})>"
+
+    def __reduce__(self) -> tuple:
+        return Lookup, (self._stores, self.name)
+
+    def _on_live_store(self, work: Callable[[Patterns], xr.Dataset]) -> xr.Dataset:
+        for _ in range(_ATTEMPTS - 1):
+            patterns = self._live()
+            try:
+                return work(patterns)
+            except (StoreReplaced, DamagedStore):
+                if patterns.snapshot.stored.is_live():  # else it was replaced while it was being read
+                    raise
+        return work(self._live())
+
+    def _live(self) -> Patterns:
+        patterns = self._patterns
+        if patterns.snapshot.stored.is_live():
+            return patterns
+        with self._lock:
+            if self._patterns is patterns:
+                source = patterns.snapshot.source
+                CHUNKS.forget(source.owner)
+                self._patterns = Patterns(Snapshot(self._stores.open(self.name)))
+                self._earlier_reads += source.chunks_read
+            return self._patterns
+
+
+def _check_flag(remove_delay: Any) -> bool:
+    if not isinstance(remove_delay, bool | np.bool_):
+        raise InputError(f"remove_delay: {brief(remove_delay)} is neither True nor False.")
+    return bool(remove_delay)

@@ -1,1 +1,0 @@
-"""What several models have in common."""

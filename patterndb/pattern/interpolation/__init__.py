@@ -1,0 +1,1 @@
+"""Interpolation in angle: a pattern in directions other than those sampled."""

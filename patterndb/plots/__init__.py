@@ -1,0 +1,1 @@
+"""HoloViews figures of datasets, and the curves and labels that they are made of."""

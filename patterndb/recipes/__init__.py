@@ -1,0 +1,1 @@
+"""From a recipe to its plans: geometry, grids and angles."""

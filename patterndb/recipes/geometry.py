@@ -1,0 +1,209 @@
+"""From a recipe's `geometry` and `designs` to the axes and rules of a grid."""
+
+import os
+import re
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from numpy.typing import NDArray
+
+from patterndb.core.errors import InputError, suggest
+from patterndb.core.expressions import parse_expression
+from patterndb.core.units import brief, identify_unit, parse_quantity, split_quantity
+from patterndb.recipes import values
+from patterndb.recipes.geometry_files import points_of_file
+from patterndb.recipes.grid import COUNT, TEXT, Grid, Rule, in_order, needs
+from patterndb.solvers.decorator import RESERVED_NAMES
+from patterndb.solvers.spec import REQUIRED, Parameter, Solver
+
+MAX_POINTS = 100_000
+
+_IDENTIFIER = re.compile(r"[A-Za-z][A-Za-z0-9_]{0,63}")
+_NOT_A_UNIT = re.compile(r"[-+*/()\s]")
+
+
+class GeometryReader:
+    """Reads the geometry for one method. `prefix` starts the keys in errors; paths lead from `folder`."""
+
+    def __init__(self, solver: Solver, wavelength: float | None, folder: Path, prefix: str) -> None:
+        self.solver, self.wavelength, self.folder, self.prefix = solver, wavelength, folder, prefix
+        self.parameters = {parameter.name: parameter for parameter in solver.model.parameters}
+        self.units: dict[str, str | None] = {name: p.unit for name, p in self.parameters.items()}
+
+    def grid(
+        self, geometry: Mapping[str, Any], designs: Mapping[str, Mapping[str, Any]], units: Mapping[str, str]
+    ) -> Grid:
+        """The geometry's grid, without mode and frequency. `units` is for made-up names."""
+        geometry, designs = self._swept_presets_as_designs(dict(geometry), designs)
+        geometry = self._with_presets(geometry, self.prefix)
+        designs = {name: self._with_presets(own, f"designs.{name}.") for name, own in designs.items()}
+        for given in (geometry, *designs.values()):
+            self._declare(given, units)
+        swept = {name: value for name, value in geometry.items() if self._is_swept(name, value)}
+        fixed = self._with_defaults({k: v for k, v in geometry.items() if k not in swept}, swept, designs)
+        for _ in range(2):  # the first pass finds the units of made-up names from how they are used
+            rules = {name: self._rule(name, value, self.prefix + name) for name, value in fixed.items()}
+            own_rules = {name: self._design(name, own, swept) for name, own in designs.items()}
+            if all(self.units.values()):
+                break
+        axes = {"design": values.text_axis(list(designs), "designs")} if designs else {}
+        axes |= {name: self._axis(name, value) for name, value in swept.items()}
+        for name, own in (own_rules or {"": {}}).items():
+            self._check_complete({**rules, **own}, axes, f"designs.{name}." if name else self.prefix)
+        return Grid(axes, rules, {name: self._stored_unit(name) for name in self.units}, own_rules)
+
+    def _stored_unit(self, name: str) -> str:
+        parameter = self.parameters.get(name)
+        if parameter and parameter.kind in ("choice", "flag", "text"):
+            return TEXT
+        return COUNT if parameter and parameter.counts else self.units[name] or "1"
+
+    def _swept_presets_as_designs(self, geometry: dict[str, Any], designs: Any) -> tuple[dict[str, Any], Any]:
+        for key in self.solver.model.presets:
+            if values.is_many(geometry.get(key)) and not designs:
+                names = values.text_axis(values.listed(geometry.pop(key), key), self.prefix + key)
+                designs = {str(name): {key: name} for name in names}
+        return geometry, designs
+
+    def _with_presets(self, given: Mapping[str, Any], prefix: str) -> dict[str, Any]:
+        def plain(name: Any) -> str:
+            return re.sub(r"[\s_-]", "", str(name).upper())
+
+        expanded = dict(given)
+        for key, presets in self.solver.model.presets.items():
+            if key in expanded:
+                name = expanded.pop(key)
+                found = next(
+                    (preset for known, preset in presets.items() if plain(known) == plain(name)), None
+                )
+                if found is None:
+                    raise InputError(f"{prefix}{key}: there is no {brief(name)}. {suggest(name, presets)}")
+                for both in set(found) & set(expanded):
+                    raise InputError(f"{prefix}{both}: `{key}` sets it already. Give one of the two.")
+                expanded.update(found)
+        return expanded
+
+    def _declare(self, given: Mapping[str, Any], units: Mapping[str, str]) -> None:
+        """Note the made-up names, with the unit that their values show."""
+        for name, value in given.items():
+            if name in self.parameters or self.units.get(name):
+                continue
+            if name in RESERVED_NAMES or not _IDENTIFIER.fullmatch(str(name)):
+                known = [*self.parameters, *self.solver.model.presets]
+                raise InputError(
+                    f"{self.prefix}{str(name)[:80]}: this is no parameter. {suggest(name, known)}"
+                )
+            items = (
+                value.values() if isinstance(value, Mapping) else value if values.is_many(value) else [value]
+            )
+            shown = (self._unit_shown(item, self.prefix + name) for item in items if isinstance(item, str))
+            self.units[name] = units.get(name) or next(filter(None, shown), None)
+
+    def _unit_shown(self, text: str, key: str) -> str | None:
+        found = identify_unit((split_quantity(text) or (0, ""))[1], self.wavelength, key)
+        return found[0] if found else None
+
+    def _is_swept(self, name: str, value: Any) -> bool:
+        return values.is_many(value) and self._parameter(name).kind != "points"
+
+    def _parameter(self, name: str) -> Parameter:
+        return self.parameters.get(name) or Parameter(name, self.units[name] or "1", sign="any")
+
+    def _with_defaults(self, fixed: dict[str, Any], swept: Any, designs: Any) -> dict[str, Any]:
+        for name, parameter in self.parameters.items():
+            default = self.solver.defaults.get(name, parameter.default)
+            in_all_designs = designs and all(name in own for own in designs.values())
+            if not (default is REQUIRED or name in swept or in_all_designs) and fixed.get(name) is None:
+                fixed[name] = default
+        return fixed
+
+    def _design(self, design: str, own: Mapping[str, Any], swept: Mapping[str, Any]) -> dict[str, Rule]:
+        for name, value in own.items():
+            if name in swept or self._is_swept(name, value):
+                raise InputError(
+                    f"designs.{design}.{name}: either sweep it under `geometry`, or "
+                    "give each design one value."
+                )
+        return {name: self._rule(name, value, f"designs.{design}.{name}") for name, value in own.items()}
+
+    def _axis(self, name: str, value: Any) -> NDArray:
+        parameter, key = self._parameter(name), self.prefix + name
+        if parameter.kind not in ("number", "integer"):
+            return values.text_axis(
+                [values.setting(parameter, v, key) for v in values.listed(value, key)], key
+            )
+        axis = values.number_axis(value, parameter.unit, key, self.wavelength)
+        values.check_allowed(parameter, axis, key)
+        return axis.astype(int) if parameter.kind == "integer" else axis
+
+    def _rule(self, name: str, value: Any, key: str) -> Rule:
+        parameter = self._parameter(name)
+        if parameter.kind == "points":
+            return (
+                None if value is None and parameter.default is None else self._points(parameter, value, key)
+            )
+        if parameter.kind in ("number", "integer") and _is_arithmetic(value, parameter.unit):
+            rule, unit = parse_expression(value, key, self.units[name], self.units, self.wavelength)
+            self.units[name] = self.units[name] or unit
+            if rule.names:
+                return rule
+            value = float(rule.evaluate({}))
+        return values.setting(parameter, value, key, self.wavelength)
+
+    def _points(self, parameter: Parameter, value: Any, key: str) -> Rule:
+        pair = f"[{', '.join(parameter.columns)}]"
+        if isinstance(value, str | os.PathLike):
+            rows = points_of_file(self.folder / Path(value).expanduser(), parameter.columns, key)
+        elif values.is_many(value) and not isinstance(value, Mapping) and len(value):
+            rows = [(f"{key}, point {number}", point) for number, point in enumerate(value, 1)]
+        else:
+            raise InputError(f"{key}: give a list of {pair} points, or the name of a CSV file of them.")
+        if len(rows) > MAX_POINTS:
+            raise InputError(
+                f"{key}: {len(rows):,} points are past the limit of {MAX_POINTS:,}. Thin them out."
+            )
+        for where, point in rows:
+            if not values.is_many(point) or isinstance(point, Mapping) or len(point) != 2:
+                raise InputError(f"{where}: a point is two values, {pair}. Use a decimal point, not a comma.")
+        return tuple(tuple(self._length(item, where) for item in point) for where, point in rows)
+
+    def _length(self, value: Any, key: str) -> Rule:
+        if _is_arithmetic(value, "m"):
+            return parse_expression(value, key, "m", self.units, self.wavelength)[0]
+        return parse_quantity(value, "m", key, self.wavelength)
+
+    def _check_complete(self, rules: Mapping[str, Rule], axes: Mapping[str, NDArray], prefix: str) -> None:
+        used = {need for rule in rules.values() for need in needs(rule)}
+        missing = [
+            name for name in (*self.parameters, *sorted(used)) if name not in rules and name not in axes
+        ]
+        if missing:
+            self.refuse_unused({*rules, *axes} - used, prefix)  # a misspelt name is the likelier cause
+            about = self._parameter(missing[0]).description
+            raise InputError(f"{prefix}{missing[0]}: missing. Give a value{f' ({about})' if about else ''}.")
+        for name in sorted(used):
+            if self._stored_unit(name) == TEXT or isinstance(rules.get(name, 0), tuple | None):
+                raise InputError(f"{prefix}{name}: it is used in arithmetic, but has no number.")
+        in_order(rules)
+
+    def refuse_unused(self, names: set[str], prefix: str) -> None:
+        """Refuse made-up names that nothing uses, as they are most likely misspelt."""
+        known = [
+            *self.parameters,
+            *self.solver.model.presets,
+            *(option.name for option in self.solver.options),
+        ]
+        for name in sorted(names - {*self.parameters, "design"}):
+            mend = "It is an option: put it under `methods`." if name in known else suggest(name, known)
+            raise InputError(
+                f"{prefix}{name}: {self.solver.model.name} has no such parameter, and no "
+                f"arithmetic uses it. {mend}"
+            )
+
+
+def _is_arithmetic(value: Any, unit: str) -> bool:
+    if not isinstance(value, str):
+        return False
+    parts = split_quantity(value)
+    return parts is None or (parts[1] != unit and bool(_NOT_A_UNIT.search(parts[1])))

@@ -1,0 +1,112 @@
+"""A plan: one method with its options over one grid, which makes one dataset."""
+
+import dataclasses
+import json
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from patterndb.core.errors import InputError, NotFound
+from patterndb.core.units import round_significant
+from patterndb.recipes.grid import Grid
+from patterndb.solvers import registry
+from patterndb.solvers.calling import Task
+from patterndb.solvers.spec import Solver
+
+
+@dataclass(frozen=True, eq=False)
+class Plan:
+    """`angles` holds `theta` and `phi`, or nothing; `defaulted` names those that the recipe left out.
+
+    `refined` holds the axis values that the recipe did not give, but that were added for lookups' sake.
+    """
+
+    name: str
+    title: str
+    solver: Solver
+    options: Mapping[str, Any]
+    grid: Grid
+    angles: Mapping[str, NDArray]
+    defaulted: tuple[str, ...] = ()
+    reference_frequency: float | None = None
+    refined: Mapping[str, list[float]] = dataclasses.field(default_factory=dict)
+
+    @property
+    def theta(self) -> NDArray | None:
+        return self.angles.get("theta")
+
+    @property
+    def phi(self) -> NDArray | None:
+        return self.angles.get("phi")
+
+    @property
+    def task(self) -> Task:
+        return Task(self.solver, self.options, self.angles)
+
+    def recipe(self) -> dict[str, Any]:
+        """The resolved recipe. It is a valid recipe itself, with no defaults and no paths."""
+        study, label = self.name.split("/")
+        return {
+            "name": study,
+            "title": self.title,
+            "model": self.solver.model.name,
+            "methods": {label: {"method": self.solver.method, **self.options}},
+            **({"reference_frequency": self.reference_frequency} if self.reference_frequency else {}),
+            **self.grid.to_recipe(),
+            **{name: values.tolist() for name, values in self.angles.items()},
+        }
+
+    def with_axes(self, axes: Mapping[str, ArrayLike]) -> "Plan":
+        """The plan with more values on some of its numeric axes; those added count as refined."""
+        changed = {
+            dim: np.unique(round_significant(values)).astype(self.grid.axes[dim].dtype)
+            for dim, values in axes.items()
+        }
+        added = {
+            dim: np.union1d(self.refined.get(dim, []), np.setdiff1d(values, self.grid.axes[dim]))
+            for dim, values in changed.items()
+        }
+        return dataclasses.replace(
+            self,
+            grid=dataclasses.replace(self.grid, axes={**self.grid.axes, **changed}),
+            refined={
+                **self.refined,
+                **{dim: values.tolist() for dim, values in added.items() if len(values)},
+            },
+        )
+
+
+def plan_of(attrs: Mapping[str, Any]) -> Plan:
+    """The plan behind a dataset's attributes. Its solver must be built in or registered; none is imported."""
+    if "recipe" not in attrs:
+        raise InputError(
+            f"{attrs.get('name', 'The dataset')} was not made by a solver, so none can be run for it."
+        )
+    recipe = json.loads(attrs["recipe"])
+    solver = registry.registered_solver(attrs["model"], attrs["method"])
+    name = attrs.get("name") or f"{recipe['name']}/{attrs['method']}"
+    if solver is None:
+        raise NotFound(
+            f"{name} was made by {attrs['model']}/{attrs['method']}, which is not loaded, and a store never "
+            "loads code. Name the study's recipe with --recipe, or import the solver first."
+        )
+    if str(solver.version) != str(attrs["solver_version"]):
+        raise InputError(
+            f"{name} was made by version {attrs['solver_version']} of {solver.name}, and this is version "
+            f"{solver.version}. Build it again with --discard."
+        )
+    angles = {key: np.array(recipe[key], dtype=float) for key in ("theta", "phi") if key in recipe}
+    options = {option.name: option.default for option in solver.options} | json.loads(attrs["options"])
+    return Plan(
+        name,
+        recipe["title"],
+        solver,
+        options,
+        Grid.from_recipe(recipe),
+        angles,
+        reference_frequency=recipe.get("reference_frequency"),
+        refined=json.loads(attrs.get("refined", "{}")),
+    )

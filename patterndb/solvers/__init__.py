@@ -1,0 +1,1 @@
+"""What a model and a method are: the decorator, the registry and plugins."""

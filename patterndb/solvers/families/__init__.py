@@ -1,0 +1,1 @@
+"""Parameters, checks and methods that several built-in models share."""

@@ -1,0 +1,96 @@
+"""What the rectangular guide and horns share: the feed, its modes and its cut-off."""
+
+import math
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from patterndb.core.errors import NotApplicable
+from patterndb.core.units import format_quantity
+from patterndb.physics.rectangular.modes import canonical_name, parse_mode
+from patterndb.solvers.families.round_feeds import FIELDS, forward, wavenumber
+from patterndb.solvers.families.waveguide_sizes import WAVEGUIDE_SIZES
+from patterndb.solvers.spec import Modes, Outline, Parameter
+
+__all__ = ["FIELDS", "forward", "wavenumber"]
+
+MODES = Modes(("TE10", "TE20", "TE01", "TE11", "TM11"), canonical_name)
+HORN_MODES = Modes(("TE10",), lambda text: "TE10" if canonical_name(text) == "TE10" else None)
+WIDTH = Parameter("width", "m", "Inner width of the feed, along x")
+HEIGHT = Parameter("height", "m", "Inner height of the feed, along y")
+LENGTH = Parameter("length", "m", "Length of the straight feed, which is capped behind", "2 * width")
+PRESETS = {"size": WAVEGUIDE_SIZES}
+
+#: Closed forms hold above this multiple of the cut-off, where an open end's gain is about 2 dB high.
+CLEAR_OF_CUTOFF = 1.01
+#: A limit on an electrical size is met to the digits that people type.
+SLACK = 1 + 1e-4
+
+
+def cutoff(width: float, height: float, mode: str) -> float:
+    """The mode's cut-off in Hz, for sizes in m."""
+    return parse_mode(mode).cutoff(width / 2, height / 2) / wavenumber(1.0)
+
+
+def cutoffs(width: float, height: float, mode: str) -> list[float]:
+    """Only the mode's own: no method here solves past the cut-off of a mode that it couples to."""
+    return [cutoff(width, height, mode)]
+
+
+def check_propagation(width: float, height: float, mode: str, frequency: float) -> None:
+    """Refuse a mode that the feed does not carry."""
+    if frequency <= (lowest := cutoff(width, height, mode)) * (1 + 1e-11):
+        raise NotApplicable(
+            "below cut-off",
+            f"in a guide of {format_quantity(width, 'm')} by {format_quantity(height, 'm')}, {mode} "
+            f"propagates above {format_quantity(lowest, 'Hz')}, and the frequency is "
+            f"{format_quantity(frequency, 'Hz')}. A bare number is in m or Hz.",
+        )
+
+
+def check_dominant(mode: str) -> None:
+    """Refuse any mode but TE10."""
+    if mode != "TE10":
+        raise NotApplicable("this method is for TE10 only", f"{mode} needs hfk of rectangular_guide.")
+
+
+def cutoff_caveat(width: float, height: float, mode: str, frequency: float) -> str | None:
+    """Why a method that ignores reflection does not hold, if the feed is barely above cut-off."""
+    if frequency < CLEAR_OF_CUTOFF * cutoff(width, height, mode):
+        return "within 1 % of cut-off, where the reflection that this method ignores is strong"
+    return None
+
+
+def aperture_caveat(frequency: float, *planes: tuple[float, float]) -> str | None:
+    """Why a horn's aperture method does not hold.
+
+    Each plane gives the aperture's half extent in m, and the slope of the walls whose phase front is
+    taken as quadratic.
+    """
+    k = wavenumber(frequency)
+    if all(k * half * SLACK < math.pi for half, _ in planes):
+        return "the aperture is under a wavelength both ways, too small to be matched to free space"
+    for half, slope in planes:
+        quadratic, exact = k * half * slope / 2, k * half * slope / (1 + math.hypot(1, slope))
+        if quadratic - exact > math.pi / 8:
+            return "the flare is too wide for a quadratic aperture phase, which errs by over 22.5° at the rim"
+    return None
+
+
+def polarization(mode: str) -> str:
+    """The direction of E, for the modes in which it has only one."""
+    named = parse_mode(mode)
+    return "y" if named.n == 0 else "x" if named.m == 0 else "none"
+
+
+def results(field: tuple[NDArray, NDArray]) -> dict[str, Any]:
+    """A kernel's far field, as a method returns it."""
+    return dict(zip(FIELDS, field, strict=True))
+
+
+def section(plane: str, wall: ArrayLike, *others: NDArray) -> Outline:
+    """The "E" or "H" plane through the axis, from one wall's (z, offset) points, the cap's corner first."""
+    upper = np.asarray(wall, dtype=float)
+    both = np.vstack([upper[::-1] * [1, -1], upper])
+    return Outline(f"{plane} plane", "z", "y" if plane == "E" else "x", [both, *others])

@@ -1,0 +1,96 @@
+"""The method `fem`, for a rectangular feed that flares in one plane."""
+
+import math
+from typing import Any
+
+from patterndb.core.errors import NotApplicable
+from patterndb.physics.rectangular.walls import Walls
+from patterndb.solvers.decorator import solver
+from patterndb.solvers.families import rectangular_feeds as feeds
+from patterndb.solvers.families.round_feeds import taking
+from patterndb.solvers.spec import ACCURACY, Hook, Model, call
+
+LARGEST_IMBALANCE = 0.01
+_THINNEST_FEED = 0.05  # half height times k
+_CLEARANCE = 5.0  # times k; the equivalent currents lie up to 4.2 beyond the metal
+
+
+def add_fem(model: Model, walls_of: Hook) -> None:
+    """Register 3-D finite elements; `walls_of` names parameters and `frequency`, and gives the metal."""
+    ranged = [parameter.name for parameter in model.parameters if parameter.name == "distance"]
+
+    @taking(walls_of, "mode", *ranged)
+    def check(**point: Any) -> None:
+        feeds.check_dominant(point["mode"])
+        _check(call(walls_of, point), _distance(point))
+
+    @taking(walls_of, "accuracy")
+    def cost(**point: Any) -> float:
+        from patterndb.physics.rectangular import fem
+
+        return fem.estimate_seconds(call(walls_of, point), fem.LEVELS[point["accuracy"]])
+
+    @solver(
+        model,
+        "fem",
+        quantity="realized gain",
+        summary="Three-dimensional finite elements on NGSolve: the full-wave answer.",
+        validity=(
+            "Full wave: TE10, every angle, thin and perfectly conducting walls, in a feed that carries "
+            "neither TE30 nor TE12. Measured error within 20 dB of the peak, and in S11: 0.2 dB and 0.01 at "
+            "draft, 0.1 dB and 0.003 at normal, 0.06 dB and 0.002 at fine."
+        ),
+        outputs=(*feeds.FIELDS, "s11", "reflected_power", "power_balance"),
+        options=[ACCURACY],
+        check=check,
+        cost=cost,
+        max_size=100,
+        extra="fem",
+    )
+    @taking(walls_of, "theta", "phi", "accuracy", *ranged)
+    def finite_elements(**point: Any) -> dict[str, Any]:
+        return _solve(call(walls_of, point), point)
+
+
+def _distance(point: dict[str, Any]) -> float | None:
+    """The range times k, or None for the far field."""
+    distance = point.get("distance")
+    return None if distance is None else distance * feeds.wavenumber(point["frequency"])
+
+
+def _check(walls: Walls, distance: float | None) -> None:
+    """Refuse what no machine could solve; memory is checked where the solve runs."""
+    from patterndb.physics.rectangular import port
+
+    port.check(walls)
+    if walls.d < _THINNEST_FEED:
+        raise NotApplicable("the feed is too thin to mesh", "make height at least 0.016 wavelengths.")
+    least = (
+        math.hypot(*walls.extent, max(walls.length + walls.origin, walls.front - walls.origin)) + _CLEARANCE
+    )
+    if distance is not None and distance < least:
+        raise NotApplicable(
+            "the distance does not clear the horn and its feed",
+            f"make it at least {least / (2 * math.pi):.3g} wavelengths, or shorten the feed.",
+        )
+
+
+def _solve(walls: Walls, point: dict[str, Any]) -> dict[str, Any]:
+    from patterndb.physics.rectangular import currents, fem
+
+    solution = fem.solve(walls, fem.LEVELS[point["accuracy"]])
+    if (distance := _distance(point)) is None:
+        field = currents.far_field(solution.currents, point["theta"], point["phi"])
+    else:
+        field = currents.field_at_distance(solution.currents, distance, point["theta"], point["phi"])
+    reflected = abs(solution.s11) ** 2
+    balance = currents.radiated_power(solution.currents) + reflected - 1
+    results = {
+        **feeds.results(field),
+        "s11": solution.s11,
+        "reflected_power": reflected,
+        "power_balance": balance,
+    }
+    if not abs(balance) < LARGEST_IMBALANCE:
+        results["caveat"] = f"the power balance is off by more than {LARGEST_IMBALANCE}; raise the accuracy"
+    return results

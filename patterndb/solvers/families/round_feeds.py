@@ -1,0 +1,131 @@
+"""What the bodies of revolution share: a circular feed, its modes, and the way from cuts to a pattern."""
+
+import inspect
+import math
+from collections.abc import Callable, Sequence
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from patterndb.core.constants import SPEED_OF_LIGHT
+from patterndb.core.errors import NotApplicable
+from patterndb.physics.revolution.modes import Mode, canonical_name, coupled_modes, parse_mode
+from patterndb.physics.revolution.profile import Profile
+from patterndb.solvers.spec import Hook, Model, Modes, Outline, Parameter, argument_names
+
+MODES = Modes(("TE11", "TM01", "TE21", "TE01", "TM11"), canonical_name)
+RADIUS = Parameter("radius", "m", "Inner radius of the feed")
+LENGTH = Parameter("length", "m", "Length of the straight feed, behind z = 0", "4 * radius")
+APERTURE_RADIUS = Parameter("aperture_radius", "m", "Inner radius of the mouth")
+FIELDS = ("e_theta", "e_phi")
+PORT_RESULTS = ("s11", "reflected_power", "power_balance")
+LARGEST_IMBALANCE = 0.005
+
+#: Methods that ignore reflection hold above this multiple of the cut-off frequency.
+CLEAR_OF_CUTOFF = 1.04
+_LARGEST_LISTED_ROOT = 100.0  # a feed 32 wavelengths across
+
+mode_named = lru_cache(maxsize=256)(parse_mode)
+
+
+def wavenumber(frequency: Any) -> Any:
+    """In rad/m, for a frequency in Hz."""
+    return frequency * (2 * math.pi / SPEED_OF_LIGHT)
+
+
+@lru_cache(maxsize=256)
+def _cutoff_roots(mode: str) -> tuple[float, ...]:
+    own = mode_named(mode)
+    return (own.root, *(other.root for other in coupled_modes(own, _LARGEST_LISTED_ROOT) if other != own))
+
+
+def cutoff(radius: float, mode: str) -> float:
+    """The mode's cut-off in Hz, for a radius in m."""
+    return _cutoff_roots(mode)[0] / wavenumber(radius)
+
+
+def cutoffs(radius: float, mode: str) -> list[float]:
+    """In Hz: the mode's own cut-off, then those of the modes into which it scatters."""
+    return [root / wavenumber(radius) for root in _cutoff_roots(mode)]
+
+
+def check_propagation(radius: float, mode: str, frequency: float) -> None:
+    """Refuse a mode that the feed does not carry."""
+    if frequency <= (lowest := cutoff(radius, mode)):
+        raise NotApplicable(
+            "below cut-off",
+            f"in a radius of {radius * 1e3:.6g} mm, {mode} propagates above {lowest / 1e9:.6g} GHz, and the "
+            f"frequency is {frequency / 1e9:.6g} GHz. A bare number is in m or Hz.",
+        )
+
+
+def cutoff_caveat(radius: float, mode: str, frequency: float) -> str | None:
+    """Why a method that ignores reflection does not hold, if the feed is barely above cut-off."""
+    if frequency < CLEAR_OF_CUTOFF * cutoff(radius, mode):
+        return "within 4 % of cut-off, where the reflection that this method ignores is strong"
+    return None
+
+
+def azimuthal_order(mode: str) -> int:
+    return mode_named(mode).m
+
+
+def polarization(mode: str) -> str:
+    """Only modes of order 1 have a field on the axis."""
+    return "y" if mode_named(mode).m == 1 else "none"
+
+
+def round_model(name: str, summary: str, parameters: Sequence[Parameter], **hooks: Any) -> Model:
+    """A model on a circular feed. Unless `check` and `cutoffs` are given, the feed's size is `radius`."""
+    shared = {"azimuthal_order": azimuthal_order, "polarization": polarization}
+    hooks = {**shared, "check": check_propagation, "cutoffs": cutoffs, **hooks}
+    return Model(name, summary, tuple(parameters), MODES, **hooks)
+
+
+def forward(theta: NDArray) -> NDArray[np.bool_]:
+    """The half space in front of the mouth."""
+    return theta <= 90
+
+
+def section(profile: Profile) -> list[Outline]:
+    """The wall in a plane through the axis."""
+    return [Outline("Section through the axis", "z", "ρ", profile.section(), solid=profile.solid)]
+
+
+def pattern(mode: Mode, cuts: Sequence[NDArray], phi: NDArray) -> dict[str, Any]:
+    """`e_theta` and `e_phi`, each (..., n, m), from cuts of shape (..., n) and `phi` (1, m) in degrees."""
+    from scipy import special
+
+    turned = mode.m * np.ravel(phi)
+    factors = (special.sindg(turned), special.cosdg(turned)) if mode.m else (np.ones(turned.size),) * 2
+    return {name: _outer(cut, factor) for name, cut, factor in zip(FIELDS, cuts, factors, strict=True)}
+
+
+def _outer(cut: NDArray, factor: NDArray) -> NDArray[np.complex128]:
+    """cut[..., None] * factor, as a real matrix product: broadcasting over a few azimuths is far slower."""
+    parts = np.ascontiguousarray(cut, dtype=complex).view(float).reshape(-1, 2)
+    spread = np.zeros((2, factor.size, 2))
+    spread[0, :, 0] = spread[1, :, 1] = factor
+    return (parts @ spread.reshape(2, -1)).view(complex).reshape(*cut.shape, factor.size)
+
+
+def port_results(solution: Any) -> dict[str, Any]:
+    """A full-wave solution's results at the port, with a caveat if its power does not balance."""
+    results = {name: getattr(solution, name) for name in PORT_RESULTS}
+    if not abs(solution.power_balance) < LARGEST_IMBALANCE:
+        results["caveat"] = f"the power balance is off by more than {LARGEST_IMBALANCE}; raise the accuracy"
+    return results
+
+
+def taking(profile_of: Hook, *names: str) -> Callable[[Hook], Hook]:
+    """Give a function of `**point` the arguments of `profile_of` and these, so that it can be a hook."""
+
+    def sign(function: Hook) -> Hook:
+        kind = inspect.Parameter.KEYWORD_ONLY
+        arguments = [inspect.Parameter(name, kind) for name in (*argument_names(profile_of), *names)]
+        function.__signature__ = inspect.Signature(arguments)  # type: ignore[attr-defined]
+        return function
+
+    return sign

@@ -1,0 +1,57 @@
+"""The method `fem`, for any model whose wall is a profile of revolution."""
+
+from typing import Any
+
+from patterndb.physics.revolution.profile import Profile
+from patterndb.solvers.decorator import solver
+from patterndb.solvers.families import round_feeds as feeds
+from patterndb.solvers.spec import ACCURACY, Hook, Model, call
+
+VALIDITY = (
+    "Full wave: every mode, every angle, perfectly conducting walls. Largest error against reference "
+    "solutions, within 30 dB of the peak: 0.11 dB (draft), 0.01 dB (normal) and 0.001 dB (fine)."
+)
+
+
+def add_fem(model: Model, profile_of: Hook) -> None:
+    """Register the method. `profile_of` names the model's parameters and gives its wall in m."""
+
+    def electrical(point: dict[str, Any]) -> Profile:
+        return call(profile_of, point).scaled(feeds.wavenumber(point["frequency"]))
+
+    @feeds.taking(profile_of, "mode", "frequency", "accuracy")
+    def check(**point: Any) -> None:
+        from patterndb.physics.revolution import fem
+
+        fem.check(electrical(point), feeds.mode_named(point["mode"]), fem.LEVELS[point["accuracy"]])
+
+    @feeds.taking(profile_of, "frequency", "accuracy")
+    def cost(**point: Any) -> float:
+        from patterndb.physics.revolution import fem
+
+        return fem.estimate_seconds(electrical(point), fem.LEVELS[point["accuracy"]])
+
+    @solver(
+        model,
+        "fem",
+        quantity="realized gain",
+        summary="Axisymmetric finite elements on NGSolve: a second full-wave opinion.",
+        validity=VALIDITY,
+        outputs=(*feeds.FIELDS, *feeds.PORT_RESULTS),
+        options=[ACCURACY],
+        batch="mode",
+        check=check,
+        cost=cost,
+        max_size=100,
+        extra="fem",
+    )
+    @feeds.taking(profile_of, "mode", "frequency", "theta", "phi", "accuracy")
+    def finite_elements(**point: Any) -> list[dict[str, Any]]:
+        from patterndb.physics.revolution import fem
+
+        modes = [feeds.mode_named(name) for name in point["mode"]]
+        solutions = fem.solve(electrical(point), modes, point["theta"].ravel(), fem.LEVELS[point["accuracy"]])
+        return [
+            {**feeds.pattern(mode, solution.cuts, point["phi"]), **feeds.port_results(solution)}
+            for mode, solution in zip(modes, solutions, strict=True)
+        ]

@@ -1,1 +1,0 @@
-"""From a recipe to a grid, its blocks, the lazy dataset and the build."""

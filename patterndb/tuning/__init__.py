@@ -1,0 +1,1 @@
+"""Solving again to measure or improve a study: `check` and `refine`."""

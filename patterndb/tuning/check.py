@@ -1,0 +1,221 @@
+"""The true error of lookups, measured by solving random points between the stored ones."""
+
+import json
+import math
+import numbers
+import warnings
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from patterndb.build.solving import solve_at
+from patterndb.core.errors import InputError, NotApplicable, NotSolved, PatternDBError, StoreError
+from patterndb.core.units import brief, round_significant
+from patterndb.lookup.interpolator import Answer, Snapshot, peak_of, port_scale, relative
+from patterndb.pattern.status import is_solved
+from patterndb.recipes.plan import plan_of
+from patterndb.recipes.recipe import plans_of
+
+if TYPE_CHECKING:
+    from patterndb.store.root import Stores
+
+CLEAR_OF_CUTOFF = 0.05
+MOST_SAMPLES = 100_000
+_DRAWS_A_SAMPLE = 50
+_SAME_RESULT = 1e-4
+
+
+@dataclass(frozen=True, repr=False)
+class CheckReport:
+    """Errors are linear ratios to the peak. `table` has a row for each point solved.
+
+    Its column `error_with_delay` is the error of a lookup with remove_delay=False.
+    """
+
+    name: str
+    table: pd.DataFrame
+    seed: int
+    grid: dict[str, int]
+
+    @property
+    def samples(self) -> int:
+        return len(self.table)
+
+    @property
+    def median_error(self) -> float:
+        return float(self.table["error"].median())
+
+    @property
+    def worst_error(self) -> float:
+        return float(self.table["error"].max())
+
+    @property
+    def worst_error_clear_of_cutoffs(self) -> float:
+        """Among the points more than 5 % from every cut-off that the model knows."""
+        return float(self.table["error"][~self.table["near_cutoff"]].max())
+
+    @property
+    def estimate_above(self) -> float:
+        """The share of points at which `interpolation_error` was not below the true error."""
+        return float((self.table["estimate"] >= self.table["error"]).mean())
+
+    @property
+    def estimate_ratio(self) -> float:
+        """The median of the estimate over the true error."""
+        return float((self.table["estimate"] / self.table["error"]).median())
+
+    @property
+    def summary(self) -> str:
+        clear = ""
+        if self.worst_error_clear_of_cutoffs < self.worst_error:
+            clear = f" ({in_decibels(self.worst_error_clear_of_cutoffs)} clear of cut-offs)"
+        return (
+            f"At {self.samples} random points, lookups differ from a direct solve by "
+            f"{in_decibels(self.median_error)} of the peak in the median and {in_decibels(self.worst_error)} "
+            f"at worst{clear}. The estimate was above the true error at {self.estimate_above:.0%} of them, "
+            f"typically by a factor of {self.estimate_ratio:.2g}."
+        )
+
+    def to_dict(self) -> dict[str, Any]:
+        """The report as it is recorded, in plain values; None stands for what is not finite."""
+        names = (
+            "median_error",
+            "worst_error",
+            "worst_error_clear_of_cutoffs",
+            "estimate_above",
+            "estimate_ratio",
+        )
+        figures = {name: value if math.isfinite(value := getattr(self, name)) else None for name in names}
+        points = self.table.astype(object).where(self.table.notna(), None).to_dict("records")
+        head = {"name": self.name, "summary": self.summary, "samples": self.samples, "seed": self.seed}
+        return {**head, **figures, "grid": self.grid, "points": points}
+
+    def __repr__(self) -> str:
+        return f"{self.name}: {self.summary}"
+
+
+def check(
+    stores: "Stores",
+    name: str,
+    samples: int = 20,
+    *,
+    seed: int = 0,
+    recipe: Any = None,
+    record: bool = True,
+    progress: Callable[[int, int], None] | None = None,
+) -> CheckReport:
+    """Solve `samples` random off-grid points, compare lookups with them, and record that beside the store.
+
+    The error is the largest difference of the complex field over the stored angles, over the peak field.
+    The solver must be built in, registered, or a plugin of `recipe`. `progress` is told (done, wanted).
+    """
+    require_count(samples, "samples", 1, MOST_SAMPLES)
+    require_count(seed, "seed", 0, 2**63)
+    snapshot = open_with_solver(stores, name, recipe)
+    if not snapshot.stored.pointer.built:
+        _require_unchanged(snapshot)
+    rows = []
+    for answer, solved in solved_samples(snapshot, samples, seed):
+        plain = snapshot.answer(answer.place, snapshot.error_channels, remove_delay=False, lenient=False)
+        near = snapshot.hints.cutoff_distance(answer.place) <= CLEAR_OF_CUTOFF
+        errors = {"error": true_error(answer, solved), "error_with_delay": true_error(plain, solved)}
+        rows.append({**answer.place, **errors, "estimate": answer.error, "near_cutoff": near})
+        if progress:
+            progress(len(rows), samples)
+    if not rows:
+        raise NotSolved(f"{name} has no solved cell to check: build it, on at least two values of an axis.")
+    report = CheckReport(
+        name, pd.DataFrame(rows), int(seed), dict(zip(snapshot.dims, snapshot.source.shape, strict=True))
+    )
+    if record:
+        try:
+            (stores.folder(name) / "check.json").write(json.dumps(report.to_dict(), indent=1).encode())
+        except StoreError as error:
+            warnings.warn(f"The result of the check is not recorded: {error}", stacklevel=2)
+    return report
+
+
+def solved_samples(snapshot: Snapshot, samples: int, seed: int) -> Iterator[tuple[Answer, xr.Dataset]]:
+    """Lookups at uniformly random places that have an answer, each with a direct solve."""
+    plan = plan_of(snapshot.stored.attrs)
+    random, found = np.random.default_rng(seed), 0
+    for _ in range(_DRAWS_A_SAMPLE * samples):
+        place = {
+            axis.name: round_significant(random.uniform(axis.nodes[0], axis.nodes[-1]))
+            if axis.continuous
+            else axis.nodes[random.integers(len(axis.nodes))]
+            for axis in snapshot.axes
+        }
+        answer = snapshot.answer(place, snapshot.error_channels, remove_delay=True, lenient=True)
+        if not is_solved(answer.status):
+            continue
+        try:
+            solved = solve_at(plan, answer.place)
+        except NotApplicable as refusal:
+            warnings.warn(f"A lookup answers where the solver does not: {refusal.reason}.", stacklevel=3)
+            continue
+        except PatternDBError:
+            raise
+        except Exception as error:  # a user's solver may raise anything
+            raise NotSolved(f"{plan.solver.name} failed at {answer.place}: {error!r}") from error
+        yield answer, solved
+        if (found := found + 1) == samples:
+            return
+
+
+def _require_unchanged(snapshot: Snapshot) -> None:
+    """An added dataset keeps its recipe when it is polarised or scaled; a solve must still give it."""
+    plan = plan_of(snapshot.stored.attrs)
+    for index in np.argwhere(is_solved(snapshot.stored.read("status", {})))[:1]:
+        place = {axis.name: axis.nodes[i] for axis, i in zip(snapshot.axes, index, strict=True)}
+        stored = snapshot.answer(place, snapshot.error_channels, remove_delay=False, lenient=False)
+        solved = solve_at(plan, stored.place)
+        fits = all(n in solved and solved[n].size == np.size(v) for n, v in stored.values.items())
+        if not fits or true_error(stored, solved) > _SAME_RESULT:
+            raise InputError(
+                f"{snapshot.stored.name} was changed after it was solved, so a direct solve cannot check it. "
+                "Build its recipe, and check that."
+            )
+
+
+def true_error(answer: Answer, solved: xr.Dataset) -> float:
+    """The error of a lookup, measured as its estimate is. Directions of true poles are left out."""
+    exact = {name: solved[name].values for name in answer.values}
+    if answer.valid is None:
+        errors = [relative(abs(answer.values[n] - exact[n]), port_scale(n, exact[n].item())) for n in exact]
+        return float(np.fmax.reduce([0.0, *errors]))
+    found, wanted = (
+        np.array([values.ravel() for values in part.values()]) for part in (answer.values, exact)
+    )
+    with np.errstate(invalid="ignore"):
+        return relative(peak_of(found - wanted), peak_of(wanted))
+
+
+def open_with_solver(stores: "Stores", name: str, recipe: Any) -> Snapshot:
+    """A dataset that is interpolated along some axis, and whose solver can be run."""
+    snapshot = Snapshot(stores.open(name))
+    if recipe is not None:
+        plans_of(recipe)  # loads its plugins
+    if not any(axis.continuous and len(axis.nodes) > 1 for axis in snapshot.axes):
+        raise InputError(
+            f"{snapshot.stored.name} has no numeric axis of two or more values to interpolate along."
+        )
+    if set(plan_of(snapshot.stored.attrs).grid.axes) != set(snapshot.dims):
+        raise InputError(
+            f"{snapshot.stored.name} was reshaped after it was solved; build it from its recipe."
+        )
+    return snapshot
+
+
+def require_count(value: Any, key: str, least: int, most: int) -> None:
+    if not isinstance(value, numbers.Integral) or isinstance(value, bool) or not least <= int(value) <= most:
+        raise InputError(f"{key}: expected a whole number from {least} to {most:,}, got {brief(value)}.")
+
+
+def in_decibels(ratio: float) -> str:
+    """A ratio of fields in words, `-60.0 dB`."""
+    return f"{20 * math.log10(ratio):.1f} dB" if ratio > 0 else "nothing"

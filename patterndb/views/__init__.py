@@ -1,1 +1,0 @@
-"""HoloViews plots and Panel pages."""
