@@ -95,7 +95,7 @@ def kept(db):
     names = ["cross_polar_db", "return_loss_db", "edge_taper_e_db", "edge_taper_h_db"]
     found, wall, cpu = timed(lambda: db.metrics(NAME, names, half_angle=60))
     print(f"Keeping four metrics of 1,000,000 patterns of 7 × 3: {wall:.3g} s ({cpu:.3g} s CPU)")
-    ours = timed(lambda: patterndb.Database(db.stores.place.url).find(NAME, WHERE, **QUESTION), 7)
+    ours = timed(lambda: patterndb.Database(db.root.place.url).find(NAME, WHERE, **QUESTION), 7)
     report("Later search, 1,000,000 patterns", ours, timed(lambda: xarray_search(found), 7))
     _, wall, cpu = timed(lambda: db.find(NAME, "return_loss_db > 0", frequency="each"), 3)
     print(f"Ranking and listing all 1,000,000: {wall:.3g} s ({cpu:.3g} s CPU)")

@@ -60,7 +60,7 @@ def main():
         )
         kills, stage, rounds = 0, 0, 0
         while kills < KILLS:
-            command = [*COMMAND, "build", stages[stage], "--db", db.stores.place.url]
+            command = [*COMMAND, "build", stages[stage], "--db", db.root.place.url]
             process = subprocess.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
             time.sleep(chance.uniform(idle / 2, idle + max(seconds / 6, 5)))
             if process.poll() is None:

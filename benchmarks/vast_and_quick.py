@@ -45,10 +45,10 @@ def make_store(folder):
     import xarray as xr
 
     from patterndb.pattern.schema import conform
-    from patterndb.pattern.template import Frame
+    from patterndb.pattern.template import DatasetTemplate
     from patterndb.store import chunking, finishing, writing
     from patterndb.store.pointer import Pointer
-    from patterndb.store.root import Stores
+    from patterndb.store.root import DatabaseRoot
 
     axes = {
         "a": np.arange(1000.0),
@@ -63,7 +63,7 @@ def make_store(folder):
         dict(zip(axes, shape, strict=True)), results, chunking.Tiling((1, 100), (1, 1))
     )
     generation = writing.create_generation(
-        Stores(folder).folder("v/s"), "v/s", Frame.of(ds.drop_vars(list(layouts))), layouts
+        DatabaseRoot(folder).folder("v/s"), "v/s", DatasetTemplate.of(ds.drop_vars(list(layouts))), layouts
     )
     for index in generation.blocks():
         writing.write_block(

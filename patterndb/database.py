@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 from patterndb.core.errors import InputError
 from patterndb.store import catalog
-from patterndb.store.root import Stores
+from patterndb.store.root import DatabaseRoot
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -19,7 +19,7 @@ if TYPE_CHECKING:
     from patterndb.recipes.recipe import Recipe
     from patterndb.store.verifying import Problem
 
-_MOST_TABLES = 16
+_MAX_TABLES = 16
 
 
 class Database:
@@ -31,28 +31,28 @@ class Database:
     def __init__(
         self, place: str | os.PathLike[str] | None = None, *, storage_options: Mapping[str, Any] | None = None
     ) -> None:
-        self.stores = Stores(
+        self.root = DatabaseRoot(
             os.environ.get("PATTERNDB") or "patterns" if place is None else place, storage_options
         )
         self._tables: OrderedDict[str, Lookup] = OrderedDict()
         self._lock = threading.Lock()
 
-    def __getstate__(self) -> Stores:
-        return self.stores
+    def __getstate__(self) -> DatabaseRoot:
+        return self.root
 
-    def __setstate__(self, stores: Stores) -> None:
-        self.stores, self._tables, self._lock = stores, OrderedDict(), threading.Lock()
+    def __setstate__(self, root: DatabaseRoot) -> None:
+        self.root, self._tables, self._lock = root, OrderedDict(), threading.Lock()
 
     def __repr__(self) -> str:
-        return f"Database({self.stores.place.url!r})"
+        return f"Database({self.root.place.url!r})"
 
     def __getitem__(self, name: str) -> "xr.Dataset":
         """A dataset, lazy. Points that are not solved are NaN, and damaged data raises when it is read."""
-        return self.stores.open(name).lazy()
+        return self.root.open(name).lazy()
 
     def __contains__(self, name: object) -> bool:
         try:
-            return self.stores.holds(name)  # type: ignore[arg-type]
+            return self.root.holds(name)  # type: ignore[arg-type]
         except InputError:
             return False
 
@@ -61,17 +61,17 @@ class Database:
 
     def names(self) -> list[str]:
         """The names of all datasets."""
-        return self.stores.names()
+        return self.root.names()
 
     def location(self, name: str) -> str:
         """A dataset's live Zarr store, for `xarray.open_zarr`. It changes when the study grows."""
-        return self.stores.open(name).place.url
+        return self.root.open(name).place.url
 
     def describe(self, name: str) -> dict[str, Any]:
         """A dataset's grid, size, counts by status, provenance and validity, as plain values."""
         from patterndb.store.describing import describe
 
-        return describe(self.stores.open(name))
+        return describe(self.root.open(name))
 
     def search(self, /, text: str | None = None, **conditions: Any) -> "pd.DataFrame":
         """The datasets that meet all conditions, one a row, with a `name` column.
@@ -84,7 +84,7 @@ class Database:
 
         from patterndb.store.searching import COLUMNS, search
 
-        return pd.DataFrame(search(self.stores, text, conditions, _canonical_mode), columns=COLUMNS)
+        return pd.DataFrame(search(self.root, text, conditions, _canonical_mode), columns=COLUMNS)
 
     def build(
         self,
@@ -107,7 +107,7 @@ class Database:
         from patterndb.recipes.recipe import plans_of
 
         return build_plans(
-            self.stores, plans_of(recipe, method), workers, scheduler, progress, discard, time_limit
+            self.root, plans_of(recipe, method), workers, scheduler, progress, discard, time_limit
         )
 
     def estimate(
@@ -122,24 +122,24 @@ class Database:
         from patterndb.build.building import estimate_plans
         from patterndb.recipes.recipe import plans_of
 
-        return estimate_plans(self.stores, plans_of(recipe, method), workers, discard)
+        return estimate_plans(self.root, plans_of(recipe, method), workers, discard)
 
     def add(self, ds: "xr.Dataset", name: str, *, overwrite: bool = False) -> None:
         """Store a dataset in the common layout under `study/label`, whole or not at all."""
         from patterndb.store.adding import add
 
-        add(self.stores, ds, name, overwrite)
+        add(self.root, ds, name, overwrite)
 
     def import_files(self, *args: Any, **kwargs: Any) -> Any:
         """Read pattern files into one dataset; see docs/files.md."""
         from patterndb.build.importing import import_files
 
-        return import_files(self.stores, *args, **kwargs)
+        return import_files(self.root, *args, **kwargs)
 
     def remove(self, name: str) -> None:
         """Delete a dataset and all that is kept beside it."""
-        self.stores.remove(name)
-        catalog.note_change(self.stores, name)
+        self.root.remove(name)
+        catalog.note_change(self.root, name)
 
     def verify(self, name: str | None = None, *, repair: bool = False) -> "list[Problem]":
         """Read a dataset, a study or everything, and list the damage; an empty list means none.
@@ -148,17 +148,17 @@ class Database:
         """
         from patterndb.store.verifying import verify
 
-        return verify(self.stores, name, repair)
+        return verify(self.root, name, repair)
 
     def lookup(self, name: str) -> "Lookup":
         """A table that interpolates a dataset; see docs/lookup.md. It is safe to share between threads."""
         from patterndb.lookup.lookup import Lookup
 
         if name not in self:
-            self.stores.open(name)  # says what is wrong with the name
+            self.root.open(name)  # says what is wrong with the name
         with self._lock:
-            self._tables[name] = table = self._tables.pop(name, None) or Lookup(self.stores, name)
-            while len(self._tables) > _MOST_TABLES:
+            self._tables[name] = table = self._tables.pop(name, None) or Lookup(self.root, name)
+            while len(self._tables) > _MAX_TABLES:
                 self._tables.popitem(last=False)
             return table
 
@@ -166,31 +166,31 @@ class Database:
         """Solve random off-grid points, and record the true error of lookups; see docs/lookup.md."""
         from patterndb.tuning.check import check
 
-        return check(self.stores, name, *args, **kwargs)
+        return check(self.root, name, *args, **kwargs)
 
     def refine(self, name: str, /, *args: Any, **kwargs: Any) -> Any:
         """Add grid values until lookups meet a tolerance; see docs/lookup.md."""
         from patterndb.tuning.refine import refine
 
-        return refine(self.stores, name, *args, **kwargs)
+        return refine(self.root, name, *args, **kwargs)
 
     def metrics(self, name: str, /, *args: Any, **kwargs: Any) -> "xr.Dataset":
         """A dataset's metrics, which are kept beside its store; see docs/analysis.md."""
         from patterndb.analysis.metrics.cache import stored_metrics
 
-        return stored_metrics(self.stores, name, *args, **kwargs)
+        return stored_metrics(self.root, name, *args, **kwargs)
 
     def find(self, name: str, /, *args: Any, **kwargs: Any) -> "pd.DataFrame":
         """The geometries that meet conditions on their metrics, ranked; see docs/analysis.md."""
         from patterndb.analysis.search import find
 
-        return find(self.stores, name, *args, **kwargs)
+        return find(self.root, name, *args, **kwargs)
 
     def export_intake(self, path: str | os.PathLike[str], *, overwrite: bool = False) -> None:
         """Write an Intake catalog of the live stores. Write it again after a study grows."""
         from patterndb.store.intake_export import export_intake
 
-        export_intake(self.stores, path, overwrite)
+        export_intake(self.root, path, overwrite)
 
 
 def _canonical_mode(model: str, mode: Any) -> str:

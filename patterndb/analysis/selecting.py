@@ -6,8 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from patterndb.core.errors import InputError, suggest
-from patterndb.core.units import brief
+from patterndb.core.errors import InputError, short_repr, suggest
 from patterndb.lookup.axes import OUTSIDE, Axis
 from patterndb.lookup.design_space import Hints
 from patterndb.store.dataset import StoredDataset
@@ -42,13 +41,13 @@ class Selector:
 
     def axis(self, name: str) -> Axis:
         """A design dimension, or a fixed parameter as an axis of one value."""
-        skeleton = self.stored.skeleton
-        fixed = [str(key) for key, coordinate in skeleton.coords.items() if not coordinate.ndim]
+        template = self.stored.template
+        fixed = [str(key) for key, coordinate in template.coords.items() if not coordinate.ndim]
         if name not in (*self.stored.dims, *fixed):
             hint = suggest(name, [*self.stored.dims, *fixed])
-            raise InputError(f"{self.stored.name} has no axis {brief(name)}. {hint}")
-        unit = str(skeleton[name].attrs.get("units", "1")) if name in skeleton.coords else "1"
-        values = self.stored.axes[name] if name in self.stored.dims else skeleton[name].values[None]
+            raise InputError(f"{self.stored.name} has no axis {short_repr(name)}. {hint}")
+        unit = str(template[name].attrs.get("units", "1")) if name in template.coords else "1"
+        values = self.stored.axes[name] if name in self.stored.dims else template[name].values[None]
         wavelength = self._hints.wavelength if unit == "m" else None
         canonical = (lambda text: self._hints.canonical_mode(text)) if name == "mode" else None
         return Axis(name, values, unit, False, wavelength, canonical)

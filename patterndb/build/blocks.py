@@ -12,12 +12,12 @@ from numpy.typing import NDArray
 from patterndb.pattern.status import is_solved, reason_code
 from patterndb.pattern.variables import VARIABLES, Variable
 from patterndb.recipes.grid import Grid
-from patterndb.solvers.calling import Group, Outcome, blank
+from patterndb.solvers.calling import Outcome, SolverCall, blank
 
 Outputs = Mapping[str, Variable]
 Region = Sequence[slice]
 #: Solves groups, giving their outcomes in order.
-Runner = Callable[[Sequence[Group]], Iterable[Outcome]]
+Runner = Callable[[Sequence[SolverCall]], Iterable[Outcome]]
 
 
 @dataclass
@@ -78,7 +78,7 @@ class Block:
 
 def open_groups(
     grid: Grid, batch: str | None, region: Region, wanted: NDArray
-) -> Iterator[tuple[Any, Group]]:
+) -> Iterator[tuple[Any, SolverCall]]:
     """The calls for the wanted points of a region, each with its index within the region."""
     dims, depth = list(grid.axes), len(grid.geometry_dims)
     values = [axis[part].tolist() for axis, part in zip(grid.axes.values(), region, strict=True)]
@@ -95,10 +95,10 @@ def open_groups(
                 continue
             point = geometry | {dims[i]: values[i][index[i]] for i in range(depth, len(dims)) if i != along}
             if along is None:
-                yield tuple(index), Group(point)
+                yield tuple(index), SolverCall(point)
             else:
                 index[along] = members
-                yield tuple(index), Group(point, [values[along][member] for member in members])
+                yield tuple(index), SolverCall(point, [values[along][member] for member in members])
 
 
 def declared_outputs(names: Iterable[str], options: Mapping[str, Any]) -> dict[str, Variable]:

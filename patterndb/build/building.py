@@ -15,8 +15,8 @@ import numpy as np
 from patterndb.build import blocks, growth
 from patterndb.build.progress import progress_bar
 from patterndb.build.reports import BuildReport, DatasetReport, Estimate
-from patterndb.build.state import Survey, survey
-from patterndb.build.template import skeleton
+from patterndb.build.state import BuildState, build_state
+from patterndb.build.template import template_of
 from patterndb.build.trial import Trial, try_solver
 from patterndb.build.workers import scheduling
 from patterndb.build.workers.runner import COSTLY, Runner
@@ -30,7 +30,7 @@ from patterndb.store.dataset import StoredDataset
 from patterndb.store.generation import Generation, Index
 from patterndb.store.lease import Lease, check_held, refuse_if_busy
 from patterndb.store.pointer import Pointer, new_token
-from patterndb.store.root import Stores
+from patterndb.store.root import DatabaseRoot
 
 DEFAULT_TIME_LIMIT = 3600.0
 MAX_WORKERS = 1024
@@ -46,7 +46,7 @@ _WRITE_SPEED = 50e6  # bytes a second and worker, for estimates
 
 
 def build_plans(
-    stores: Stores,
+    root: DatabaseRoot,
     plans: Sequence[Plan],
     workers: int | None = None,
     scheduler: Any = None,
@@ -57,10 +57,10 @@ def build_plans(
     """Solve and store every point of the plans that is not done."""
     count = _worker_count(workers)
     for plan in plans:
-        refuse_if_busy(stores.folder(plan.name), plan.name)
+        refuse_if_busy(root.folder(plan.name), plan.name)
     with (
         scheduling.cluster(scheduler, use_active=workers is None) as client,
-        _prepared(stores, plans, discard, time_limit, count, client) as builds,
+        _prepared(root, plans, discard, time_limit, count, client) as builds,
     ):
         for build in builds if client is None else ():
             screening.check_extra(build.plan.solver)
@@ -69,11 +69,11 @@ def build_plans(
 
 
 def estimate_plans(
-    stores: Stores, plans: Sequence[Plan], workers: int | None = None, discard: bool = False
+    root: DatabaseRoot, plans: Sequence[Plan], workers: int | None = None, discard: bool = False
 ) -> list[Estimate]:
     """What building the plans would take. Nothing is written; a point may be solved as a sample."""
     count = _worker_count(workers)
-    with _prepared(stores, plans, discard, DEFAULT_TIME_LIMIT, 1, check_space=False) as builds:
+    with _prepared(root, plans, discard, DEFAULT_TIME_LIMIT, 1, check_space=False) as builds:
         return [build.estimate(count) for build in builds]
 
 
@@ -87,7 +87,7 @@ def _worker_count(workers: int | None) -> int:
 
 @contextlib.contextmanager
 def _prepared(
-    stores: Stores,
+    root: DatabaseRoot,
     plans: Sequence[Plan],
     discard: bool,
     time_limit: float | None,
@@ -99,43 +99,43 @@ def _prepared(
         raise InputError(f"time_limit: give a positive number of seconds, not {time_limit!r}.")
     with contextlib.ExitStack() as stack:
         for plan in plans if check_space else ():
-            _refuse_vast_growth(stores, plan)
+            _refuse_vast_growth(root, plan)
         builds = [
-            _Build(stores, survey(stores, plan, discard), discard, time_limit, client) for plan in plans
+            _Build(root, build_state(root, plan, discard), discard, time_limit, client) for plan in plans
         ]
         for build in builds:
             stack.callback(build.stop)
             build.learn_outputs(workers if build is builds[0] else 1)
-        needed, free = sum(build.bytes_to_write for build in builds), stores.place.free_space()
+        needed, free = sum(build.bytes_to_write for build in builds), root.place.free_space()
         if not check_space or free < needed < _BEST_COMPRESSION * free:
             for build in builds:
                 build.learn_compression()
             needed = sum(build.bytes_to_write for build in builds)
         if check_space and needed > free:
-            raise _no_room(stores, needed)
+            raise _no_room(root, needed)
         yield builds
 
 
-def _refuse_vast_growth(stores: Stores, plan: Plan) -> None:
+def _refuse_vast_growth(root: DatabaseRoot, plan: Plan) -> None:
     """Refuse what cannot fit however it compresses, before its points are matched one by one."""
-    stored = stores.find(plan.name)
+    stored = root.find(plan.name)
     if stored and plan.grid.size > math.prod(stored.shape):
         share = screening.declared_cost(plan)[1]
         outputs = blocks.declared_outputs(stored.results, {})
         kept = {**plan.angles, **{name: stored.axes[name] for name in plan.defaulted if name in stored.axes}}
         needed = share * plan.grid.size * blocks.point_bytes(outputs, kept)
-        if needed > _BEST_COMPRESSION * (stores.place.free_space() + _size_of_next(stored)):
-            raise _no_room(stores, needed)
+        if needed > _BEST_COMPRESSION * (root.place.free_space() + _size_of_next(stored)):
+            raise _no_room(root, needed)
 
 
 def _size_of_next(stored: StoredDataset) -> int:
     return (stored.folder / stored.pointer.next).size() if stored.pointer.next else 0
 
 
-def _no_room(stores: Stores, needed: float) -> InputError:
+def _no_room(root: DatabaseRoot, needed: float) -> InputError:
     return InputError(
         f"The build needs about {format_bytes(needed)} of disk space, and "
-        f"{format_bytes(stores.place.free_space())} is free at {stores.place.url}. "
+        f"{format_bytes(root.place.free_space())} is free at {root.place.url}. "
         "Use fewer points or angles, or another --db."
     )
 
@@ -144,13 +144,13 @@ class _Build:
     """The build of one dataset."""
 
     def __init__(
-        self, stores: Stores, found: Survey, discard: bool, time_limit: float | None, client: Any
+        self, root: DatabaseRoot, found: BuildState, discard: bool, time_limit: float | None, client: Any
     ) -> None:
-        self.stores, self.discard, self.time_limit, self.client = stores, discard, time_limit, client
-        self.folder = stores.folder(found.plan.name)
+        self.root, self.discard, self.time_limit, self.client = root, discard, time_limit, client
+        self.folder = root.folder(found.plan.name)
         self._adopt(found)
 
-    def _adopt(self, found: Survey) -> None:
+    def _adopt(self, found: BuildState) -> None:
         self.found, self.plan = found, found.plan
         self.cost, self.share = screening.declared_cost(self.plan)
         cost, remaining = self.cost or COSTLY, self.plan.grid.size - found.settled
@@ -169,7 +169,7 @@ class _Build:
 
     def _survey_again(self) -> None:
         """Once nobody else can write. Another build may have refined the study, or chosen its angles."""
-        self.found = found = survey(self.stores, self.plan, self.discard)
+        self.found = found = build_state(self.root, self.plan, self.discard)
         if found.plan.recipe() != self.plan.recipe():
             self.stop()
             self._adopt(found)
@@ -232,11 +232,11 @@ class _Build:
                 self._merge(target, pointer, counts, lease)
             except BaseException:
                 if lease.place.exists():
-                    self.stores.tidy(name)
+                    self.root.tidy(name)
                 raise
             finally:
                 self.stop()
-        catalog.note_change(self.stores, name)
+        catalog.note_change(self.root, name)
         reused, done = (n[Status.DONE] + n[Status.OUT_OF_RANGE] for n in (before, counts))
         return DatasetReport(
             name,
@@ -285,7 +285,7 @@ class _Build:
         }
         sizes = plan.grid.sizes | {dim: len(values) for dim, values in plan.angles.items()}
         return writing.create_generation(
-            self.folder, plan.name, skeleton(plan), writing.result_layouts(sizes, results, tiling)
+            self.folder, plan.name, template_of(plan), writing.result_layouts(sizes, results, tiling)
         )
 
     def _solve(

@@ -8,7 +8,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from patterndb.core.units import brief, format_quantity
+from patterndb.core.errors import short_repr
+from patterndb.core.units import format_quantity
 from patterndb.pattern.status import Status, is_solved
 from patterndb.recipes.grid import WAVE_AXES, Grid, needs
 from patterndb.recipes.plan import Plan
@@ -105,7 +106,7 @@ class Match:
         given = [name for name in gone if not needs(self.old.rules.get(name))] or gone or list(self.old.axes)
         units = {**self.old.units, "frequency": "Hz"}
         shown = (
-            brief(point[n])
+            short_repr(point[n])
             if isinstance(point[n], tuple)
             else format_quantity(point[n], units.get(n, "1"), 12)
             for n in given

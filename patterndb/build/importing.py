@@ -15,13 +15,13 @@ from patterndb.formats.reading import dataset_of, described, read_contents
 from patterndb.formats.shared.assembling import describe_point
 from patterndb.formats.shared.naming import Listed, add_fixed, is_manifest, list_files, read_manifest
 from patterndb.formats.shared.samples import Contents, Samples
-from patterndb.formats.shared.source import Source
+from patterndb.formats.shared.source import InputFile
 from patterndb.pattern.interpolation.resampling import parse_numbers
 from patterndb.pattern.schema import angle_dims, design_dims, field_names
 from patterndb.pattern.status import Status, is_solved
 from patterndb.pattern.variables import VARIABLES
 from patterndb.store.adding import add
-from patterndb.store.root import Stores
+from patterndb.store.root import DatabaseRoot
 from patterndb.tables.text import one_line
 
 _OUR_FRAME = "patterndb: boresight along +z"
@@ -44,7 +44,7 @@ class ImportReport:
 
 
 def import_files(
-    stores: Stores,
+    root: DatabaseRoot,
     files: PathLike | Iterable[PathLike] = (),
     name: str = "",
     *,
@@ -66,14 +66,14 @@ def import_files(
     if not name or not isinstance(name, str):
         raise InputError("An import needs a name, such as 'horn/measured'.")
     name = name if "/" in name else f"{name}/imported"
-    stores.folder(name)  # refuses a bad name before any file is read
-    if stores.holds(name) and not overwrite:
+    root.folder(name)  # refuses a bad name before any file is read
+    if root.holds(name) and not overwrite:
         raise InputError(f"{name} exists. Choose another name, or ask for --overwrite (overwrite=True).")
     listed = _listed([files] if isinstance(files, str | os.PathLike) else list(files), template, manifest)
     add_fixed(listed, dict(parameters or {}))
     ds = described(_read_all(listed, options), name, azimuthal_order, polarization)
     ds.attrs["title"] = one_line(title or ds.attrs.get("title") or f"Imported from {_summary(listed.names)}")
-    add(stores, ds, name, overwrite=overwrite)
+    add(root, ds, name, overwrite=overwrite)
     status = ds["status"].values
     return ImportReport(
         name,
@@ -109,7 +109,7 @@ def _read_all(listed: Listed, options: dict[str, Any]) -> xr.Dataset:
     parts: list[Contents] = []
     records = []
     for path, name, point in zip(listed.paths, listed.names, listed.points, strict=True):
-        source = Source.open(path)
+        source = InputFile.open(path)
         own = {key: point[key] for key in ("frequency", "phi") if key in point}
         chosen, found = read_contents(source, **(options | own))
         digest = hashlib.sha256(source.data).hexdigest()
@@ -138,7 +138,7 @@ def _spread_frequencies(listed: Listed, options: dict[str, Any]) -> None:
             point["frequency"] = value
 
 
-def _place(contents: Contents, point: dict[str, Any], source: Source) -> None:
+def _place(contents: Contents, point: dict[str, Any], source: InputFile) -> None:
     """Put a file's patterns at its point, in the stored precision."""
     for samples in contents.patterns:
         if clash := [key for key in point if samples.point.get(key, point[key]) != point[key]]:
@@ -167,7 +167,7 @@ def _joined(parts: list[Contents], listed: Listed) -> Contents:
     )
 
 
-def _contents_of(ds: xr.Dataset, source: Source) -> Contents:
+def _contents_of(ds: xr.Dataset, source: InputFile) -> Contents:
     """A NetCDF file's solved points, to be joined with other files'."""
     if not field_names(ds) or "frequency" not in ds.coords or not ds["valid"].all():
         raise source.error(

@@ -15,13 +15,13 @@ from patterndb.recipes.grid import Grid
 from patterndb.recipes.plan import Plan
 from patterndb.store.generation import Generation
 from patterndb.store.pointer import Pointer, read_pointer
-from patterndb.store.root import Stores
+from patterndb.store.root import DatabaseRoot
 
-_MEND = "Use another name or label to keep both, or --discard (discard=True) to let them go."
+_HINT = "Use another name or label to keep both, or --discard (discard=True) to let them go."
 
 
 @dataclass
-class Survey:
+class BuildState:
     """`target` is the generation to go on with; without one, a new one is filled from `matches`."""
 
     plan: Plan
@@ -43,11 +43,11 @@ class Survey:
         return {name: VARIABLES.get(name) or Variable(v.dtype.name, "1", name) for name, v in layouts.items()}
 
 
-def survey(stores: Stores, plan: Plan, discard: bool) -> Survey:
+def build_state(root: DatabaseRoot, plan: Plan, discard: bool) -> BuildState:
     """Compare a plan with what is stored under its name. Refuse one that would lose solved points."""
-    live = stores.find(plan.name)
+    live = root.find(plan.name)
     if live is None:
-        return Survey(plan, read_pointer(stores.folder(plan.name), plan.name))
+        return BuildState(plan, read_pointer(root.folder(plan.name), plan.name))
     pointer = live.pointer
     staged = Generation(live.folder, plan.name, pointer.next) if pointer.next else None
     counts = {g: np.array(g.count_statuses()) for g in (staged, live) if g}
@@ -59,7 +59,7 @@ def survey(stores: Stores, plan: Plan, discard: bool) -> Survey:
         if solved[generation] and (kept := _with_stored_angles(plan, generation, discard)):
             plan = kept
             break
-    found = Survey(plan, pointer, live_has_results=solved[live] > 0)
+    found = BuildState(plan, pointer, live_has_results=solved[live] > 0)
     found.keeps_live = live in own and not growth.difference(plan, live) and _same_rules(plan, live)
     for generation in own:
         if growth.is_same(plan, generation):
@@ -88,7 +88,7 @@ def _match(
     if lost and not discard:
         whose = "" if hasattr(stored, "pointer") else " of an unfinished build"
         raise InputError(
-            f"{plan.name}: this would discard {lost:,} solved points{whose}, as {cause}. {_MEND}"
+            f"{plan.name}: this would discard {lost:,} solved points{whose}, as {cause}. {_HINT}"
         )
     return (match if kept else None), kept
 

@@ -13,7 +13,7 @@ from patterndb.build.blocks import Outputs, Region
 from patterndb.core.errors import NotApplicable
 from patterndb.core.version import FORMAT_VERSION, __version__
 from patterndb.pattern.status import encode_reasons
-from patterndb.pattern.template import Frame, Labelled
+from patterndb.pattern.template import ArrayWithDims, DatasetTemplate
 from patterndb.pattern.variables import COORDINATE_UNITS, variable_attrs
 from patterndb.recipes.grid import COUNT, TEXT, Grid
 from patterndb.recipes.plan import Plan
@@ -23,13 +23,13 @@ if TYPE_CHECKING:
     import xarray as xr
 
 # Past this many points, a table is worked out when it is used, so that a vast sweep is defined at once.
-_MOST_EAGER = 20_000
+_MAX_EAGER = 20_000
 
 
-def skeleton(plan: Plan) -> Frame:
+def template_of(plan: Plan) -> DatasetTemplate:
     """The dataset of a plan without its results, `status` and `reason`."""
     grid, model = plan.grid, plan.solver.model
-    coords = {dim: Labelled((dim,), values, {}) for dim, values in {**grid.axes, **plan.angles}.items()}
+    coords = {dim: ArrayWithDims((dim,), values, {}) for dim, values in {**grid.axes, **plan.angles}.items()}
     attrs = _attributes(plan)
     for name in grid.ruled_names:
         rules = [own.get(name, grid.rules.get(name)) for own in grid.designs.values() or [{}]]
@@ -52,16 +52,16 @@ def skeleton(plan: Plan) -> Frame:
         coordinate.attrs["units"] = "1" if unit in (TEXT, COUNT) else unit
         if descriptions.get(name):
             coordinate.attrs["description"] = descriptions[name]
-    return Frame({"valid": _valid(plan)} if plan.angles else {}, coords, attrs)
+    return DatasetTemplate({"valid": _valid(plan)} if plan.angles else {}, coords, attrs)
 
 
 def assemble(
     plan: Plan, outputs: Outputs, arrays: Mapping[str, Any], texts: Mapping[int, str]
 ) -> "xr.Dataset":
-    """A plan's skeleton with its arrays, in memory or lazy."""
+    """A plan's template with its arrays, in memory or lazy."""
     dims = tuple(plan.grid.axes)
     variables = {
-        name: Labelled(
+        name: ArrayWithDims(
             dims + tuple(plan.angles) * (name in outputs and outputs[name].angular),
             array,
             plan.solver.result_attrs(name),
@@ -69,7 +69,7 @@ def assemble(
         for name, array in arrays.items()
     }
     variables["reason"].attrs["texts"] = encode_reasons(texts)
-    return skeleton(plan).dataset(variables)
+    return template_of(plan).dataset(variables)
 
 
 def _attributes(plan: Plan) -> dict[str, Any]:
@@ -106,15 +106,15 @@ def _ask(hook: Hook, given: Mapping[str, Any], otherwise: Any, point: Mapping[st
         return otherwise
 
 
-def _hook_table(plan: Plan, hook: Hook, dtype: type, extra: tuple[str, ...] = ()) -> Labelled:
+def _hook_table(plan: Plan, hook: Hook, dtype: type, extra: tuple[str, ...] = ()) -> ArrayWithDims:
     dims = plan.grid.dims_behind([*argument_names(hook), *extra])
     return _table(plan.grid, dims, functools.partial(_ask, hook, plan.options, np.nan), dtype)
 
 
-def _valid(plan: Plan) -> Labelled:
+def _valid(plan: Plan) -> ArrayWithDims:
     hook, shape = plan.solver.valid, tuple(map(len, plan.angles.values()))
     if hook is None:
-        return Labelled(tuple(plan.angles), np.ones(shape, bool), variable_attrs("valid"))
+        return ArrayWithDims(tuple(plan.angles), np.ones(shape, bool), variable_attrs("valid"))
     given = {**plan.options, "theta": plan.angles["theta"][:, None], "phi": plan.angles["phi"][None, :]}
     dims = plan.grid.dims_behind(argument_names(hook))
     valid = _table(plan.grid, dims, functools.partial(_ask, hook, given, False), bool, plan.angles)
@@ -123,7 +123,7 @@ def _valid(plan: Plan) -> Labelled:
         if (values == values.take([0], axis)).all():
             values = values.take(0, axis)
             del names[axis]
-    return Labelled(tuple(names), values, variable_attrs("valid"))
+    return ArrayWithDims(tuple(names), values, variable_attrs("valid"))
 
 
 def _table(
@@ -132,18 +132,18 @@ def _table(
     of_point: Callable[..., Any],
     dtype: Any,
     angles: Mapping[str, Any] = {},
-) -> Labelled:
+) -> ArrayWithDims:
     """A function of the design point, over the dimensions on which it depends."""
     shape = tuple(len(grid.axes[dim]) for dim in dims)
     tail = tuple(map(len, angles.values()))
     fill = functools.partial(_tabulate, grid, dims, of_point, dtype, tail)
-    if math.prod(shape) <= _MOST_EAGER and math.prod(shape + tail) <= 2**26:
-        return Labelled((*dims, *angles), fill([slice(0, n) for n in shape]), {})
+    if math.prod(shape) <= _MAX_EAGER and math.prod(shape + tail) <= 2**26:
+        return ArrayWithDims((*dims, *angles), fill([slice(0, n) for n in shape]), {})
     from patterndb.store.chunking import fitted
     from patterndb.store.lazy import lazy_array
 
     chunks = fitted(shape, min(2000, 2**24 // math.prod(tail)))
-    return Labelled((*dims, *angles), lazy_array(fill, shape + tail, chunks + tail, dtype), {})
+    return ArrayWithDims((*dims, *angles), lazy_array(fill, shape + tail, chunks + tail, dtype), {})
 
 
 def _tabulate(

@@ -12,7 +12,7 @@ from patterndb.pattern.status import Status, is_solved
 from patterndb.pattern.variables import FIELD_NAMES, Variable
 from patterndb.recipes.plan import Plan
 from patterndb.solvers.calling import Outcome, WrongOutput
-from patterndb.store.encoding import Layout
+from patterndb.store.encoding import ArraySpec
 
 _BATCH = 4
 _PATIENCE_SECONDS = 30.0
@@ -38,7 +38,7 @@ class Trial:
             for name, array in outcome.results.items()
             if is_solved(outcome.status[0]) and name in FIELD_NAMES
         ]
-        packed = sum(len(Layout((), p.shape, p.shape, p.dtype, {}).encode(p)) for p in patterns)
+        packed = sum(len(ArraySpec((), p.shape, p.shape, p.dtype, {}).encode(p)) for p in patterns)
         return min(packed / sum(p.nbytes for p in patterns), 1.0) if patterns else 1.0
 
 

@@ -25,8 +25,8 @@ if TYPE_CHECKING:
 
     from patterndb.database import Database
 
-_MOST_ROWS = 40
-_MOST_JSON_ROWS = 1_000_000
+_MAX_ROWS = 40
+_MAX_JSON_ROWS = 1_000_000
 _TABLE_METRICS = (
     "peak_gain_db", "beamwidth_e", "beamwidth_h", "sidelobe_level_db", "cross_polar_db", "return_loss_db",
     "edge_taper_e_db", "edge_taper_h_db", "aperture_efficiency",
@@ -75,7 +75,7 @@ def metrics(
     from patterndb.analysis.metrics import metrics as measure
 
     database, selection = open_database(db), _selection(values)
-    stored = database.stores.open(name)
+    stored = database.root.open(name)
     names = [part.strip() for text in metric for part in text.split(",")] if metric else None
     places = _places_between(database, name, selection)
     if names is None and not as_json:
@@ -124,7 +124,7 @@ def find(
     rank: Annotated[str | None, _option("Order by name, min:name or max:name; by default by margin.")] = None,
     pareto: Annotated[str | None, _option("Keep the front of two metrics.", metavar="NAME,NAME")] = None,
     limit: Annotated[
-        int | None, _option(f"The most rows to print; by default {_MOST_ROWS}, or all in JSON.")
+        int | None, _option(f"The most rows to print; by default {_MAX_ROWS}, or all in JSON.")
     ] = None,
     half_angle: HalfAngle = None,
     focus: Focus = "band",
@@ -143,7 +143,7 @@ def find(
         polarization=polarization, **selection,
     )  # fmt: skip
     say(table.attrs["summary"])
-    _print_rows(table, table.attrs["units"], as_json, limit or _MOST_ROWS)
+    _print_rows(table, table.attrs["units"], as_json, limit or _MAX_ROWS)
 
 
 def compare(
@@ -227,8 +227,8 @@ def _selected(database: "Database", name: str, selection: Mapping[str, Any]) -> 
     if name not in database and os.path.isfile(name):
         frequency = selection.get("frequency")
         return read(name, None if range_ends(frequency) else frequency)
-    stored = database.stores.open(name)
-    axes = [key for key, coordinate in stored.skeleton.coords.items() if coordinate.dims in ((), (key,))]
+    stored = database.root.open(name)
+    axes = [key for key, coordinate in stored.template.coords.items() if coordinate.dims in ((), (key,))]
     own = {key: value for key, value in selection.items() if key in axes}
     if places := _places_between(database, name, own):
         return database.lookup(name)(**places, outside="nan")
@@ -255,7 +255,7 @@ def _places_between(database: "Database", name: str, selection: Mapping[str, Any
     """The arguments of a lookup, if a selected value lies between the stored ones."""
     from patterndb.analysis.selecting import NotStored, Selector
 
-    stored = database.stores.open(name)
+    stored = database.root.open(name)
     selector, places, is_between = Selector(stored), {}, False
     for key in dict.fromkeys([*stored.dims, *selection]):
         try:
@@ -277,7 +277,7 @@ def _point_count(
 
     if places is not None:
         return math.prod(len(values) for values in places.values() if isinstance(values, list))
-    stored = database.stores.open(name)
+    stored = database.root.open(name)
     picks = Selector(stored).picks(selection)
     return math.prod(len(picks.get(dim, stored.axes[dim])) for dim in stored.dims)
 
@@ -289,8 +289,8 @@ def _print_dataset(ds: "xr.Dataset", dims: tuple[str, ...], as_json: bool) -> No
 
     names = [*(dim for dim in dims if dim in ds.coords), *map(str, ds.data_vars)]
     sizes = {dim: ds.sizes[dim] for dim in dims if dim in ds.dims}
-    if as_json and math.prod(sizes.values()) > _MOST_JSON_ROWS:
-        raise InputError(f"That is more than {_MOST_JSON_ROWS:,} rows. Select some values, or use Python.")
+    if as_json and math.prod(sizes.values()) > _MAX_JSON_ROWS:
+        raise InputError(f"That is more than {_MAX_JSON_ROWS:,} rows. Select some values, or use Python.")
     table = pd.DataFrame(
         {
             name: xr.Variable.set_dims(ds.variables[name].to_base_variable(), sizes).values.ravel()
@@ -302,7 +302,7 @@ def _print_dataset(ds: "xr.Dataset", dims: tuple[str, ...], as_json: bool) -> No
         row = _for_people(table, units).to_dict("records")[0]
         print_table([{"name": name, "value": value} for name, value in row.items()])
     else:
-        _print_rows(table, units, as_json, _MOST_ROWS * 25)
+        _print_rows(table, units, as_json, _MAX_ROWS * 25)
 
 
 def _print_rows(table: "pd.DataFrame", units: Mapping[str, str], as_json: bool, most: int) -> None:

@@ -189,10 +189,10 @@ def _indices(text: str | None) -> list[int]:
 
 
 def _report(figures: "xr.Dataset", as_json: bool) -> None:
-    from patterndb.analysis.arrays import FIGURES
+    from patterndb.analysis.arrays import ARRAY_METRICS
     from patterndb.pattern.schema import reasons
 
-    names = ["frequency", "scan_theta", "scan_phi", *FIGURES, "status", "reason"]
+    names = ["frequency", "scan_theta", "scan_phi", *ARRAY_METRICS, "status", "reason"]
     rows = figures.assign(reason=reasons(figures)).to_dataframe().reset_index()[names].to_dict("records")
     notes = [figures.attrs[key] for key in ("coupling", "overlap") if key in figures.attrs]
     notes += [f"Element: {reason}." for reason in dict.fromkeys(row["reason"] for row in rows) if reason]

@@ -20,7 +20,7 @@ if TYPE_CHECKING:
     from patterndb.build.reports import BuildReport, Estimate
 
 DEMO_RECIPE = "flared-circular"
-_MOST_REASONS = 5
+_MAX_REASONS = 5
 
 WorkersOption = Annotated[
     int | None, typer.Option(metavar="N", help="Cores to use.  [default: all]", show_default=False)
@@ -53,7 +53,7 @@ def build(
     if dry_run:
         _print_estimates(
             database.estimate(recipe, method, workers=workers, discard=discard),
-            database.stores.place.free_space(),
+            database.root.place.free_space(),
             as_json,
         )
         return
@@ -124,7 +124,7 @@ def _print_report(report: "BuildReport", as_json: bool) -> None:
         keys = ("name", "solved", "reused", "not_applicable", "failed", "out_of_range")
         print_table([{key.replace("_", " "): getattr(part, key) for key in keys} for part in report.datasets])
     for part in report.datasets:
-        for reason, count in list(part.failures.items())[:_MOST_REASONS]:
+        for reason, count in list(part.failures.items())[:_MAX_REASONS]:
             say(f"{part.name}: {count} failed: {reason}")
     if report.failed:
         say("Running the build again tries only the failed points.")

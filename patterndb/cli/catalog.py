@@ -24,7 +24,7 @@ if TYPE_CHECKING:
 
 NameArgument = Annotated[str, typer.Argument(help="A dataset, as study/label.")]
 
-_MOST_PROBLEMS = 50
+_MAX_PROBLEMS = 50
 
 
 def models(
@@ -211,7 +211,7 @@ def verify(
     database = open_database(db)
     problems = database.verify(name, repair=repair)
     print_table(
-        [dataclasses.asdict(problem) for problem in problems[: None if as_json else _MOST_PROBLEMS]], as_json
+        [dataclasses.asdict(problem) for problem in problems[: None if as_json else _MAX_PROBLEMS]], as_json
     )
     if not problems:
         say("No damage found." if database.names() else f"{db} holds no datasets.")

@@ -20,7 +20,7 @@ from patterndb.core.errors import InputError
 if TYPE_CHECKING:
     import xarray as xr
 
-_MOST_ROWS, _MOST_CUTS = 37, 4
+_MAX_ROWS, _MAX_CUTS = 37, 4
 
 Name = Annotated[str, typer.Argument(help="The dataset, as study/label.", show_default=False)]
 Recipe = Annotated[
@@ -143,7 +143,7 @@ def _level_rows(point: "xr.Dataset", whole: set[str]) -> list[dict[str, str]]:
 
     theta, phi = (np.atleast_1d(point[key].values) for key in ("theta", "phi"))
     levels, valid = (array.values.reshape(len(theta), -1) for array in (level_db(point), point["valid"]))
-    rows = range(0, len(theta), 1 if "theta" in whole else -(-len(theta) // _MOST_ROWS))
+    rows = range(0, len(theta), 1 if "theta" in whole else -(-len(theta) // _MAX_ROWS))
 
     def cell(row: int, column: int) -> str:
         return f"{levels[row, column]:.2f}" if valid[row, column] else f"({levels[row, column]:.2f})"
@@ -151,9 +151,9 @@ def _level_rows(point: "xr.Dataset", whole: set[str]) -> list[dict[str, str]]:
     if "direction" in point.dims:
         return [{"theta": f"{theta[i]:g}", "phi": f"{phi[i]:g}", "level": cell(i, 0)} for i in rows]
     columns = np.arange(len(phi))
-    if "phi" not in whole and len(phi) > _MOST_CUTS:
+    if "phi" not in whole and len(phi) > _MAX_CUTS:
         principal = np.flatnonzero(np.isin(phi, (0, 45, 90)))
-        columns = principal if len(principal) > 1 else columns[:: -(-len(phi) // _MOST_CUTS)]
+        columns = principal if len(principal) > 1 else columns[:: -(-len(phi) // _MAX_CUTS)]
     return [
         {"theta": f"{theta[i]:g}", **{f"phi = {phi[j]:g}": cell(i, j) for j in columns.tolist()}}
         for i in rows

@@ -61,6 +61,12 @@ class ValidityWarning(UserWarning):
     """A result lies outside the range in which its method holds."""
 
 
+def short_repr(value: object) -> str:
+    """A value as an error message quotes it: short, and on one line."""
+    text = f"a {type(value).__name__}" if isinstance(value, list | dict | tuple) else repr(value)
+    return text if len(text) <= 80 else text[:77] + "..."
+
+
 def suggest(word: object, known: Iterable[str]) -> str:
     """A sentence that offers the nearest of the known names, and lists them."""
     names = {name.lower(): name for name in known}

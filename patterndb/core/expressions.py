@@ -10,8 +10,8 @@ from typing import Any
 
 import numpy as np
 
-from patterndb.core.errors import InputError, suggest
-from patterndb.core.units import NUMBER, brief, identify_unit, parse_quantity
+from patterndb.core.errors import InputError, short_repr, suggest
+from patterndb.core.units import NUMBER, identify_unit, parse_quantity
 
 MAX_LENGTH = 500
 
@@ -65,7 +65,7 @@ def _tree(text: str) -> ast.expr:
     except (SyntaxError, ValueError, RecursionError, MemoryError):
         tree = None
     if tree is None or not _is_arithmetic(tree):
-        raise InputError(f"{brief(text)} is not arithmetic.")
+        raise InputError(f"{short_repr(text)} is not arithmetic.")
     return tree
 
 
@@ -122,7 +122,7 @@ def parse_expression(
         found = identify_unit(match[2] or "lambda", wavelength, key)
         if found is None:
             raise InputError(
-                f"{key}: {brief(match[2])} in {brief(text)} is not a unit; to multiply, write *."
+                f"{key}: {short_repr(match[2])} in {short_repr(text)} is not a unit; to multiply, write *."
             )
         name = f"{_UNIT_MARK}{len(quantities)}_"
         quantities[name] = (
@@ -139,13 +139,15 @@ def parse_expression(
     except (InputError, RecursionError):
         comma = "Use a decimal point, not a comma. " if re.search(r"\d,\d", text) else ""
         raise InputError(
-            f"{key}: {brief(text)} is neither one number with one unit nor arithmetic. {comma}"
+            f"{key}: {short_repr(text)} is neither one number with one unit nor arithmetic. {comma}"
             f"Arithmetic takes names under `geometry`, numbers, + - * / ** and {', '.join(FUNCTIONS)}."
         ) from None
     for name in sorted(_names(marked) - set(quantities) - set(units)):
-        raise InputError(f"{key}: {brief(name)} is neither a number nor a known name. {suggest(name, units)}")
+        raise InputError(
+            f"{key}: {short_repr(name)} is neither a number nor a known name. {suggest(name, units)}"
+        )
     known = {**units, **{name: base for name, (base, _) in quantities.items()}}
-    result = _unit_of(tree, unit, known, f"{key}: {brief(text)}")
+    result = _unit_of(tree, unit, known, f"{key}: {short_repr(text)}")
     units.update({name: known[name] for name in units})
     resolved = re.sub(rf"{_UNIT_MARK}\d+_", lambda match: repr(quantities[match[0]][1]), marked)
     return Expression(ast.unparse(_tree(resolved))), result

@@ -2,10 +2,10 @@
 
 import re
 
-from patterndb.core.errors import InputError
-from patterndb.core.units import brief, parse_quantity
+from patterndb.core.errors import InputError, short_repr
+from patterndb.core.units import parse_quantity
 
-MOST_ANGLES = 100_000
+MAX_ANGLES = 100_000
 
 
 def value_list(text: str, key: str) -> list[str]:
@@ -13,7 +13,7 @@ def value_list(text: str, key: str) -> list[str]:
     parts = [part.strip() for part in text.split(",")]
     numbers = all(re.match(r"[+-]?\.?\d", part) for part in parts)
     if numbers and len({part[-1].isdigit() for part in parts}) > 1:
-        raise InputError(f"{key}: in {brief(text)}, give every value its unit, and use a decimal point.")
+        raise InputError(f"{key}: in {short_repr(text)}, give every value its unit, and use a decimal point.")
     return parts
 
 
@@ -22,7 +22,7 @@ def angle_list(text: str, key: str) -> list[float]:
     if ":" not in text:
         return [parse_quantity(part, "deg", key) for part in value_list(text, key)]
     parts = [parse_quantity(part, "deg", key) for part in text.split(":")]
-    if len(parts) != 3 or parts[2] <= 0 or not 0 <= (parts[1] - parts[0]) / parts[2] < MOST_ANGLES:
-        raise InputError(f"{key}: write start:stop:step, ascending, for at most {MOST_ANGLES:,} angles.")
+    if len(parts) != 3 or parts[2] <= 0 or not 0 <= (parts[1] - parts[0]) / parts[2] < MAX_ANGLES:
+        raise InputError(f"{key}: write start:stop:step, ascending, for at most {MAX_ANGLES:,} angles.")
     start, stop, step = parts
     return [start + step * n for n in range(int((stop - start) / step + 1e-9) + 1)]

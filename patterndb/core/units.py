@@ -8,7 +8,7 @@ from typing import Any, cast
 import numpy as np
 from numpy.typing import ArrayLike
 
-from patterndb.core.errors import InputError
+from patterndb.core.errors import InputError, short_repr
 
 #: For each base unit, the accepted spellings and their factors.
 UNITS: dict[str, dict[str, float]] = {
@@ -56,9 +56,9 @@ def parse_quantity(value: Any, unit: str, key: str, wavelength: float | None = N
     elif isinstance(value, numbers.Real) and not isinstance(value, bool):
         number = float(value) if -1e300 < cast(float, value) < 1e300 else math.inf
     else:
-        raise InputError(f"{key}: expected one number, got {brief(value)}. {_how_to_write(unit)}")
+        raise InputError(f"{key}: expected one number, got {short_repr(value)}. {_how_to_write(unit)}")
     if not math.isfinite(number):
-        raise InputError(f"{key}: {brief(value)} is not a finite number. {_how_to_write(unit)}")
+        raise InputError(f"{key}: {short_repr(value)} is not a finite number. {_how_to_write(unit)}")
     return float(f"{number:.{SIGNIFICANT_DIGITS}g}") + 0.0
 
 
@@ -66,7 +66,7 @@ def _parse_text(text: str, unit: str, key: str, wavelength: float | None) -> flo
     parts = split_quantity(text)
     if parts is None:
         hint = "Use a decimal point, not a comma." if re.search(r"\d,\d", text) else _how_to_write(unit)
-        raise InputError(f"{key}: {brief(text)} is not one number with one unit. {hint}")
+        raise InputError(f"{key}: {short_repr(text)} is not one number with one unit. {hint}")
     number, spelling = parts
     if spelling in ("", unit):
         return number
@@ -77,7 +77,9 @@ def _parse_text(text: str, unit: str, key: str, wavelength: float | None) -> flo
     target = identify_unit(unit) if unit != "lambda" else None
     if found is not None and target is not None and found[0] == target[0]:
         return number * found[1] / target[1]
-    raise InputError(f"{key}: {brief(text)} has the wrong unit, {brief(spelling)}. {_how_to_write(unit)}")
+    raise InputError(
+        f"{key}: {short_repr(text)} has the wrong unit, {short_repr(spelling)}. {_how_to_write(unit)}"
+    )
 
 
 def _how_to_write(unit: str) -> str:
@@ -85,12 +87,6 @@ def _how_to_write(unit: str) -> str:
         spellings = [*UNITS[unit], *(["lambda"] if unit == "m" else [])]
         return f"Write a number with one of: {', '.join(spellings)} (a bare number is in {unit})."
     return "Write a plain number." if unit == "1" else f"Write a number, in {unit}."
-
-
-def brief(value: Any) -> str:
-    """A value as an error message quotes it: short, and on one line."""
-    text = f"a {type(value).__name__}" if isinstance(value, list | dict | tuple) else repr(value)
-    return text if len(text) <= 80 else text[:77] + "..."
 
 
 def round_significant(values: ArrayLike) -> Any:

@@ -14,7 +14,7 @@ from patterndb.dashboard.pages.array import Array
 from patterndb.dashboard.pages.base import Page
 from patterndb.dashboard.pages.catalog import Catalog
 from patterndb.dashboard.pages.compare import Compare
-from patterndb.dashboard.pages.design_space import DesignSpace
+from patterndb.dashboard.pages.design_space import DesignSpacePage
 from patterndb.dashboard.pages.explore import Explore
 from patterndb.dashboard.session import Session, attempt
 from patterndb.dashboard.widgets.controls import AT
@@ -24,7 +24,7 @@ PAGES: dict[str, tuple[str, type[Page]]] = {
     "catalog": ("Catalog", Catalog),
     "explore": ("Explore", Explore),
     "compare": ("Compare", Compare),
-    "design-space": ("Design space", DesignSpace),
+    "design-space": ("Design space", DesignSpacePage),
     "array": ("Array", Array),
 }
 _ICON = "data:image/svg+xml," + quote(

@@ -30,31 +30,31 @@ Point = Mapping[str, Any]
 _MOST_TRUSTED = ("mom", "mode_matching", "fem", "ptd", "grid", "total")
 _FOR_TYPISTS = "A bare number is in m or Hz."  # a hint that a slider makes needless
 _NO_RESULT = " has no result here: "
-_MOST_TRIALS = 100
+_MAX_TRIALS = 100
 _DEMO = "flared-circular"
 
 
 class Found(NamedTuple):
     """What a dataset holds at a design point. `note` says why that is nothing, or what to beware of."""
 
-    source: "Source"
+    source: "ShownDataset"
     ds: xr.Dataset | None = None
     pattern: Pattern | None = None
     note: str = ""
     label: str = ""
 
 
-class Source:
+class ShownDataset:
     """One dataset of the database."""
 
     def __init__(self, db: "Database", name: str) -> None:
         self.db, self.name = db, name
         self.study, _, self.label = name.partition("/")
         self.colour = INK
-        self.stored = stored = db.stores.open(name)
+        self.stored = stored = db.root.open(name)
         self.method = str(stored.attrs.get("method", ""))
         self.model = builtin_model(str(stored.attrs.get("model", "")))
-        self.units = units_of(stored.skeleton)
+        self.units = units_of(stored.template)
         whole = {p.name for p in self.model.parameters if p.kind == "integer"} if self.model else set()
         self.axes = {
             dim: Axis(np.asarray(values), self.units.get(dim, "1"), dim not in whole)
@@ -69,7 +69,7 @@ class Source:
     @cached_property
     def fixed(self) -> dict[str, Any]:
         """The parameters that have one value throughout."""
-        coords = self.stored.skeleton.coords
+        coords = self.stored.template.coords
         single = {
             str(name): c.values.item() for name, c in coords.items() if c.size == 1 and name not in ANGLE_DIMS
         }
@@ -78,8 +78,8 @@ class Source:
     @cached_property
     def blank(self) -> Pattern:
         """A pattern with this dataset's angles and kind, from which to offer cuts before any is read."""
-        skeleton = self.stored.skeleton
-        ds = skeleton.isel(dict.fromkeys(self.axes, 0), missing_dims="ignore")
+        template = self.stored.template
+        ds = template.isel(dict.fromkeys(self.axes, 0), missing_dims="ignore")
         dims = [dim for dim in ANGLE_DIMS if dim in ds.dims]
         ones = np.ones([ds.sizes[dim] for dim in dims], np.complex64)
         fields = [name for name in FIELD_NAMES if name in self.stored.variables]
@@ -124,7 +124,7 @@ class Source:
         values = self.axes[dim].values
         return values, self.db.lookup(self.name).points(**{**self.own(point), dim: values}, outside="nan")
 
-    def start(self, others: Sequence["Source"] = ()) -> dict[str, Any]:
+    def start(self, others: Sequence["ShownDataset"] = ()) -> dict[str, Any]:
         """A point to open on: the middle of what the datasets share, or else a solved one near an end."""
         trials = []
         for dim, axis in self.axes.items():
@@ -135,7 +135,7 @@ class Source:
             middle = places[len(places) // 2 if is_numeric(axis.values) else 0]
             trials.append(list(dict.fromkeys([middle, len(values) - 1, 0])))
         first = tuple(places[0] for places in trials)
-        candidates = [*itertools.islice(itertools.product(*trials), _MOST_TRIALS), (0,) * len(trials)]
+        candidates = [*itertools.islice(itertools.product(*trials), _MAX_TRIALS), (0,) * len(trials)]
         best = next(filter(self._is_solved, candidates), first)
         return {dim: axis.values.tolist()[i] for (dim, axis), i in zip(self.axes.items(), best, strict=True)}
 
@@ -152,7 +152,7 @@ class Source:
 
     def derived(self, point: Point) -> dict[str, Any]:
         """The model's parameters that follow from the swept ones, at a point."""
-        coords = self.stored.skeleton.coords.variables
+        coords = self.stored.template.coords.variables
         names = [p.name for p in self.model.parameters if p.name in coords] if self.model else []
         names = [name for name in names if name not in self.axes and name not in self.fixed]
         found = (self.parameters(point) if names else None) or {}
@@ -204,7 +204,7 @@ def _same(first: Any, second: Any) -> bool:
     return bool(abs(first - second) <= 1e-9 * abs(first))
 
 
-def together(sources: Sequence[Source]) -> None:
+def together(sources: Sequence[ShownDataset]) -> None:
     """Give datasets that may be shown together their colours. Those of another study than the first are
     labelled in full."""
     colours = dataset_colours(

@@ -12,10 +12,10 @@ from patterndb.core.errors import InputError, PatternDBError, require
 from patterndb.core.units import identify_unit
 from patterndb.core.version import __version__
 from patterndb.formats.registry import Format
-from patterndb.formats.shared.gridding import Band, on_even_grid
+from patterndb.formats.shared.gridding import GriddedPatterns, on_even_grid
 from patterndb.formats.shared.notes import note_of, noted_quantity, title_of
 from patterndb.formats.shared.samples import Contents, Samples, from_spherical
-from patterndb.formats.shared.source import Source
+from patterndb.formats.shared.source import InputFile
 from patterndb.tables.text import one_line
 
 # The polarisation codes whose beams are powers; the others are products of two feeds.
@@ -24,11 +24,11 @@ _POWERS = {1: "pI", -1: "rr", -2: "ll", -5: "xx", -6: "yy"}
 _FEEDS = {"x": ("x", math.pi / 2, -5), "y": ("y", 0.0, -6), "rhcp": ("r", 0.0, -1), "lhcp": ("l", 0.0, -2)}
 
 
-def recognises(source: Source) -> bool:
+def recognises(source: InputFile) -> bool:
     return source.data.startswith(b"SIMPLE  =")
 
 
-def read(source: Source) -> Contents:
+def read(source: InputFile) -> Contents:
     fits = require("astropy.io.fits", "fits")
     try:
         with warnings.catch_warnings(action="ignore"), fits.open(io.BytesIO(source.data)) as parts:
@@ -41,7 +41,7 @@ def read(source: Source) -> Contents:
         ) from None
 
 
-def _data(source: Source, part: Any) -> np.ndarray:
+def _data(source: InputFile, part: Any) -> np.ndarray:
     header = part.header
     size = math.prod(header[f"NAXIS{i + 1}"] for i in range(header["NAXIS"])) * abs(header["BITPIX"]) // 8
     if not 0 < size <= len(source.data) - part.fileinfo()["datLoc"]:
@@ -51,7 +51,7 @@ def _data(source: Source, part: Any) -> np.ndarray:
     return part.data
 
 
-def _contents(source: Source, parts: Any) -> Contents:
+def _contents(source: InputFile, parts: Any) -> Contents:
     header = parts[0].header
     kind, system = (
         str(header.get("BTYPE", "")).strip().lower(),
@@ -109,7 +109,7 @@ def _contents(source: Source, parts: Any) -> Contents:
     )
 
 
-def _axis(source: Source, header: Any, number: int, name: str, unit: str | None = None) -> np.ndarray:
+def _axis(source: InputFile, header: Any, number: int, name: str, unit: str | None = None) -> np.ndarray:
     if str(header[f"CTYPE{number}"]).strip().upper() != name:
         raise source.error(f"axis {number} is '{one_line(header[f'CTYPE{number}'], 20)}'; expected {name}.")
     steps = np.arange(header[f"NAXIS{number}"]) + 1 - header[f"CRPIX{number}"]
@@ -125,12 +125,12 @@ def _axis(source: Source, header: Any, number: int, name: str, unit: str | None 
     return values * found[1]
 
 
-def _grid(source: Source, header: Any) -> tuple[np.ndarray, np.ndarray]:
+def _grid(source: InputFile, header: Any) -> tuple[np.ndarray, np.ndarray]:
     theta, phi = _axis(source, header, 2, "ZENANGLE", "deg"), _axis(source, header, 1, "AZIMUTH", "deg")
     return np.round(theta, 9)[:, None], np.round(phi, 9)[None]
 
 
-def _pixels(source: Source, parts: Any) -> tuple[np.ndarray, np.ndarray]:
+def _pixels(source: InputFile, parts: Any) -> tuple[np.ndarray, np.ndarray]:
     header = parts[0].header
     pixels = np.asarray(_data(source, parts["HPX_INDS"])["hpx_inds"], np.int64)
     side, order = int(header["NSIDE"]), str(header["ORDERING"]).strip().lower()
@@ -142,7 +142,7 @@ def _pixels(source: Source, parts: Any) -> tuple[np.ndarray, np.ndarray]:
     return 90 - latitude.deg, longitude.deg
 
 
-def _field_beams(source: Source, parts: Any, data: np.ndarray) -> dict[str, dict]:
+def _field_beams(source: InputFile, parts: Any, data: np.ndarray) -> dict[str, dict]:
     if data.shape[0] != 2:
         raise source.error("an efield beam needs the COMPLEX axis, with real and imaginary parts.")
     vectors = data[0] + 1j * data[1]
@@ -158,7 +158,7 @@ def _field_beams(source: Source, parts: Any, data: np.ndarray) -> dict[str, dict
     return {name: from_spherical(vectors[1, i], vectors[0, i]) for i, name in enumerate(names)}
 
 
-def _power_beams(source: Source, header: Any, data: np.ndarray, axes: int) -> dict[str, dict]:
+def _power_beams(source: InputFile, header: Any, data: np.ndarray, axes: int) -> dict[str, dict]:
     codes = _axis(source, header, axes + 2, "STOKES")
     beams = {
         _POWERS[code]: {"power": data[:, i].sum(axis=0)} for i, code in enumerate(codes) if code in _POWERS
@@ -168,7 +168,7 @@ def _power_beams(source: Source, header: Any, data: np.ndarray, axes: int) -> di
     return beams
 
 
-def _bandpass(source: Source, parts: Any) -> str:
+def _bandpass(source: InputFile, parts: Any) -> str:
     factors = _data(source, parts["BANDPARM"])["bandpass"] if "BANDPARM" in parts else np.ones(1)
     return "" if (factors == 1).all() else " ".join(f"{value:.8g}" for value in factors)
 
@@ -210,7 +210,7 @@ def write(ds: xr.Dataset, stream: BinaryIO) -> None:
     stream.write(content.getbuffer())
 
 
-def _put_axes(header: Any, band: Band, others: list[tuple[str, Any, str | None]]) -> None:
+def _put_axes(header: Any, band: GriddedPatterns, others: list[tuple[str, Any, str | None]]) -> None:
     for n, (name, values, unit) in enumerate(
         [("AZIMUTH", band.phi, "deg"), ("ZENANGLE", band.theta, "deg"), *others], 1
     ):

@@ -18,7 +18,7 @@ from patterndb.formats.shared.samples import (
     gain_per_square_volt,
     on_grid,
 )
-from patterndb.formats.shared.source import Source
+from patterndb.formats.shared.source import InputFile
 from patterndb.tables.text import one_line
 
 # The powers in the file's order, and what the field becomes when it is divided by each.
@@ -27,11 +27,11 @@ _WATTS = 0.5  # CST's own excitation
 _UNKNOWN = -1.0
 
 
-def recognises(source: Source) -> bool:
+def recognises(source: InputFile) -> bool:
     return source.starts_with_line(r"//\s*CST\s+Farfield\s+Source|(Farfield|Multipoles)$")
 
 
-def read(source: Source) -> Contents:
+def read(source: InputFile) -> Contents:
     lines = Lines(source)
     lines.skip_titles()
     lines.numbers(1, "the version")

@@ -19,7 +19,7 @@ from patterndb.formats.shared.samples import (
     on_grid,
     power_of,
 )
-from patterndb.formats.shared.source import Source
+from patterndb.formats.shared.source import InputFile
 
 _TITLE = re.compile(r"([a-z][a-z. ]{0,20}?)\s*(?:\(([^()]{0,20})\))?\s*\[([^\[\]]{0,20})\]", re.IGNORECASE)
 _HAS_TITLES = re.compile(r"\].{0,20}abs\s*\([^()]{1,20}\)\s*\[.*phase\s*\(", re.IGNORECASE)
@@ -33,11 +33,11 @@ _QUANTITIES = {
 _BASES = ("spherical", "ludwig3")
 
 
-def recognises(source: Source) -> bool:
+def recognises(source: InputFile) -> bool:
     return any(_HAS_TITLES.search(line) for line in source.head[:30])
 
 
-def read(source: Source, *, basis: str | None = None) -> Contents:
+def read(source: InputFile, *, basis: str | None = None) -> Contents:
     """`basis` says whether Left and Right are formed on "spherical" or on "ludwig3" components."""
     if basis not in (None, *_BASES):
         raise InputError(f"basis must be 'spherical' or 'ludwig3', not {basis!r}.")
@@ -99,7 +99,7 @@ def _in_decibels(lines: Lines, unit: str, is_field: bool) -> bool:
     return unit in logarithmic
 
 
-def _fields(samples: Samples, basis: str | None, source: Source, line: int) -> Fields:
+def _fields(samples: Samples, basis: str | None, source: InputFile, line: int) -> Fields:
     given = samples.fields
     if given.keys() == {"theta", "phi"}:
         return from_spherical(given["theta"], given["phi"])

@@ -24,7 +24,7 @@ from patterndb.formats.shared.samples import (
     scaled,
     to_decibels,
 )
-from patterndb.formats.shared.source import Source
+from patterndb.formats.shared.source import InputFile
 from patterndb.tables.text import one_line
 
 Header = dict[str, tuple[str, int]]  # each key's value and line
@@ -43,11 +43,11 @@ _QUANTITIES = {
 }
 
 
-def recognises(source: Source) -> bool:
+def recognises(source: InputFile) -> bool:
     return source.starts_with_line(r"##\s*File\s+Type\s*:|#\s*No\.\s+of\s+Theta\s+Samples\s*:")
 
 
-def read(source: Source) -> Contents:
+def read(source: InputFile) -> Contents:
     lines = Lines(source)
     blocks: list[tuple[Header, str, Samples]] = []
     while header := _read_header(lines, first=not blocks):
@@ -123,7 +123,7 @@ def _read_block(lines: Lines, header: Header) -> tuple[str, Samples]:
     return quantity, samples
 
 
-def _check_kind(source: Source, header: Header) -> None:
+def _check_kind(source: InputFile, header: Header) -> None:
     kind, line = header.get("file type", ("far field", 0))
     if kind.lower() != "far field":
         raise source.error(f"the file type is '{kind}', not a far field. Export the far field.", line)

@@ -11,7 +11,7 @@ from patterndb.formats.shared.gridding import on_cuts
 from patterndb.formats.shared.lines import Lines, is_filler, numbers_in, put, put_rows
 from patterndb.formats.shared.notes import note_of, noted_number
 from patterndb.formats.shared.samples import Contents, Samples, even_axis
-from patterndb.formats.shared.source import Source
+from patterndb.formats.shared.source import InputFile
 from patterndb.tables.text import one_line
 
 _HEADER = "a cut's header (V_INI V_INC V_NUM C ICOMP ICUT NCOMP)"
@@ -31,12 +31,12 @@ def _is_header(line: str) -> bool:
     return found is not None and all(found[i].is_integer() for i in (2, 4, 5, 6))
 
 
-def recognises(source: Source) -> bool:
+def recognises(source: InputFile) -> bool:
     pairs = zip(source.head[:20], source.head[1:], strict=False)
     return any(_is_header(line) and (numbers_in(row, 4) or numbers_in(row, 6)) for line, row in pairs)
 
 
-def read(source: Source) -> Contents:
+def read(source: InputFile) -> Contents:
     lines = Lines(source)
     sets: list[dict[tuple[float, float], _Cut]] = []
     while (text := _text_above_header(lines, first=not sets)) is not None:
@@ -101,7 +101,7 @@ def _read_cut(lines: Lines, text: str) -> _Cut:
     return _Cut(line, text, constant, icut, samples)
 
 
-def _joined(cuts: list[_Cut], source: Source) -> Samples:
+def _joined(cuts: list[_Cut], source: InputFile) -> Samples:
     first, parts = cuts[0], [cut.samples for cut in cuts]
     if odd := next((cut for cut in cuts if cut.samples.fields.keys() != first.samples.fields.keys()), None):
         raise source.error("this cut has another kind of components (ICOMP) than the first.", odd.line)

@@ -12,7 +12,7 @@ from patterndb.formats.shared.gridding import on_even_grid
 from patterndb.formats.shared.lines import NUMBER, Lines, hertz_of, numbers_in, put, put_rows
 from patterndb.formats.shared.notes import note_of, title_of
 from patterndb.formats.shared.samples import Contents, Samples
-from patterndb.formats.shared.source import Source
+from patterndb.formats.shared.source import InputFile
 from patterndb.pattern.interpolation.folding import angles_of, fold
 from patterndb.pattern.polarization import project
 
@@ -28,12 +28,12 @@ _AZIMUTH_ELEVATION = {
 _END_OF_TEXT = r"[\s\"]*\+{4}"
 
 
-def recognises(source: Source) -> bool:
+def recognises(source: InputFile) -> bool:
     pairs = zip(source.head, source.head[1:], strict=False)
     return any(re.match(_END_OF_TEXT, line) and numbers_in(below, 1) for line, below in pairs)
 
 
-def read(source: Source) -> Contents:
+def read(source: InputFile) -> Contents:
     end = next((i for i, line in enumerate(source.lines) if re.match(_END_OF_TEXT, line)), None)
     if end is None:
         raise source.error("the line '++++' that ends a GRASP grid's text is missing.", len(source.lines))
@@ -57,7 +57,7 @@ def read(source: Source) -> Contents:
     return grasp.contents_of(patterns, source.lines[:end][:100])
 
 
-def _frequencies(source: Source, end: int) -> list[float]:
+def _frequencies(source: InputFile, end: int) -> list[float]:
     for index, line in enumerate(source.lines[:end]):
         found = re.match(r"\s*FREQUENC(?:IES|Y)\s*(?:\[(.*?)\])?\s*:(.*)", line[:10_000], re.IGNORECASE)
         if not found:

@@ -13,7 +13,7 @@ from patterndb.formats.registry import Format
 from patterndb.formats.shared import grasp
 from patterndb.formats.shared.gridding import on_sphere
 from patterndb.formats.shared.lines import (
-    MOST_SAMPLES,
+    MAX_SAMPLES,
     NUMBER,
     Lines,
     hertz_of,
@@ -23,7 +23,7 @@ from patterndb.formats.shared.lines import (
 )
 from patterndb.formats.shared.notes import note_of, noted_quantity
 from patterndb.formats.shared.samples import Contents, Fields, Samples, complex_columns, from_spherical
-from patterndb.formats.shared.source import Source
+from patterndb.formats.shared.source import InputFile
 from patterndb.formats.shared.spherical_waves import analyze, synthesize
 
 HIGHEST_DEGREE = 1000
@@ -41,21 +41,21 @@ def _starts_modes(line: str) -> bool:
     return (numbers_in(line, 2) or [1])[0] == 0
 
 
-def recognises(source: Source) -> bool:
+def recognises(source: InputFile) -> bool:
     counts = next((i for i, line in enumerate(source.head[:10]) if numbers_in(line)), 10)
     if not (counts < len(source.head) and _counts(source.head[counts])):
         return False
     return any(map(_starts_modes, source.head[counts + 1 : counts + 8]))
 
 
-def read(source: Source) -> Contents:
+def read(source: InputFile) -> Contents:
     lines = Lines(source)
     partitions = [_read_partition(lines)]
     while lines.peek() is not None:
         partitions.append(_read_partition(lines))
     theta, phi = _angles([q for q, _, _ in partitions])
-    if len(partitions) * len(theta) * len(phi) > MOST_SAMPLES:
-        raise source.error(f"its patterns need more than {MOST_SAMPLES:,} samples. Split the file.")
+    if len(partitions) * len(theta) * len(phi) > MAX_SAMPLES:
+        raise source.error(f"its patterns need more than {MAX_SAMPLES:,} samples. Split the file.")
     # Other programs scale the coefficients in ways that the file does not tell, which leaves the directivity.
     noted = noted_quantity(source.head[:10])
     patterns = []

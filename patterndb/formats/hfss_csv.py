@@ -9,7 +9,7 @@ from patterndb.core.errors import InputError
 from patterndb.formats.registry import Format
 from patterndb.formats.shared.columns import Meaning, values_of
 from patterndb.formats.shared.samples import Contents
-from patterndb.formats.shared.source import Source
+from patterndb.formats.shared.source import InputFile
 from patterndb.formats.shared.tabular import Rows, add_parameter, fields_of, patterns_of, table_of
 from patterndb.tables import cells
 from patterndb.tables.reading import Row, Table
@@ -33,13 +33,13 @@ _VARIABLES = {"theta": "theta", "phi": "phi", "freq": "frequency"}
 _OTHER_DATA = {r"rcs": "RCS data", r"near_?[eh]": "a near field"}
 
 
-def recognises(source: Source) -> bool:
+def recognises(source: InputFile) -> bool:
     return source.starts_with_line(
         rf"(?=.*(?:theta|phi|az|el)\w*\s*\[).*(?:\w\(|[,;\t\"])(?:{_NAME}|\w*RCS\w+|Near[EH]\w*)\)?\s*(?:[\[,;\t\"]|$)"
     )
 
 
-def read(source: Source) -> Contents:
+def read(source: InputFile) -> Contents:
     table = table_of(source)
     line = max(table.rows[0].line - 1, 1)
     traces: dict[tuple, dict[int, Meaning]] = {}
@@ -89,7 +89,7 @@ def _meaning(found: re.Match[str]) -> Meaning | None:
 
 
 def _trace(
-    source: Source,
+    source: InputFile,
     table: Table,
     variables: dict[int, cells.Column],
     fixed: tuple,

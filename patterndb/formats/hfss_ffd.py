@@ -28,7 +28,7 @@ from patterndb.formats.shared.samples import (
     from_spherical,
     gain_per_square_volt,
 )
-from patterndb.formats.shared.source import Source
+from patterndb.formats.shared.source import InputFile
 from patterndb.tables.text import one_line
 
 _KEYWORD = re.compile(
@@ -40,7 +40,7 @@ def _keyword(line: str | None) -> re.Match[str] | None:
     return _KEYWORD.fullmatch((line or "")[:500])
 
 
-def recognises(source: Source) -> bool:
+def recognises(source: InputFile) -> bool:
     head = [line for line in source.head[:20] if not is_filler(line)]
     start = next((i for i, line in enumerate(head) if numbers_in(line)), len(head))
     if len(head) < start + 3 or not all(numbers_in(line, 3) for line in head[start : start + 2]):
@@ -50,7 +50,7 @@ def recognises(source: Source) -> bool:
     )
 
 
-def read(source: Source) -> Contents:
+def read(source: InputFile) -> Contents:
     lines = Lines(source)
     lines.skip_titles()
     axes = [_axis(lines, name) for name in ("theta", "phi")]

@@ -13,7 +13,7 @@ from patterndb.formats.shared.levels import GAINS
 from patterndb.formats.shared.lines import NUMBER, Lines, hertz_of, number_of, numbers_in, put, put_rows
 from patterndb.formats.shared.notes import note_of, noted_number, noted_quantity, quantity_of, title_of
 from patterndb.formats.shared.samples import Contents, Samples, from_decibels, to_decibels
-from patterndb.formats.shared.source import Source
+from patterndb.formats.shared.source import InputFile
 from patterndb.pattern.interpolation.folding import angles_of, fold
 from patterndb.pattern.interpolation.resampling import at_directions
 from patterndb.pattern.polarization import total_power
@@ -27,11 +27,11 @@ _KEY = re.compile(r'[\s"]*([^\s,;:="]+)[\s,;:="]*(.*)')
 Header = dict[str, tuple[str, int]]  # each key's value and line
 
 
-def recognises(source: Source) -> bool:
+def recognises(source: InputFile) -> bool:
     return source.starts_with_line(_CUT)
 
 
-def read(source: Source) -> Contents:
+def read(source: InputFile) -> Contents:
     lines = Lines(source)
     header: Header = {}
     cuts: dict[str, np.ndarray] = {}
@@ -69,7 +69,7 @@ def _read_cut(lines: Lines, count: float) -> np.ndarray:
     return rows
 
 
-def _gain(source: Source, header: Header) -> float | None:
+def _gain(source: InputFile, header: Header) -> float | None:
     if "GAIN" not in header:
         return None
     text, line = header["GAIN"]
@@ -84,7 +84,7 @@ def _gain(source: Source, header: Header) -> float | None:
     return number_of(found[2]) + (0 if in_dbi else _DIPOLE_DBI)
 
 
-def _frequency(source: Source, header: Header) -> dict[str, float]:
+def _frequency(source: InputFile, header: Header) -> dict[str, float]:
     text, line = header.get("FREQUENCY", ("", 0))
     found = re.fullmatch(rf"({NUMBER})[\s;,]*([a-z]*)\s*(?:#.*)?", text, re.IGNORECASE)
     if not found:  # absent, or a band such as 790-960

@@ -12,7 +12,7 @@ from patterndb.core.units import parse_quantity
 from patterndb.formats.registry import Format
 from patterndb.formats.shared.lines import NUMBER, Lines, is_filler, number_of, numbers_in
 from patterndb.formats.shared.samples import Contents, Samples, from_spherical, on_grid, power_of, scaled
-from patterndb.formats.shared.source import Source
+from patterndb.formats.shared.source import InputFile
 from patterndb.tables.text import one_line
 
 _TABLE = re.compile(r"[-\s]*-[-\s]*RADIATION\s+PATTERNS[-\s]*$", re.IGNORECASE)
@@ -41,7 +41,7 @@ class _Run:
     ended: bool = False
 
 
-def recognises(source: Source) -> bool:
+def recognises(source: InputFile) -> bool:
     if source.starts_with_line(r"[|*\s]*NUMERICAL\s+ELECTROMAGNETICS\s+CODE"):
         return True
     return bool(source.head) and any(
@@ -49,7 +49,7 @@ def recognises(source: Source) -> bool:
     )
 
 
-def read(source: Source, *, line_impedance: Any = None) -> Contents:
+def read(source: InputFile, *, line_impedance: Any = None) -> Contents:
     """With `line_impedance`, in ohms, the gain of an antenna with one source becomes realized gain."""
     lines, run = Lines(source), _Run()
     tables: list[tuple[str, Samples]] = []
@@ -155,7 +155,9 @@ def _read_rows(lines: Lines) -> tuple[np.ndarray, list[int]]:
     return np.array(rows), places
 
 
-def _mismatched(quantity: str, samples: Samples, source: Source, run: _Run, ohms: Any) -> tuple[str, Samples]:
+def _mismatched(
+    quantity: str, samples: Samples, source: InputFile, run: _Run, ohms: Any
+) -> tuple[str, Samples]:
     reference = parse_quantity(ohms, "ohm", "line_impedance")
     below = [line for line in source.lines[run.sources_at or 0 :][:12] if not is_filler(line)]
     rows = itertools.dropwhile(lambda row: row is None, (numbers_in(line, 11) for line in below))

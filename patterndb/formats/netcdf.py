@@ -13,7 +13,7 @@ import xarray as xr
 
 from patterndb.core.errors import PatternDBError
 from patterndb.formats.registry import Format
-from patterndb.formats.shared.source import Source
+from patterndb.formats.shared.source import InputFile
 from patterndb.pattern.schema import conform, field_names
 from patterndb.pattern.variables import VARIABLES
 from patterndb.tables.text import one_line
@@ -21,11 +21,11 @@ from patterndb.tables.text import one_line
 LARGEST_DATASET = 4 * 2**30
 
 
-def recognises(source: Source) -> bool:
+def recognises(source: InputFile) -> bool:
     return source.data.startswith((b"\x89HDF\r\n\x1a\n", b"CDF\x01", b"CDF\x02"))
 
 
-def read(source: Source) -> xr.Dataset:
+def read(source: InputFile) -> xr.Dataset:
     engine = "scipy" if source.data.startswith(b"CDF") else "h5netcdf"
     _check_heaps(source)
     try:
@@ -50,7 +50,7 @@ def read(source: Source) -> xr.Dataset:
         ) from None
 
 
-def _check_heaps(source: Source) -> None:
+def _check_heaps(source: InputFile) -> None:
     """HDF5 keeps texts in heaps that have no checksum, and loops for ever on one whose sizes are damaged."""
     data = source.data
     for found in re.finditer(b"GCOL\x01\x00\x00\x00", data):
@@ -63,7 +63,7 @@ def _check_heaps(source: Source) -> None:
             raise source.error(f"this NetCDF file is damaged or cut short, near byte {found.start():,}.")
 
 
-def _loaded(source: Source, engine: str) -> xr.Dataset:
+def _loaded(source: InputFile, engine: str) -> xr.Dataset:
     options: dict[str, Any] = {
         "decode_times": False,
         "decode_timedelta": False,

@@ -6,7 +6,7 @@ import warnings
 from patterndb.formats.registry import Format
 from patterndb.formats.shared.lines import NUMBER, Lines, hertz_of
 from patterndb.formats.shared.samples import Contents, Samples, from_decibels, on_grid
-from patterndb.formats.shared.source import Source
+from patterndb.formats.shared.source import InputFile
 from patterndb.tables.text import one_line
 
 _TITLES = re.compile(
@@ -15,11 +15,11 @@ _TITLES = re.compile(
 _BEAM = re.compile(rf"\s*\d+\s+({NUMBER})\s*([kmgt]?hz)\b", re.IGNORECASE)
 
 
-def recognises(source: Source) -> bool:
+def recognises(source: InputFile) -> bool:
     return source.starts_with_line(r"NSI\s?2000\s+V\d|.*Amp\s+Phase.*Data\s+starts\s+on\s+next\s+line")
 
 
-def read(source: Source) -> Contents:
+def read(source: InputFile) -> Contents:
     """The two blocks' powers are added. The phases are left out, as the listing does not fix their signs."""
     starts = [i for i, line in enumerate(source.lines) if "(" in line and _TITLES.match(line[:500])]
     if not starts:

@@ -16,7 +16,7 @@ from patterndb.formats.shared.assembling import assemble
 from patterndb.formats.shared.levels import polarization_of, set_level, with_azimuthal_order
 from patterndb.formats.shared.lines import LARGEST_VALUE
 from patterndb.formats.shared.samples import Contents
-from patterndb.formats.shared.source import Source
+from patterndb.formats.shared.source import InputFile
 from patterndb.pattern.interpolation.resampling import parse_numbers
 from patterndb.pattern.schema import conform
 from patterndb.pattern.variables import POLARIZATIONS
@@ -45,7 +45,7 @@ def read(
     `quantity`, `incident_power` (W) and `offset_db` add what you know of the level. Other options belong to
     one format, such as `columns` for a table.
     """
-    source = Source.open(path)
+    source = InputFile.open(path)
     _, found = read_contents(source, format, frequency=frequency, **options)
     if isinstance(found, Contents):
         found = dataset_of(found, source.name)
@@ -53,7 +53,7 @@ def read(
 
 
 def read_contents(
-    source: Source,
+    source: InputFile,
     format: str | None = None,
     *,
     frequency: Any = None,
@@ -103,7 +103,7 @@ def described(ds: xr.Dataset, name: str, azimuthal_order: Any, polarization: str
     return ds if azimuthal_order is None else conform(with_azimuthal_order(ds, azimuthal_order, name))
 
 
-def _check_values(contents: Contents, source: Source) -> None:
+def _check_values(contents: Contents, source: InputFile) -> None:
     if not contents.patterns:
         raise source.error("the file holds no far-field pattern.")
     for samples in contents.patterns:
@@ -124,7 +124,7 @@ def _frequencies(frequency: Any) -> list[float]:
     return round_significant(values).tolist()
 
 
-def _set_frequencies(contents: Contents, source: Source, given: list[float] | None) -> None:
+def _set_frequencies(contents: Contents, source: InputFile, given: list[float] | None) -> None:
     patterns = contents.patterns
     stated = all("frequency" in samples.point for samples in patterns)
     if stated and not (contents.noted_frequency and given and len(given) == len(patterns)):
@@ -166,7 +166,7 @@ def _frequencies_wanted(count: int, given: list[float] | None) -> str:
     )
 
 
-def _matched(stated: Sequence[float], given: list[float], source: Source) -> dict[float, float]:
+def _matched(stated: Sequence[float], given: list[float], source: InputFile) -> dict[float, float]:
     """For each frequency asked for, the file's own that is the same but for rounding."""
     found = {}
     for value in given:
@@ -181,19 +181,19 @@ def _matched(stated: Sequence[float], given: list[float], source: Source) -> dic
     return found
 
 
-def _mode_named(mode: str, known: Sequence[str], source: Source) -> str:
+def _mode_named(mode: str, known: Sequence[str], source: InputFile) -> str:
     found = next((name for name in known if name.lower() == str(mode).lower()), None)
     if found is None:
         raise source.error(f"the file has no mode '{mode}'. {suggest(mode, known)}")
     return found
 
 
-def _pick_mode(contents: Contents, source: Source, mode: str) -> None:
+def _pick_mode(contents: Contents, source: InputFile, mode: str) -> None:
     name = _mode_named(mode, [s.point["mode"] for s in contents.patterns if "mode" in s.point], source)
     contents.patterns = [samples for samples in contents.patterns if samples.point.get("mode") == name]
 
 
-def _picked(ds: xr.Dataset, source: Source, frequency: Any, mode: str | None) -> xr.Dataset:
+def _picked(ds: xr.Dataset, source: InputFile, frequency: Any, mode: str | None) -> xr.Dataset:
     def values(name: str) -> list:
         return np.atleast_1d(ds[name].values).tolist() if name in ds.coords else []
 

@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from patterndb.core.errors import InputError, suggest
-from patterndb.formats.shared.source import Source
+from patterndb.formats.shared.source import InputFile
 
 
 @dataclass(frozen=True)
@@ -24,7 +24,7 @@ class Format:
     name: str
     title: str
     suffixes: tuple[str, ...]
-    recognises: Callable[[Source], bool]
+    recognises: Callable[[InputFile], bool]
     read: Callable[..., Any]
     write: Callable[..., None] | None = None
     holds: tuple[str, ...] = ("e_theta",)
@@ -39,8 +39,8 @@ class Format:
         """Refuse options that this format's reader or writer does not take."""
         known = options_of(function)
         if unknown := sorted(set(options) - set(known)):
-            mend = f"Its own options are: {', '.join(known)}." if known else "Leave it out."
-            raise InputError(f"The option '{unknown[0]}' does not apply to {self.title}. {mend}")
+            hint = f"Its own options are: {', '.join(known)}." if known else "Leave it out."
+            raise InputError(f"The option '{unknown[0]}' does not apply to {self.title}. {hint}")
 
 
 def options_of(function: Callable[..., Any]) -> list[str]:
@@ -74,7 +74,7 @@ def format_with_suffix(suffix: str) -> Format | None:
     return next((found for found in all_formats().values() if suffix.lower() in found.suffixes), None)
 
 
-def detect(source: Source) -> Format:
+def detect(source: InputFile) -> Format:
     """A file's format by its content. The suffix only breaks ties, and names the format of a damaged file."""
     usual = format_with_suffix(Path(source.name).suffix)
     for candidate in sorted(all_formats().values(), key=lambda f: (f.rank, f is not usual)):

@@ -24,7 +24,7 @@ from patterndb.formats.shared.gridding import check_size
 from patterndb.formats.shared.lines import NUMBER, hertz_of, put_rows
 from patterndb.formats.shared.notes import quantity_of
 from patterndb.formats.shared.samples import Contents, power_of, to_decibels
-from patterndb.formats.shared.source import Source
+from patterndb.formats.shared.source import InputFile
 from patterndb.formats.shared.tabular import Rows, add_parameter, fields_of, groups_of, patterns_of, table_of
 from patterndb.pattern.interpolation.resampling import parse_angles
 from patterndb.pattern.schema import angle_dims, design_dims, field_names
@@ -37,12 +37,12 @@ _NOTED_FREQUENCY = re.compile(rf"\bfreq\w*\W{{1,5}}?({NUMBER})\s*([kmgt]?hz)\b",
 _REFUSED = {"rcs": "RCS data", "near": "a near field"}
 
 
-def recognises(source: Source) -> bool:
+def recognises(source: InputFile) -> bool:
     return is_workbook(source.data) or source.starts_with_line(r"(?=.*theta)(?=.*phi)(?!\W)")
 
 
 def read(
-    source: Source,
+    source: InputFile,
     *,
     columns: Mapping[str, Any] | Sequence[str] | None = None,
     phi: Any = None,
@@ -142,7 +142,7 @@ def _add_swept_columns(rows: Rows, table: Table, unused: list[int]) -> None:
             add_parameter(rows, table.columns[index].name, column, table.unit(index))
 
 
-def _noted_frequency(table: Table, source: Source) -> float | None:
+def _noted_frequency(table: Table, source: InputFile) -> float | None:
     """The one frequency that the text above the table states, if there is just one."""
     found = {pair for note in table.notes for pair in _NOTED_FREQUENCY.findall(note[:500])}
     if len(found) != 1 or sum(note.lower().count("hz") for note in table.notes) != 1:

@@ -11,14 +11,14 @@ from patterndb.formats.registry import Format
 from patterndb.formats.shared.gridding import one_design
 from patterndb.formats.shared.lines import put, put_rows
 from patterndb.formats.shared.notes import title_of
-from patterndb.formats.shared.source import Source
+from patterndb.formats.shared.source import InputFile
 
 
-def recognises(source: Source) -> bool:
+def recognises(source: InputFile) -> bool:
     return source.starts_with_line(r"#\s*[kmg]?hz\s+[syz]\s+(ri|ma|db)\b")
 
 
-def read(source: Source) -> NoReturn:
+def read(source: InputFile) -> NoReturn:
     raise source.error("a Touchstone file holds S-parameters, not a pattern. Export the far field.")
 
 

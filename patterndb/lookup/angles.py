@@ -12,7 +12,7 @@ from patterndb.lookup.grid.variables import largest
 from patterndb.pattern.interpolation import stencils
 from patterndb.pattern.interpolation.folding import fold_theta, unit_vectors, wrap_phi
 from patterndb.pattern.interpolation.gridded import GridSampler
-from patterndb.pattern.interpolation.resampling import MOST_DIRECTIONS, Sampler, require_cover, sampler_of
+from patterndb.pattern.interpolation.resampling import MAX_DIRECTIONS, Sampler, require_cover, sampler_of
 from patterndb.pattern.interpolation.stencils import LocalAxis
 
 _MARGIN = 2.0
@@ -21,11 +21,11 @@ _MARGIN = 2.0
 class StoredAngles:
     """The directions in which a dataset is stored."""
 
-    def __init__(self, skeleton: xr.Dataset, is_round: bool) -> None:
-        self._skeleton, self._is_round = skeleton, is_round
-        self.scattered = "direction" in skeleton.dims
+    def __init__(self, template: xr.Dataset, is_round: bool) -> None:
+        self._template, self._is_round = template, is_round
+        self.scattered = "direction" in template.dims
         self.theta, self.phi = (
-            np.atleast_1d(skeleton[name].values).astype(float) for name in ("theta", "phi")
+            np.atleast_1d(template[name].values).astype(float) for name in ("theta", "phi")
         )
         self.dims = ("direction",) if self.scattered else ("theta", "phi")
         self.shape = self.theta.shape if self.scattered else (len(self.theta), len(self.phi))
@@ -33,7 +33,7 @@ class StoredAngles:
 
     def sampler(self, order: int | None) -> Sampler:
         if order not in self._samplers:
-            self._samplers[order] = sampler_of(self._skeleton, order)
+            self._samplers[order] = sampler_of(self._template, order)
         return self._samplers[order]
 
     def directions(self) -> tuple[np.ndarray, Probes]:
@@ -82,9 +82,9 @@ class WantedAngles:
     def __init__(self, stored: StoredAngles, theta: np.ndarray, phi: np.ndarray, order: int | None) -> None:
         self._stored, self._order = stored, order
         self.theta, self.phi = np.atleast_1d(theta), np.atleast_1d(phi)
-        if theta.size * phi.size > MOST_DIRECTIONS:
+        if theta.size * phi.size > MAX_DIRECTIONS:
             raise InputError(
-                f"{theta.size * phi.size:,} directions are asked for; the limit is {MOST_DIRECTIONS:,}."
+                f"{theta.size * phi.size:,} directions are asked for; the limit is {MAX_DIRECTIONS:,}."
             )
         self._sampler = stored.sampler(order)
         self._covered: set[str] = set()

@@ -10,8 +10,8 @@ from typing import Any
 
 import numpy as np
 
-from patterndb.core.errors import InputError, suggest
-from patterndb.core.units import brief, format_quantity, parse_quantity
+from patterndb.core.errors import InputError, short_repr, suggest
+from patterndb.core.units import format_quantity, parse_quantity
 from patterndb.pattern.interpolation.resampling import parse_numbers
 
 SAME_VALUE = 2e-11  # relative; coordinates keep 12 digits
@@ -97,8 +97,8 @@ class Axis:
         if len(self.nodes) == 1 or not self.continuous:
             return OutOfRange(f"{given} is not stored; this dataset has only {self.describe()}.")
         far = self.unit in ("m", "Hz") and not 0.01 * self.nodes[0] <= value <= 100 * self.nodes[-1]
-        mend = f"Check the unit: a bare number is in {self.unit}." if far else "Nothing is extrapolated."
-        return OutOfRange(f"{given} is outside the stored range, {self.describe()}. {mend}")
+        hint = f"Check the unit: a bare number is in {self.unit}." if far else "Nothing is extrapolated."
+        return OutOfRange(f"{given} is outside the stored range, {self.describe()}. {hint}")
 
     def _snapped(self, numbers: np.ndarray) -> np.ndarray:
         """Single-precision numbers, with a node in place of each that is a node's rounding."""
@@ -118,4 +118,6 @@ class Axis:
             alike = [place for label, place in self._places.items() if label.lower() == spelling.lower()]
             if len(alike) == 1:
                 return alike[0]
-        raise InputError(f"{self.name}: {brief(text)} is not in this dataset. {suggest(text, self._places)}")
+        raise InputError(
+            f"{self.name}: {short_repr(text)} is not in this dataset. {suggest(text, self._places)}"
+        )

@@ -13,8 +13,8 @@ from patterndb.lookup.axes import OUTSIDE, Axis, OutOfRange
 from patterndb.lookup.design_space import Hints
 from patterndb.lookup.grid.cells import Cell, Cells, Node
 from patterndb.lookup.grid.delay import Probes
-from patterndb.lookup.grid.variables import Channel
-from patterndb.lookup.reading import Reader, Source, Statuses
+from patterndb.lookup.grid.variables import VariableInterpolator
+from patterndb.lookup.reading import ChunkSource, Reader, Statuses
 from patterndb.pattern.interpolation.resampling import known_order
 from patterndb.pattern.status import Status, is_solved, reason_code
 from patterndb.pattern.variables import ANGLE_DIMS, FIELD_NAMES, VARIABLES
@@ -34,7 +34,7 @@ _UNSOLVED = {
 
 
 @dataclass
-class Answer:
+class PointResult:
     """The results at one design point. Fields lie over the stored angles, or over those asked for."""
 
     place: dict[str, Any]
@@ -49,11 +49,11 @@ class Answer:
     errors: dict[str, float] = field(default_factory=dict)  # its share from each design axis
 
 
-class Snapshot:
+class Interpolator:
     """Everything that lookups keep about one generation. It is safe across threads."""
 
     def __init__(self, stored: "StoredDataset") -> None:
-        self.stored, self.source, self.skeleton = stored, Source(stored), stored.skeleton
+        self.stored, self.source, self.template = stored, ChunkSource(stored), stored.template
         self.dims: tuple[str, ...] = tuple(self.source.dims)
         values = {dim: np.asarray(stored.axes[dim]) for dim in self.dims}
         self.hints = Hints(stored.attrs, {dim: nodes.tolist() for dim, nodes in values.items()})
@@ -61,13 +61,13 @@ class Snapshot:
         self.cells = Cells(self.axes, self.hints)
         coords = {
             str(name): coord.variable.compute()
-            for name, coord in self.skeleton.coords.items()
+            for name, coord in self.template.coords.items()
             if name not in (*self.dims, *ANGLE_DIMS) and set(coord.dims) <= set(self.dims)
         }
         self.fixed = {name: self._axis(name, v.values[None]) for name, v in coords.items() if not v.dims}
         self.derived = {name: self._over_grid(v) for name, v in coords.items() if v.dims}
         self._orders = self._over_grid(coords["azimuthal_order"]) if "azimuthal_order" in coords else None
-        self.fields: Channel | None = None
+        self.fields: VariableInterpolator | None = None
         if names := tuple(name for name in FIELD_NAMES if name in stored.variables):
             self._add_fields(names[:2] if "e_theta" in names else names[:1])
         ports = [
@@ -78,21 +78,24 @@ class Snapshot:
             and name not in _NOT_PORTS
         ]
         judged = [] if self.fields else [name for name in ports if name not in _SELF_CHECKS]
-        self.ports = [Channel(Reader(self.source, (name,)), _no_direction, name in judged) for name in ports]
+        self.ports = [
+            VariableInterpolator(Reader(self.source, (name,)), _no_direction, name in judged)
+            for name in ports
+        ]
         self.error_channels = [self.fields] if self.fields else [port for port in self.ports if port.judged]
 
     def _add_fields(self, names: tuple[str, ...]) -> None:
         self.angles = StoredAngles(
-            self.skeleton, self._orders is not None and bool((self._orders >= 0).all())
+            self.template, self._orders is not None and bool((self._orders >= 0).all())
         )
-        self.fields = Channel(Reader(self.source, names), self.angles.directions, judged=True)
+        self.fields = VariableInterpolator(Reader(self.source, names), self.angles.directions, judged=True)
         self.valid = np.ones((1,) * len(self.dims) + self.angles.shape, bool)
-        if "valid" in self.skeleton:
-            valid = self._over_grid(self.skeleton["valid"].variable.compute(), self.angles.dims).astype(bool)
+        if "valid" in self.template:
+            valid = self._over_grid(self.template["valid"].variable.compute(), self.angles.dims).astype(bool)
             self.valid = np.broadcast_to(valid, valid.shape[: len(self.dims)] + self.angles.shape)
 
     def _axis(self, name: str, values: np.ndarray) -> Axis:
-        unit = str(self.skeleton[name].attrs.get("units", "1"))
+        unit = str(self.template[name].attrs.get("units", "1"))
         canonical = self.hints.canonical_mode if name == "mode" else None
         return Axis(name, values, unit, self.hints.is_whole(name), self.hints.wavelength, canonical)
 
@@ -114,7 +117,7 @@ class Snapshot:
             raise InputError(f"{self.stored.name} needs a value for: {wanted}.")
 
     def not_an_axis(self, name: str) -> InputError:
-        sources = " and ".join(map(str, self.skeleton[name].dims))
+        sources = " and ".join(map(str, self.template[name].dims))
         return InputError(f"{name} follows from {sources} in {self.stored.name}; give only that.")
 
     def order_at(self, node: Node) -> int | None:
@@ -128,8 +131,12 @@ class Snapshot:
         return self.valid[tuple(corners.T)].all(axis=0)
 
     def answer(
-        self, place: Mapping[str, Any], channels: Iterable[Channel], remove_delay: bool, lenient: bool
-    ) -> Answer:
+        self,
+        place: Mapping[str, Any],
+        channels: Iterable[VariableInterpolator],
+        remove_delay: bool,
+        lenient: bool,
+    ) -> PointResult:
         """The results at a place of parsed values; if `lenient`, a bare status in place of an error."""
         codes = tuple(axis.code(place[axis.name]) for axis in self.axes)
         place = {
@@ -147,12 +154,12 @@ class Snapshot:
             if not lenient:
                 raise
             if isinstance(refusal, NotApplicable):
-                return Answer(place, Status.NOT_APPLICABLE, reason=refusal.reason)
-            return Answer(place, cell.status if cell else Status.ABSENT, reason=str(refusal))
+                return PointResult(place, Status.NOT_APPLICABLE, reason=refusal.reason)
+            return PointResult(place, cell.status if cell else Status.ABSENT, reason=str(refusal))
         self._interpolate(answer, cell, channels, statuses, remove_delay)
         return answer
 
-    def _begin(self, place: dict[str, Any], cell: Cell, off_grid: bool) -> Answer:
+    def _begin(self, place: dict[str, Any], cell: Cell, off_grid: bool) -> PointResult:
         """An answer with everything but its values; or the reason why there is none."""
         solved = is_solved(cell.status)
         needs_point = (off_grid or not solved) and (self.hints.can_screen or self.derived)
@@ -160,7 +167,7 @@ class Snapshot:
         caveat = self.hints.screen(point)
         if not solved:
             raise self.refusal(cell, place)
-        answer = Answer(place, cell.status, order=self.order_at(cell.corner))
+        answer = PointResult(place, cell.status, order=self.order_at(cell.corner))
         if caveat:
             answer.status, answer.reason = Status.OUT_OF_RANGE, caveat
         elif cell.culprit is not None:
@@ -194,9 +201,9 @@ class Snapshot:
         subject = here if here == there else f"{here} needs the stored point {there}, which"
         reason = self.source.reason(cell.culprit)
         if cell.status == Status.NOT_APPLICABLE:
-            mend = "" if here == there else " Nothing is extrapolated; add grid values between the two."
+            hint = "" if here == there else " Nothing is extrapolated; add grid values between the two."
             return NotApplicable(
-                reason or "not applicable", f"{subject} has no result in {self.stored.name}.{mend}"
+                reason or "not applicable", f"{subject} has no result in {self.stored.name}.{hint}"
             )
         return NotSolved(
             f"{self.stored.name}: {subject} {_UNSOLVED[Status(cell.status)].format(reason=reason)}."
@@ -218,7 +225,12 @@ class Snapshot:
         return shares
 
     def _interpolate(
-        self, answer: Answer, cell: Cell, channels: Iterable[Channel], statuses: Statuses, remove_delay: bool
+        self,
+        answer: PointResult,
+        cell: Cell,
+        channels: Iterable[VariableInterpolator],
+        statuses: Statuses,
+        remove_delay: bool,
     ) -> None:
         places = self._places(cell, answer.place)
         shares = [0.0] * len(places)

@@ -8,14 +8,13 @@ import numpy as np
 import xarray as xr
 
 from patterndb.core.cache import CHUNKS
-from patterndb.core.errors import DamagedStore, InputError, StoreReplaced
-from patterndb.core.units import brief
-from patterndb.lookup.interpolator import Snapshot
-from patterndb.lookup.patterns import Patterns
+from patterndb.core.errors import DamagedStore, InputError, StoreReplaced, short_repr
+from patterndb.lookup.interpolator import Interpolator
+from patterndb.lookup.patterns import PatternLookup
 from patterndb.pattern.interpolation.resampling import check_outside
 
 if TYPE_CHECKING:
-    from patterndb.store.root import Stores
+    from patterndb.store.root import DatabaseRoot
 
 _ATTEMPTS = 4
 
@@ -29,12 +28,12 @@ class Lookup:
     pending, failed or absent. With outside="nan" these give NaN and their `status` instead.
     """
 
-    def __init__(self, stores: "Stores", name: str) -> None:
+    def __init__(self, root: "DatabaseRoot", name: str) -> None:
         self.name = name
-        self._stores = stores
+        self._stores = root
         self._lock = threading.Lock()
         self._earlier_reads = 0
-        self._patterns = Patterns(Snapshot(stores.open(name)))
+        self._patterns = PatternLookup(Interpolator(root.open(name)))
 
     def __call__(
         self,
@@ -73,50 +72,50 @@ class Lookup:
 
         flags = _check_flag(remove_delay), check_outside(outside)
         return self._on_live_store(
-            lambda patterns: look_up_points(patterns.snapshot, values, theta, phi, *flags)
+            lambda patterns: look_up_points(patterns.interpolator, values, theta, phi, *flags)
         )
 
     @property
     def axes(self) -> dict[str, np.ndarray]:
         """The stored values of each design dimension."""
-        return {axis.name: axis.values.copy() for axis in self._live().snapshot.axes}
+        return {axis.name: axis.values.copy() for axis in self._live().interpolator.axes}
 
     @property
     def chunks_read(self) -> int:
         """How many chunks of results this table has fetched from the store."""
-        return self._earlier_reads + self._patterns.snapshot.source.chunks_read
+        return self._earlier_reads + self._patterns.interpolator.source.chunks_read
 
     def __repr__(self) -> str:
-        axes = "; ".join(f"{axis.name}: {axis.describe()}" for axis in self._patterns.snapshot.axes)
+        axes = "; ".join(f"{axis.name}: {axis.describe()}" for axis in self._patterns.interpolator.axes)
         return f"<Lookup {self.name} ({axes})>"
 
     def __reduce__(self) -> tuple:
         return Lookup, (self._stores, self.name)
 
-    def _on_live_store(self, work: Callable[[Patterns], xr.Dataset]) -> xr.Dataset:
+    def _on_live_store(self, work: Callable[[PatternLookup], xr.Dataset]) -> xr.Dataset:
         for _ in range(_ATTEMPTS - 1):
             patterns = self._live()
             try:
                 return work(patterns)
             except (StoreReplaced, DamagedStore):
-                if patterns.snapshot.stored.is_live():  # else it was replaced while it was being read
+                if patterns.interpolator.stored.is_live():  # else it was replaced while it was being read
                     raise
         return work(self._live())
 
-    def _live(self) -> Patterns:
+    def _live(self) -> PatternLookup:
         patterns = self._patterns
-        if patterns.snapshot.stored.is_live():
+        if patterns.interpolator.stored.is_live():
             return patterns
         with self._lock:
             if self._patterns is patterns:
-                source = patterns.snapshot.source
+                source = patterns.interpolator.source
                 CHUNKS.forget(source.owner)
-                self._patterns = Patterns(Snapshot(self._stores.open(self.name)))
+                self._patterns = PatternLookup(Interpolator(self._stores.open(self.name)))
                 self._earlier_reads += source.chunks_read
             return self._patterns
 
 
 def _check_flag(remove_delay: Any) -> bool:
     if not isinstance(remove_delay, bool | np.bool_):
-        raise InputError(f"remove_delay: {brief(remove_delay)} is neither True nor False.")
+        raise InputError(f"remove_delay: {short_repr(remove_delay)} is neither True nor False.")
     return bool(remove_delay)

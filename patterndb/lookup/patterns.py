@@ -12,35 +12,35 @@ import xarray as xr
 from patterndb.core.errors import InputError
 from patterndb.lookup.angles import WantedAngles
 from patterndb.lookup.axes import OUTSIDE, Axis
-from patterndb.lookup.interpolator import Answer, Snapshot, code_of, relative
+from patterndb.lookup.interpolator import Interpolator, PointResult, code_of, relative
 from patterndb.pattern.interpolation.resampling import parse_axis
 from patterndb.pattern.schema import encode_reasons
 from patterndb.pattern.status import Status, is_solved
 from patterndb.pattern.variables import variable_attrs
 
-MOST_PATTERNS, MOST_SAMPLES = 100_000, 200_000_000
+MAX_PATTERNS, MAX_SAMPLES = 100_000, 200_000_000
 ERROR_ATTRS = {"units": "1", "long_name": "estimated interpolation error, over the peak"}
 _LARGEST_KEPT_GRID = 100_000  # directions
 
 Angles = tuple[tuple[float, ...] | float, tuple[float, ...] | float]
 
 
-class Patterns:
+class PatternLookup:
     """Answers `Lookup.__call__` for one generation."""
 
-    def __init__(self, snapshot: Snapshot) -> None:
-        self.snapshot = snapshot
-        self._channels = [*filter(None, [snapshot.fields]), *snapshot.ports]
+    def __init__(self, interpolator: Interpolator) -> None:
+        self.interpolator = interpolator
+        self._channels = [*filter(None, [interpolator.fields]), *interpolator.ports]
         self._kept_angles = functools.lru_cache(maxsize=16)(self._wanted)
         self._templates: dict[tuple, _Template] = {}
 
     def dataset(
         self, given: Mapping[str, Any], theta: Any, phi: Any, remove_delay: bool, lenient: bool
     ) -> xr.Dataset:
-        snapshot = self.snapshot
-        snapshot.check_names(given, ("theta", "phi") if snapshot.fields else ())
+        interpolator = self.interpolator
+        interpolator.check_names(given, ("theta", "phi") if interpolator.fields else ())
         angles = self._angles(theta, phi)
-        choices = {axis.name: _parse(axis, given.get(axis.name, axis.nodes[0])) for axis in snapshot.axes}
+        choices = {axis.name: _parse(axis, given.get(axis.name, axis.nodes[0])) for axis in interpolator.axes}
         sizes = {name: len(values) for name, values in choices.items() if isinstance(values, list)}
         self._check_size(math.prod(sizes.values()), angles)
         lists = [values if name in sizes else [values] for name, values in choices.items()]
@@ -56,10 +56,10 @@ class Patterns:
 
     def answer(
         self, place: Mapping[str, Any], angles: Angles | None, remove_delay: bool, lenient: bool
-    ) -> Answer:
+    ) -> PointResult:
         """The results at a place of parsed values, at the stored angles or at these."""
-        answer = self.snapshot.answer(place, self._channels, remove_delay, lenient)
-        fields = self.snapshot.fields
+        answer = self.interpolator.answer(place, self._channels, remove_delay, lenient)
+        fields = self.interpolator.fields
         if angles is None or fields is None or answer.valid is None:
             return answer
         wanted = (self._kept_angles if _count(angles) <= _LARGEST_KEPT_GRID else self._wanted)(
@@ -76,13 +76,17 @@ class Patterns:
     def _angles(self, theta: Any, phi: Any) -> Angles | None:
         if theta is None and phi is None:
             return None
-        snapshot = self.snapshot
-        if snapshot.fields is None:
-            raise InputError(f"{snapshot.stored.name} holds no pattern, so it takes neither theta nor phi.")
-        if snapshot.angles.scattered and (theta is None or phi is None):
-            raise InputError(f"{snapshot.stored.name} holds scattered directions; give both theta and phi.")
+        interpolator = self.interpolator
+        if interpolator.fields is None:
+            raise InputError(
+                f"{interpolator.stored.name} holds no pattern, so it takes neither theta nor phi."
+            )
+        if interpolator.angles.scattered and (theta is None or phi is None):
+            raise InputError(
+                f"{interpolator.stored.name} holds scattered directions; give both theta and phi."
+            )
         parsed = (
-            snapshot.skeleton.variables[name].values if value is None else parse_axis(value, name)
+            interpolator.template.variables[name].values if value is None else parse_axis(value, name)
             for name, value in (("theta", theta), ("phi", phi))
         )
         theta, phi = (tuple(values.tolist()) if values.ndim else float(values) for values in parsed)
@@ -90,32 +94,32 @@ class Patterns:
 
     def _wanted(self, angles: Angles, order: int | None) -> WantedAngles:
         return WantedAngles(
-            self.snapshot.angles, np.array(angles[0], float), np.array(angles[1], float), order
+            self.interpolator.angles, np.array(angles[0], float), np.array(angles[1], float), order
         )
 
     def _check_size(self, patterns: int, angles: Angles | None) -> None:
-        fields = self.snapshot.fields
+        fields = self.interpolator.fields
         samples = patterns * max(_count(angles), fields.reader.size if fields and not angles else 1)
-        if patterns > MOST_PATTERNS or samples > MOST_SAMPLES:
+        if patterns > MAX_PATTERNS or samples > MAX_SAMPLES:
             raise InputError(
                 f"This asks for {patterns:,} patterns of {samples:,} samples in all; the limits are "
-                f"{MOST_PATTERNS:,} and {MOST_SAMPLES:,}. Lists are crossed; `points` pairs them instead."
+                f"{MAX_PATTERNS:,} and {MAX_SAMPLES:,}. Lists are crossed; `points` pairs them instead."
             )
 
-    def _check_agreement(self, name: str, value: Any, answers: Sequence[Answer]) -> None:
+    def _check_agreement(self, name: str, value: Any, answers: Sequence[PointResult]) -> None:
         """A fixed or derived parameter may be named, with the value that it has."""
-        if name in self.snapshot.fixed:
-            axis = self.snapshot.fixed[name]
+        if name in self.interpolator.fixed:
+            axis = self.interpolator.fixed[name]
             if axis.code(value := axis.parse(value)) == OUTSIDE:
                 raise axis.out_of_range(value)
             return
-        unit = str(self.snapshot.skeleton[name].attrs.get("units", "1"))
+        unit = str(self.interpolator.template[name].attrs.get("units", "1"))
         for found in {answer.coords[name] for answer in answers if answer.coords}:
-            axis = Axis(name, np.array([found]), unit, wavelength=self.snapshot.hints.wavelength)
+            axis = Axis(name, np.array([found]), unit, wavelength=self.interpolator.hints.wavelength)
             if axis.code(axis.parse(value)) == OUTSIDE:
-                raise self.snapshot.not_an_axis(name)
+                raise self.interpolator.not_an_axis(name)
 
-    def _from_template(self, answer: Answer, angles: Angles | None) -> xr.Dataset:
+    def _from_template(self, answer: PointResult, angles: Angles | None) -> xr.Dataset:
         labels = {**answer.place, **answer.coords}
         key = (angles, *(value for value in labels.values() if isinstance(value, str)))
         template = self._templates.get(key)
@@ -128,9 +132,9 @@ class Patterns:
         )
 
     def _assemble(
-        self, answers: Sequence[Answer], sizes: Mapping[str, int], angles: Angles | None
+        self, answers: Sequence[PointResult], sizes: Mapping[str, int], angles: Angles | None
     ) -> xr.Dataset:
-        snapshot = self.snapshot
+        interpolator = self.interpolator
         coords, angle_sizes = self._angle_coords(angles)
 
         def stacked(values: Sequence[Any], dtype: Any, blank: Any, inner: Mapping[str, int]) -> tuple:
@@ -142,10 +146,10 @@ class Patterns:
 
         variables = {}
         for channel in self._channels:
-            inner = angle_sizes if channel is snapshot.fields else {}
+            inner = angle_sizes if channel is interpolator.fields else {}
             for name in channel.names:
                 data = stacked([a.values.get(name) for a in answers], channel.reader.dtype, np.nan, inner)
-                variables[name] = (*data, dict(snapshot.stored.variables[name].attrs))
+                variables[name] = (*data, dict(interpolator.stored.variables[name].attrs))
         codes = [code_of(answer.reason, answer.status) for answer in answers]
         texts = encode_reasons(
             {code: answer.reason for code, answer in zip(codes, answers, strict=True) if code}
@@ -155,39 +159,39 @@ class Patterns:
             variable_attrs("status"),
         )
         variables["reason"] = (*stacked(codes, "uint32", 0, {}), {**variable_attrs("reason"), "texts": texts})
-        if snapshot.fields:
+        if interpolator.fields:
             dims, valid = stacked([answer.valid for answer in answers], bool, False, angle_sizes)
             masks = valid[is_solved(variables["status"][1])]
             if len(masks) and (masks == masks[0]).all():
                 dims, valid = tuple(angle_sizes), masks[0]
             variables["valid"] = (dims, valid, variable_attrs("valid"))
         variables["interpolation_error"] = (*stacked([a.error for a in answers], float, 0, {}), ERROR_ATTRS)
-        attrs = dict(snapshot.stored.attrs)
-        one_mode = "mode" in snapshot.dims and "mode" not in sizes and snapshot.stored.pointer.built
-        if one_mode and (polarization := snapshot.hints.polarization(answers[0].place["mode"])):
+        attrs = dict(interpolator.stored.attrs)
+        one_mode = "mode" in interpolator.dims and "mode" not in sizes and interpolator.stored.pointer.built
+        if one_mode and (polarization := interpolator.hints.polarization(answers[0].place["mode"])):
             attrs["polarization"] = polarization
         return xr.Dataset(variables, {**self._design_coords(answers, sizes), **coords}, attrs)
 
     def _angle_coords(self, angles: Angles | None) -> tuple[dict[str, Any], dict[str, int]]:
-        skeleton = self.snapshot.skeleton
-        if self.snapshot.fields is None:
+        template = self.interpolator.template
+        if self.interpolator.fields is None:
             return {}, {}
         if angles is None:
-            coords = {name: skeleton[name].variable.copy() for name in ("theta", "phi")}
+            coords = {name: template[name].variable.copy() for name in ("theta", "phi")}
         else:
             coords = {
-                name: xr.Variable((name,) * np.ndim(values), np.array(values, float), skeleton[name].attrs)
+                name: xr.Variable((name,) * np.ndim(values), np.array(values, float), template[name].attrs)
                 for name, values in zip(("theta", "phi"), angles, strict=True)
             }
         return coords, {str(dim): size for coord in coords.values() for dim, size in coord.sizes.items()}
 
-    def _design_coords(self, answers: Sequence[Answer], sizes: Mapping[str, int]) -> dict[str, Any]:
-        snapshot = self.snapshot
-        coords = {name: snapshot.skeleton[name].variable.copy() for name in snapshot.fixed}
-        found = {dim: [answer.place[dim] for answer in answers] for dim in snapshot.dims}
-        found.update({name: [answer.coords.get(name) for answer in answers] for name in snapshot.derived})
+    def _design_coords(self, answers: Sequence[PointResult], sizes: Mapping[str, int]) -> dict[str, Any]:
+        interpolator = self.interpolator
+        coords = {name: interpolator.template[name].variable.copy() for name in interpolator.fixed}
+        found = {dim: [answer.place[dim] for answer in answers] for dim in interpolator.dims}
+        found.update({name: [answer.coords.get(name) for answer in answers] for name in interpolator.derived})
         for name, values in found.items():
-            stored = snapshot.skeleton[name]
+            stored = interpolator.template[name]
             own = [dim for dim in sizes if dim in stored.dims]
             table = np.moveaxis(
                 np.array(values, object).reshape(*sizes.values(), 1),
@@ -227,8 +231,8 @@ class _Template:
 def _parse(axis: Axis, value: Any) -> Any:
     """One parsed value, or a list of them."""
     if isinstance(value, list | tuple | range) or getattr(value, "ndim", 0) > 0:
-        if not 0 < len(value) <= MOST_PATTERNS or getattr(value, "ndim", 1) > 1:
-            raise InputError(f"{axis.name}: give one value, or a flat list of 1 to {MOST_PATTERNS:,} values.")
+        if not 0 < len(value) <= MAX_PATTERNS or getattr(value, "ndim", 1) > 1:
+            raise InputError(f"{axis.name}: give one value, or a flat list of 1 to {MAX_PATTERNS:,} values.")
         return [axis.parse(item) for item in (value if isinstance(value, Sequence) else np.asarray(value))]
     return axis.parse(value)
 

@@ -9,7 +9,7 @@ import xarray as xr
 
 from patterndb.core.errors import InputError, NotSolved
 from patterndb.lookup.axes import OUTSIDE
-from patterndb.lookup.interpolator import NON_NEGATIVE, Answer, Snapshot
+from patterndb.lookup.interpolator import NON_NEGATIVE, Interpolator, PointResult
 from patterndb.lookup.reading import Statuses, strides
 from patterndb.pattern.interpolation.folding import ANGLE_TOLERANCE, fold_theta, turn_at_pole, wrap_phi
 from patterndb.pattern.interpolation.gridded import GridSampler
@@ -17,25 +17,30 @@ from patterndb.pattern.interpolation.resampling import parse_angles, require_cov
 from patterndb.pattern.status import Status, is_solved
 from patterndb.pattern.variables import variable_attrs
 
-MOST_POINTS = 100_000_000
+MAX_POINTS = 100_000_000
 # Up to so many, going one by one is quicker than loading the compiled loop.
 _FEW_PATTERNS, _FEW_DIRECTIONS, _FEW_PORTS = 16, 50_000, 300
 
 
 def look_up_points(
-    snapshot: Snapshot, given: Mapping[str, Any], theta: Any, phi: Any, remove_delay: bool, lenient: bool
+    interpolator: Interpolator,
+    given: Mapping[str, Any],
+    theta: Any,
+    phi: Any,
+    remove_delay: bool,
+    lenient: bool,
 ) -> xr.Dataset:
     """See `Lookup.points`."""
-    snapshot.check_names(given, ("theta", "phi") if snapshot.fields else ())
+    interpolator.check_names(given, ("theta", "phi") if interpolator.fields else ())
     arguments = {
-        **{axis.name: axis.nodes[0] for axis in snapshot.axes},
+        **{axis.name: axis.nodes[0] for axis in interpolator.axes},
         **given,
-        **_angles(snapshot, theta, phi),
+        **_angles(interpolator, theta, phi),
     }
     arguments, labelled = _align(arguments)
-    parsed = {name: _parse(snapshot, name, value) for name, value in arguments.items()}
+    parsed = {name: _parse(interpolator, name, value) for name, value in arguments.items()}
     shape = _shape_of(parsed)
-    job = _Job(snapshot, parsed, shape, remove_delay, lenient)
+    job = _Job(interpolator, parsed, shape, remove_delay, lenient)
     job.run()
     if labelled is not None and labelled.shape != shape:
         raise InputError(
@@ -46,24 +51,24 @@ def look_up_points(
     variables = {
         name: (dims, values.reshape(shape), variable_attrs(name)) for name, values in results.items()
     }
-    for name, layout in snapshot.stored.variables.items():
+    for name, layout in interpolator.stored.variables.items():
         if name in variables and "units" in layout.attrs:
             variables[name][2]["units"] = layout.attrs["units"]
     coords: dict[Any, Any] = dict(labelled.coords) if labelled is not None else {}
     for name in ("theta", "phi"):
         if name in parsed and name not in coords and name not in dims:
             coords[name] = dims, np.broadcast_to(parsed[name], shape), {"units": "deg"}
-    return xr.Dataset(variables, coords, dict(snapshot.stored.attrs))
+    return xr.Dataset(variables, coords, dict(interpolator.stored.attrs))
 
 
-def _angles(snapshot: Snapshot, theta: Any, phi: Any) -> dict[str, Any]:
-    name = snapshot.stored.name
-    if theta is None and phi is None and snapshot.ports:
+def _angles(interpolator: Interpolator, theta: Any, phi: Any) -> dict[str, Any]:
+    name = interpolator.stored.name
+    if theta is None and phi is None and interpolator.ports:
         return {}
-    if snapshot.fields is None:
+    if interpolator.fields is None:
         raise InputError(f"{name} holds no pattern, so it takes neither theta nor phi.")
     angles = {"theta": theta, "phi": phi}
-    for key, stored in (("theta", snapshot.angles.theta), ("phi", snapshot.angles.phi)):
+    for key, stored in (("theta", interpolator.angles.theta), ("phi", interpolator.angles.phi)):
         if angles[key] is None:
             if len(stored) > 1:
                 raise InputError(f"points needs {key} for {name}. For whole patterns, call the table itself.")
@@ -85,14 +90,14 @@ def _align(arguments: dict[str, Any]) -> tuple[dict[str, Any], xr.DataArray | No
     return {**arguments, **{name: array.values for name, array in zip(named, spread, strict=True)}}, spread[0]
 
 
-def _parse(snapshot: Snapshot, name: str, value: Any) -> np.ndarray:
+def _parse(interpolator: Interpolator, name: str, value: Any) -> np.ndarray:
     if name in ("theta", "phi"):
         return parse_angles(value, name)
-    if name in snapshot.derived:
-        raise snapshot.not_an_axis(name)
-    if name in snapshot.dims:
-        return snapshot.axes[snapshot.dims.index(name)].parse_many(value)
-    axis = snapshot.fixed[name]
+    if name in interpolator.derived:
+        raise interpolator.not_an_axis(name)
+    if name in interpolator.dims:
+        return interpolator.axes[interpolator.dims.index(name)].parse_many(value)
+    axis = interpolator.fixed[name]
     values = axis.parse_many(value)
     for other in values[axis.codes(values) == OUTSIDE][:1]:
         raise axis.out_of_range(other)
@@ -105,9 +110,9 @@ def _shape_of(parsed: Mapping[str, np.ndarray]) -> tuple[int, ...]:
     except ValueError:
         shapes = ", ".join(f"{name} {values.shape}" for name, values in parsed.items() if values.ndim)
         raise InputError(f"These shapes do not broadcast: {shapes}.") from None
-    if math.prod(shape) > MOST_POINTS:
+    if math.prod(shape) > MAX_POINTS:
         raise InputError(
-            f"{math.prod(shape):,} points are asked for; the limit of one call is {MOST_POINTS:,}."
+            f"{math.prod(shape):,} points are asked for; the limit of one call is {MAX_POINTS:,}."
         )
     return shape
 
@@ -117,19 +122,24 @@ class _Job:
 
     def __init__(
         self,
-        snapshot: Snapshot,
+        interpolator: Interpolator,
         parsed: Mapping[str, np.ndarray],
         shape: tuple,
         remove_delay: bool,
         lenient: bool,
     ) -> None:
-        self.snapshot, self.shape, self.remove_delay, self.lenient = snapshot, shape, remove_delay, lenient
+        self.interpolator, self.shape, self.remove_delay, self.lenient = (
+            interpolator,
+            shape,
+            remove_delay,
+            lenient,
+        )
         self.count = math.prod(shape)
-        self.design = [parsed[dim] for dim in snapshot.dims]
+        self.design = [parsed[dim] for dim in interpolator.dims]
         self.places = [self._flat(values) for values in self.design]
         self.angular = "theta" in parsed
         self.theta, self.phi = (self._flat(parsed.get(name, np.zeros(()))) for name in ("theta", "phi"))
-        self.channels = [snapshot.fields] if snapshot.fields and self.angular else snapshot.ports
+        self.channels = [interpolator.fields] if interpolator.fields and self.angular else interpolator.ports
         self.results = {
             name: np.full(self.count, np.nan, channel.reader.dtype)
             for channel in self.channels
@@ -145,7 +155,7 @@ class _Job:
     def run(self) -> None:
         patterns = math.prod(np.broadcast_shapes(*(values.shape for values in self.design)))
         if self.angular:
-            few = self.snapshot.angles.scattered or (
+            few = self.interpolator.angles.scattered or (
                 patterns <= _FEW_PATTERNS and self.count <= _FEW_DIRECTIONS
             )
         else:
@@ -155,12 +165,12 @@ class _Job:
         else:
             self._compiled()
 
-    def _answer(self, point: int, lenient: bool) -> Answer:
+    def _answer(self, point: int, lenient: bool) -> PointResult:
         place = {
             axis.name: float(values[point]) if axis.numeric else axis.nodes[int(values[point])]
-            for axis, values in zip(self.snapshot.axes, self.places, strict=True)
+            for axis, values in zip(self.interpolator.axes, self.places, strict=True)
         }
-        return self.snapshot.answer(place, self.channels, self.remove_delay, lenient)
+        return self.interpolator.answer(place, self.channels, self.remove_delay, lenient)
 
     def _one_by_one(self) -> None:
         """Interpolate the whole pattern of each distinct design point, then sample it."""
@@ -176,8 +186,8 @@ class _Job:
                 ).items():
                     self.results[name][members] = values
 
-    def _sampled(self, answer: Answer, members: np.ndarray) -> dict[str, np.ndarray]:
-        angles, theta, phi = self.snapshot.angles, self.theta[members], self.phi[members]
+    def _sampled(self, answer: PointResult, members: np.ndarray) -> dict[str, np.ndarray]:
+        angles, theta, phi = self.interpolator.angles, self.theta[members], self.phi[members]
         sampler = angles.sampler(answer.order)
         if not self.lenient:
             require_cover(sampler, self.channels[0].names[0], theta, phi)
@@ -191,11 +201,11 @@ class _Job:
         from patterndb.lookup.compiled import kernel
         from patterndb.lookup.compiled.batches import Batches
 
-        statuses = Statuses(self.snapshot.source)
+        statuses = Statuses(self.interpolator.source)
         cells, members = self._solved_cells(statuses)
         poles, turns, angles = self._poles_on_cuts()
         for channel in self.channels:
-            batches = Batches(self.snapshot, channel, statuses, self.remove_delay)
+            batches = Batches(self.interpolator, channel, statuses, self.remove_delay)
             for points, order, values, flags in batches.run(cells, members, self.places, angles):
                 for column, name in enumerate(channel.names):
                     self.results[name][points] = values[:, column]
@@ -208,7 +218,7 @@ class _Job:
 
     def _poles_on_cuts(self) -> tuple[np.ndarray, np.ndarray, tuple[np.ndarray, np.ndarray]]:
         """A pole is read from a stored cut and turned. Gives those points, their turns, and all angles."""
-        sampler = self.snapshot.angles.sampler(None) if self.angular else None
+        sampler = self.interpolator.angles.sampler(None) if self.angular else None
         if not isinstance(sampler, GridSampler) or sampler.is_even:
             return np.empty(0, int), np.empty(0), (self.theta, self.phi)
         poles = np.flatnonzero(np.abs(self.theta - 180 * np.rint(self.theta / 180)) <= ANGLE_TOLERANCE)
@@ -219,9 +229,9 @@ class _Job:
 
     def _solved_cells(self, statuses: Statuses) -> tuple[list, list[np.ndarray]]:
         """The cells that hold points and can answer, with the points in each. Sets every status."""
-        sizes = [2 * len(axis.nodes) for axis in self.snapshot.axes]
+        sizes = [2 * len(axis.nodes) for axis in self.interpolator.axes]
         keys = np.zeros((), np.int64)
-        for axis, values, stride in zip(self.snapshot.axes, self.design, strides(sizes), strict=True):
+        for axis, values, stride in zip(self.interpolator.axes, self.design, strides(sizes), strict=True):
             keys = keys + (axis.codes(values) - OUTSIDE) * stride
         keys = self._flat(keys)
         narrow = math.prod(sizes) <= 2**16  # then a radix sort applies
@@ -232,7 +242,7 @@ class _Job:
         codes = keys[starts, None] // strides(sizes) % np.array(sizes, int) + OUTSIDE
         cells, members, found = [], [], []
         for code, start, end in zip(map(tuple, codes.tolist()), starts.tolist(), ends, strict=True):
-            cell = None if OUTSIDE in code else self.snapshot.cells.at(code, statuses)
+            cell = None if OUTSIDE in code else self.interpolator.cells.at(code, statuses)
             found.append(cell.status if cell else Status.ABSENT)
             if cell and is_solved(cell.status):
                 cells.append(cell)
@@ -245,7 +255,7 @@ class _Job:
 
     def _settle_cover(self, points: np.ndarray, order: int | None, covered: np.ndarray) -> None:
         """Refuse directions that the data do not reach, or blank them."""
-        sampler, name = self.snapshot.angles.sampler(order), self.channels[0].names[0]
+        sampler, name = self.interpolator.angles.sampler(order), self.channels[0].names[0]
         # Cuts of a known order may still miss one of its two harmonics, which the kernel does not notice.
         if order is None or sampler.covers(name, 90.0, np.array([11.1, 73.7]))[1].all():
             points = points[~covered]

@@ -16,10 +16,10 @@ if TYPE_CHECKING:
 
 _OWNERS = itertools.count()
 _DONE = int(Status.DONE)
-_MOST_NOTED = 100_000
+_MAX_NOTED = 100_000
 
 
-class Source:
+class ChunkSource:
     """One generation of a stored dataset, and its share of the cache."""
 
     def __init__(self, stored: "StoredDataset") -> None:
@@ -45,7 +45,7 @@ class Source:
 class Statuses:
     """The statuses as one call sees them. Chunks that a build may still change are not kept beyond it."""
 
-    def __init__(self, source: Source) -> None:
+    def __init__(self, source: ChunkSource) -> None:
         self._source = source
         self._changing: dict[tuple[int, ...], np.ndarray] = {}
 
@@ -81,7 +81,7 @@ class Statuses:
             self._changing[index] = chunk
         else:
             CHUNKS.put(key, chunk, chunk.nbytes)
-        if (own == _DONE).all() and len(source.wholly_done) < _MOST_NOTED:
+        if (own == _DONE).all() and len(source.wholly_done) < _MAX_NOTED:
             source.wholly_done.add(index)
         return chunk
 
@@ -96,7 +96,7 @@ def _spans(low: int, high: int, size: int) -> Iterator[tuple[int, slice, slice]]
 class Reader:
     """Variables that are interpolated together, read in blocks of shape (nodes, variables, directions)."""
 
-    def __init__(self, source: Source, names: tuple[str, ...]) -> None:
+    def __init__(self, source: ChunkSource, names: tuple[str, ...]) -> None:
         self.source, self.names = source, names
         layout = source.stored.variables[names[0]]
         count = len(source.dims)

@@ -14,7 +14,7 @@ from patterndb.solvers.families.moment_methods import add_mode_matching, add_mom
 from patterndb.solvers.families.round_fem import add_fem
 from patterndb.solvers.spec import Outline, Parameter, call
 
-MOST_SLOTS = 2000
+MAX_SLOTS = 2000
 #: The bore's radius at the fraction t of the way from the throat (a) to the mouth (b).
 TAPERS: dict[str, Callable[[float, float, NDArray], NDArray]] = {
     "linear": lambda a, b, t: a + (b - a) * t,
@@ -62,8 +62,8 @@ def profile_of(
 
 
 def _check_slots(slots: int, pitch: float, slot_width: float) -> None:
-    if slots > MOST_SLOTS:
-        raise NotApplicable(f"more than {MOST_SLOTS} slots", f"there are {slots:g}.")
+    if slots > MAX_SLOTS:
+        raise NotApplicable(f"more than {MAX_SLOTS} slots", f"there are {slots:g}.")
     if slot_width >= pitch * (1 - 1e-6):
         raise NotApplicable(
             "the slots leave no ridge between them",

@@ -13,15 +13,15 @@ from patterndb.solvers.spec import Model, Outline, Parameter
 
 Vertices = tuple[tuple[float, float], ...]
 
-MOST_VERTICES = 5000
+MAX_VERTICES = 5000
 
 
 @lru_cache(maxsize=32)
 def _corners(vertices: Vertices) -> NDArray:
     """The corners of a simple polygon, counter-clockwise."""
-    if len(vertices) > MOST_VERTICES:
+    if len(vertices) > MAX_VERTICES:
         raise NotApplicable(
-            f"more than {MOST_VERTICES} vertices", f"there are {len(vertices)}; thin them out."
+            f"more than {MAX_VERTICES} vertices", f"there are {len(vertices)}; thin them out."
         )
     corners = polygons.counter_clockwise(vertices) if vertices else np.empty((0, 2))
     if len(corners) < 3:

@@ -15,8 +15,8 @@ from patterndb.solvers.families.waveguide_sizes import WAVEGUIDE_SIZES
 from patterndb.solvers.spec import Model, Outline, Parameter
 
 ELEMENT_ANGLE = 10.0  # degrees
-MOST_MODES = 2e7
-MOST_UNKNOWNS = 2000
+MAX_MODES = 2e7
+MAX_UNKNOWNS = 2000
 _ROUNDING = 1e-9
 
 
@@ -59,8 +59,8 @@ def _check(
     if gap >= post_height + radius:
         raise NotApplicable("the feed gap covers the whole plate", "make gap less than post_height + radius.")
     _check_band(width, height, frequency)
-    if (modes := _mode_count(width, height, thickness)) > MOST_MODES:
-        least = format_quantity(thickness * math.sqrt(modes / MOST_MODES), "m", 2)
+    if (modes := _mode_count(width, height, thickness)) > MAX_MODES:
+        least = format_quantity(thickness * math.sqrt(modes / MAX_MODES), "m", 2)
         raise NotApplicable(
             "the plate is too thin for the sum over the guide's modes", f"make thickness more than {least}."
         )
@@ -88,10 +88,10 @@ def _check_band(width: float, height: float, frequency: float) -> None:
     if lowest * (1 + _ROUNDING) < frequency < highest * (1 - _ROUNDING):
         return
     given, start, stop = (format_quantity(value, "Hz") for value in (frequency, lowest, highest))
-    mend = f"only TE10 propagates from {start} to {stop}" if lowest < highest else "make width exceed height"
+    hint = f"only TE10 propagates from {start} to {stop}" if lowest < highest else "make width exceed height"
     if frequency <= lowest * (1 + _ROUNDING):
-        raise NotApplicable("below the cut-off of TE10", f"the frequency is {given}; {mend}.")
-    raise NotApplicable("the guide is over-moded", f"the frequency is {given}; {mend}.")
+        raise NotApplicable("below the cut-off of TE10", f"the frequency is {given}; {hint}.")
+    raise NotApplicable("the guide is over-moded", f"the frequency is {given}; {hint}.")
 
 
 def _mode_count(width: float, height: float, thickness: float) -> float:
@@ -208,9 +208,9 @@ def _check_grid(
     if post_height and post_segments == 0:
         raise NotApplicable("the post has no segments", "give post_segments as 1 or more, or leave it out.")
     unknowns = (2 * (elements or _elements(angle)) - 1) * (segments or 8) + (post_segments or 8)
-    if unknowns > MOST_UNKNOWNS:
+    if unknowns > MAX_UNKNOWNS:
         raise NotApplicable(
-            f"the grid has more than {MOST_UNKNOWNS} unknowns",
+            f"the grid has more than {MAX_UNKNOWNS} unknowns",
             "use fewer elements or segments; a grid finer than the plate is thick gains nothing.",
         )
 

@@ -7,7 +7,7 @@ if TYPE_CHECKING:
     import xarray as xr
 
 
-class Labelled(NamedTuple):
+class ArrayWithDims(NamedTuple):
     """An array, in memory or lazy, with its dimensions and attributes."""
 
     dims: tuple[str, ...]
@@ -15,22 +15,22 @@ class Labelled(NamedTuple):
     attrs: dict[str, Any]
 
 
-class Frame(NamedTuple):
+class DatasetTemplate(NamedTuple):
     """Coordinates, attributes, and data that is there from the start, such as `valid`."""
 
-    data: dict[str, Labelled]
-    coords: dict[str, Labelled]
+    data: dict[str, ArrayWithDims]
+    coords: dict[str, ArrayWithDims]
     attrs: dict[str, Any]
 
     @classmethod
-    def of(cls, ds: "xr.Dataset") -> "Frame":
+    def of(cls, ds: "xr.Dataset") -> "DatasetTemplate":
         data, coords = (
-            {str(key): Labelled(tuple(map(str, a.dims)), a.data, a.attrs) for key, a in arrays.items()}
+            {str(key): ArrayWithDims(tuple(map(str, a.dims)), a.data, a.attrs) for key, a in arrays.items()}
             for arrays in (ds.data_vars, ds.coords)
         )
         return cls(data, coords, dict(ds.attrs))
 
-    def dataset(self, results: Mapping[str, Labelled] | None = None) -> "xr.Dataset":
+    def dataset(self, results: Mapping[str, ArrayWithDims] | None = None) -> "xr.Dataset":
         """The dataset of this frame, with its results if they are given."""
         import xarray as xr
 

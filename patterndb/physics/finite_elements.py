@@ -75,11 +75,11 @@ def installed_memory() -> int:
     return min(limits)
 
 
-def require_memory(needed: float, mend: str) -> None:
+def require_memory(needed: float, hint: str) -> None:
     """Raise NotApplicable if a solve of `needed` bytes would not fit; `mend` says what to try instead."""
     usable = USABLE_SHARE_OF_MEMORY * installed_memory()
     if needed > usable:
         raise NotApplicable(
             "the finite-element problem would not fit in memory",
-            f"it needs about {needed / 1e9:.3g} GB and {usable / 1e9:.3g} GB can be used. {mend}",
+            f"it needs about {needed / 1e9:.3g} GB and {usable / 1e9:.3g} GB can be used. {hint}",
         )

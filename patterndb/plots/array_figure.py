@@ -17,7 +17,7 @@ from patterndb.pattern.polarization import level_db
 from patterndb.plots.colours import MUTED, PLANES, RULE
 
 _RANGE_DB = 60
-_MOST_CUTS = len(PLANES)
+_MAX_CUTS = len(PLANES)
 
 
 def array_figure(element: xr.Dataset, layout: Layout, weights: xr.DataArray, title: str) -> Figure:
@@ -31,7 +31,7 @@ def array_figure(element: xr.Dataset, layout: Layout, weights: xr.DataArray, tit
     figure = Figure(figsize=(13, 7), layout="constrained")
     panels = figure.subplot_mosaic([["cuts", "map"], ["cuts", "layout"]], width_ratios=[1.7, 1])
     lobes = np.linalg.norm(np.ptp(layout.positions, axis=0)) * float(wavenumbers(element)) / (2 * np.pi)
-    shown = np.unique(np.linspace(0, weights.sizes["scan_theta"] - 1, _MOST_CUTS).round().astype(int))
+    shown = np.unique(np.linspace(0, weights.sizes["scan_theta"] - 1, _MAX_CUTS).round().astype(int))
     phi, reach = float(weights["scan_phi"]), 90 if abs(weights["scan_theta"]).max() < 90 else 180
     theta = np.linspace(-reach, reach, int(np.clip(60 * lobes, 1441, 100_001)))
     cuts = level(weights.isel(scan_theta=shown), theta=theta, phi=phi)

@@ -13,8 +13,8 @@ import xarray as xr
 from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import ArrayLike
 
-from patterndb.core.errors import InputError
-from patterndb.core.units import NUMBER, brief
+from patterndb.core.errors import InputError, short_repr
+from patterndb.core.units import NUMBER
 from patterndb.pattern.interpolation.folding import fold_theta, wrap_phi
 from patterndb.pattern.interpolation.gridded import GridSampler
 from patterndb.pattern.interpolation.resampling import Sampler, known_order, sampler_of
@@ -30,7 +30,7 @@ _NAMED = {
 }
 _DEEPEST_NULL = 120.0  # dB under the peak: a true null is drawn down to here, and has no phase
 _SPIKE = 20.0  # dB over the samples around: no lobe that the grid resolves rises so steeply
-_MOST_LISTED_CUTS = 36
+_MAX_LISTED_CUTS = 36
 
 #: Along a cut: its angle, φ, and the fields.
 _Samples = tuple[np.ndarray, np.ndarray, dict[str, np.ndarray]]
@@ -167,7 +167,9 @@ class Pattern:
         match = re.fullmatch(rf"(phi|theta)(-?{NUMBER})", key)
         if match and math.isfinite(angle := float(match[2])):
             return match[1], angle
-        raise InputError(f"There is no cut {brief(key)}. Give E, H, D, a number (φ), or theta90 for a cone.")
+        raise InputError(
+            f"There is no cut {short_repr(key)}. Give E, H, D, a number (φ), or theta90 for a cone."
+        )
 
     def title(self, key: str) -> str:
         """A cut in words: `E plane, φ = 90°`."""
@@ -324,6 +326,6 @@ def angle_label(fixed: str) -> str:
     return "Angle from the axis, θ (°)" if fixed == "phi" else "Azimuth, φ (°)"
 
 
-def _if_few(angles: np.ndarray, most: int = _MOST_LISTED_CUTS) -> list[float]:
+def _if_few(angles: np.ndarray, most: int = _MAX_LISTED_CUTS) -> list[float]:
     different = np.unique(np.round(angles, 6))
     return different.tolist() if len(different) <= most else []

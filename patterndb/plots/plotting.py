@@ -8,8 +8,8 @@ import holoviews as hv
 import numpy as np
 import xarray as xr
 
-from patterndb.core.errors import InputError, suggest
-from patterndb.core.units import brief, parse_quantity
+from patterndb.core.errors import InputError, short_repr, suggest
+from patterndb.core.units import parse_quantity
 from patterndb.pattern.schema import design_dims, require_angles
 from patterndb.pattern.status import is_solved
 from patterndb.plots.cuts import has_pattern
@@ -17,7 +17,7 @@ from patterndb.plots.elements import Datasets, Drawing, method_of, sweep, sweep_
 from patterndb.plots.labels import COMPONENTS, Unit, is_numeric, plain, quantity_text, units_of
 
 KINDS = ("auto", "cuts", "polar", "map", "uv", "sweep")
-_MOST_FRAMES = 24
+_MAX_FRAMES = 24
 
 
 def plot(
@@ -46,7 +46,7 @@ def plot(
     first = next(iter(datasets.values()))
     kind = _resolve_kind(kind, datasets)
     if component not in COMPONENTS:
-        raise InputError(f"component: there is no {brief(component)}. {suggest(component, COMPONENTS)}")
+        raise InputError(f"component: there is no {short_repr(component)}. {suggest(component, COMPONENTS)}")
     if (span := parse_quantity(dynamic_range, "dB", "dynamic_range")) <= 0:
         raise InputError(f"dynamic_range: give a positive number of dB, not {span:g}.")
     if kind == "sweep":
@@ -62,7 +62,7 @@ def _labelled(given: Any) -> Datasets:
         given.values() if isinstance(given, dict) else given if isinstance(given, list | tuple) else [given]
     )
     if not items or not all(isinstance(item, xr.Dataset) for item in items):
-        raise InputError(f"plot takes an xarray.Dataset, or a list or dict of them; got {brief(given)}.")
+        raise InputError(f"plot takes an xarray.Dataset, or a list or dict of them; got {short_repr(given)}.")
     for item in filter(has_pattern, items):
         require_angles(item)
     labels = list(map(str, given)) if isinstance(given, dict) else [method_of(item) for item in items]
@@ -76,7 +76,7 @@ def _select(datasets: Datasets, point: Mapping[str, Any]) -> Datasets:
     for name in point:
         if name not in known:
             raise InputError(
-                f"plot: there is no axis or option {brief(name)}. {suggest(name, sorted(known))}"
+                f"plot: there is no axis or option {short_repr(name)}. {suggest(name, sorted(known))}"
             )
     for name, value in point.items():
         datasets = {label: _at(ds, name, value) for label, ds in datasets.items()}
@@ -96,14 +96,14 @@ def _at(ds: xr.Dataset, name: str, value: Any) -> xr.Dataset:
             ", ..." * (len(axis) > 12)
         )
         raise InputError(
-            f"{name}: {brief(value)} is not among the values {held}. A lookup goes between them."
+            f"{name}: {short_repr(value)} is not among the values {held}. A lookup goes between them."
         )
     return ds.isel({name: int(np.argmax(found))}) if name in ds.dims else ds
 
 
 def _resolve_kind(kind: str, datasets: Datasets) -> str:
     if kind not in KINDS:
-        raise InputError(f"kind: there is no {brief(kind)}. {suggest(kind, KINDS)}")
+        raise InputError(f"kind: there is no {short_repr(kind)}. {suggest(kind, KINDS)}")
     patterns = all(has_pattern(ds) for ds in datasets.values())
     if kind == "auto" and patterns:
         only = next(iter(datasets.values()))
@@ -180,8 +180,8 @@ def _over_designs(datasets: Datasets, draw: Callable[[Datasets], Any], but: str 
             _frame(datasets, {dim: stored[dim][value] for dim, value in zip(stored, shown, strict=True)})
         )
 
-    frames = hv.DynamicMap(frame, kdims=dimensions, cache_size=_MOST_FRAMES)
-    few = math.prod(map(len, stored.values())) <= _MOST_FRAMES
+    frames = hv.DynamicMap(frame, kdims=dimensions, cache_size=_MAX_FRAMES)
+    few = math.prod(map(len, stored.values())) <= _MAX_FRAMES
     if few and not any(ds.chunks for ds in datasets.values()):  # these sliders also work in a saved page
         frames = hv.HoloMap(frames[tuple(set(values) for values in stored.values())])
         return frames.collate() if isinstance(frames.last, hv.Layout) else frames

@@ -8,9 +8,9 @@ from typing import Any
 
 from numpy.typing import NDArray
 
-from patterndb.core.errors import InputError, suggest
+from patterndb.core.errors import InputError, short_repr, suggest
 from patterndb.core.expressions import parse_expression
-from patterndb.core.units import brief, identify_unit, parse_quantity, split_quantity
+from patterndb.core.units import identify_unit, parse_quantity, split_quantity
 from patterndb.recipes import values
 from patterndb.recipes.geometry_files import points_of_file
 from patterndb.recipes.grid import COUNT, TEXT, Grid, Rule, in_order, needs
@@ -78,7 +78,9 @@ class GeometryReader:
                     (preset for known, preset in presets.items() if plain(known) == plain(name)), None
                 )
                 if found is None:
-                    raise InputError(f"{prefix}{key}: there is no {brief(name)}. {suggest(name, presets)}")
+                    raise InputError(
+                        f"{prefix}{key}: there is no {short_repr(name)}. {suggest(name, presets)}"
+                    )
                 for both in set(found) & set(expanded):
                     raise InputError(f"{prefix}{both}: `{key}` sets it already. Give one of the two.")
                 expanded.update(found)
@@ -195,10 +197,10 @@ class GeometryReader:
             *(option.name for option in self.solver.options),
         ]
         for name in sorted(names - {*self.parameters, "design"}):
-            mend = "It is an option: put it under `methods`." if name in known else suggest(name, known)
+            hint = "It is an option: put it under `methods`." if name in known else suggest(name, known)
             raise InputError(
                 f"{prefix}{name}: {self.solver.model.name} has no such parameter, and no "
-                f"arithmetic uses it. {mend}"
+                f"arithmetic uses it. {hint}"
             )
 
 

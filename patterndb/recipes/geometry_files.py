@@ -6,8 +6,8 @@ from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-from patterndb.core.errors import InputError
-from patterndb.core.units import brief, split_quantity
+from patterndb.core.errors import InputError, short_repr
+from patterndb.core.units import split_quantity
 from patterndb.tables import cells
 from patterndb.tables.reading import Row, Table, read_table
 
@@ -29,7 +29,7 @@ def _value(table: Table, row: Row, index: int, key: str) -> str:
     """A cell with its column's unit. Arithmetic would not get that unit, so it must bring its own."""
     text = table.value(row, index)
     if not text or (table.unit(index) and not any(map(str.isalpha, text))):
-        fault = f"{brief(text)} is not a plain number" if text else "the cell is empty"
+        fault = f"{short_repr(text)} is not a plain number" if text else "the cell is empty"
         raise InputError(f"{key}: {table.where(row, index)}: {fault}. Write a number, such as -12.5.")
     return text
 
@@ -67,7 +67,7 @@ def read_designs(value: Any, folder: Path, known: Sequence[str]) -> dict[str, di
         if not name:
             raise InputError(f"designs: design {number} has no `name`. Give it one.")
         if name in designs:
-            raise InputError(f"designs: the name {brief(name)} is repeated. Give each design its own.")
+            raise InputError(f"designs: the name {short_repr(name)} is repeated. Give each design its own.")
         nested = entry["geometry"] if isinstance(entry.get("geometry"), Mapping) else {}
         designs[name] = {
             k: v for k, v in {**entry, **nested}.items() if k not in _NAME_KEYS and v is not nested
@@ -84,7 +84,7 @@ def _designs_of_file(path: Path, known: Sequence[str]) -> list[dict[str, Any]]:
     spelling = {cells.key(name): name for name in known}
     names = [spelling.get(cells.key(c.title)) or spelling.get(c.name, c.name) for c in table.columns]
     for name in {name for name in names if name and names.count(name) > 1}:
-        raise InputError(f"designs: {path} has two columns named {brief(name)}. Keep one of them.")
+        raise InputError(f"designs: {path} has two columns named {short_repr(name)}. Keep one of them.")
     columns = [(i, name) for i, name in enumerate(names) if not _is_remark(table, i, name, known)]
     if table.rows[-1].cells[label].lower() in ("total", "sum"):
         raise InputError(f"designs: {table.where(table.rows[-1])} is a row of totals. Delete or rename it.")

@@ -11,9 +11,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from patterndb.core.errors import InputError, suggest
+from patterndb.core.errors import InputError, short_repr, suggest
 from patterndb.core.expressions import Expression
-from patterndb.core.units import SIGNIFICANT_DIGITS, brief
+from patterndb.core.units import SIGNIFICANT_DIGITS
 
 #: Axes that follow the geometry's, in this order.
 WAVE_AXES = ("mode", "frequency")
@@ -79,7 +79,7 @@ class Grid:
             raise InputError(f"{dim}: give a value, as it is swept.")
         if point.get("design") not in self._ordered_rules:
             raise InputError(
-                f"design: there is no {brief(point['design'])}. {suggest(point['design'], self.designs)}"
+                f"design: there is no {short_repr(point['design'])}. {suggest(point['design'], self.designs)}"
             )
         for name, rule in self._ordered_rules[point.get("design")]:
             point[name] = _resolve(rule, point)

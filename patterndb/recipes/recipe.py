@@ -10,9 +10,9 @@ from typing import Any
 
 from numpy.typing import NDArray
 
-from patterndb.core.errors import InputError, NotFound, suggest
+from patterndb.core.errors import InputError, NotFound, short_repr, suggest
 from patterndb.core.names import checked_part
-from patterndb.core.units import brief, parse_quantity
+from patterndb.core.units import parse_quantity
 from patterndb.recipes import angles, screening, values
 from patterndb.recipes.geometry import GeometryReader
 from patterndb.recipes.geometry_files import read_designs
@@ -47,7 +47,7 @@ def plans_of(
         path = find_recipe(recipe)
         content, folder = {"name": path.stem, **read_recipe(path)}, path.parent
     else:
-        raise InputError(f"A recipe is a file's name or a dict, not {brief(recipe)}.")
+        raise InputError(f"A recipe is a file's name or a dict, not {short_repr(recipe)}.")
     for key in set(content) - set(_KEYS):
         model = registry.builtin_model(str(content.get("model")))
         if model and key in {parameter.name for parameter in model.parameters}:
@@ -83,7 +83,7 @@ def _methods(value: Any) -> dict[str, Mapping[str, Any]]:
 
 def _mapping(value: Any, key: str) -> Mapping[str, Any]:
     if not isinstance(value, Mapping | None):
-        raise InputError(f"{key}: expected lines of `name: value`, got {brief(value)}.")
+        raise InputError(f"{key}: expected lines of `name: value`, got {short_repr(value)}.")
     return value or {}
 
 
@@ -93,7 +93,7 @@ def _chosen(plans: Mapping[str, Plan], labels: str | Sequence[str] | None) -> li
         by_method = {known: plan for known, plan in plans.items() if plan.solver.method == label}
         if label not in plans and not by_method:
             raise NotFound(
-                f"method: the recipe has no {brief(label)} under `methods`. {suggest(label, plans)}"
+                f"method: the recipe has no {short_repr(label)} under `methods`. {suggest(label, plans)}"
             )
         chosen |= {label: plans[label]} if label in plans else by_method
     return list(chosen.values())

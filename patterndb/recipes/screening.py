@@ -15,7 +15,7 @@ from patterndb.recipes.plan import Plan
 from patterndb.solvers.calling import check_parameters
 from patterndb.solvers.spec import Solver, call
 
-_MOST_SCREENED = 5000
+_MAX_SCREENED = 5000
 _EXTRA_MODULES = {"fem": "ngsolve"}
 _BARE_NUMBERS = "Check the units: a bare number is in m or Hz."
 
@@ -55,7 +55,7 @@ def _longest(plan: Plan, point: Mapping[str, Any]) -> tuple[str, float]:
 def check_grid(plan: Plan) -> None:
     """Refuse a grid on which the model applies nowhere."""
     model, grid, first = plan.solver.model, plan.grid, None
-    for index in itertools.chain(grid.corners(), grid.samples(_MOST_SCREENED)):
+    for index in itertools.chain(grid.corners(), grid.samples(_MAX_SCREENED)):
         point = grid.point(index)
         try:
             check_parameters(model, point)

@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from patterndb.core.errors import InputError, suggest
-from patterndb.core.units import brief, format_quantity, parse_quantity, round_significant
+from patterndb.core.errors import InputError, short_repr, suggest
+from patterndb.core.units import format_quantity, parse_quantity, round_significant
 from patterndb.solvers.spec import Parameter
 
 MAX_AXIS_LENGTH = 1_000_000
@@ -46,7 +46,7 @@ def text_axis(texts: Sequence[Any], key: str) -> NDArray:
     """Names, in the order given."""
     for text, count in Counter(texts).items():
         if count > 1:
-            raise InputError(f"{key}: {brief(text)} is repeated. Give each value once.")
+            raise InputError(f"{key}: {short_repr(text)} is repeated. Give each value once.")
     return np.array(texts, dtype=object if any(isinstance(text, str) for text in texts) else None)
 
 
@@ -121,12 +121,12 @@ def setting(parameter: Parameter, value: Any, key: str, wavelength: float | None
         matches = [choice for choice in parameter.choices if choice == value or str(choice).lower() == typed]
         if not matches:
             raise InputError(
-                f"{key}: {brief(value)} is no choice. {suggest(value, map(str, parameter.choices))}"
+                f"{key}: {short_repr(value)} is no choice. {suggest(value, map(str, parameter.choices))}"
             )
         return matches[0]
     if parameter.kind == "flag":
         if typed not in _FLAGS:
-            raise InputError(f"{key}: {brief(value)} is neither true nor false.")
+            raise InputError(f"{key}: {short_repr(value)} is neither true nor false.")
         return _FLAGS[typed]
     if parameter.kind == "text":
         return str(value)

@@ -17,13 +17,13 @@ from patterndb.core.errors import (
     StoreError,
     StoreReplaced,
 )
-from patterndb.service.limits import TooLarge
+from patterndb.service.limits import RequestTooLarge
 
 _STATUSES: list[tuple[type[Exception], int]] = [
     (NotFound, 404),
     (NotSolved, 409),
     (StoreReplaced, 410),
-    (TooLarge, 413),
+    (RequestTooLarge, 413),
     (NotApplicable, 422),
     (DamagedStore, 500),
     (StoreError, 503),

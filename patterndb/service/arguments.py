@@ -7,14 +7,13 @@ from typing import Any
 import numpy as np
 import pydantic_core
 
-from patterndb.core.errors import InputError
+from patterndb.core.errors import InputError, short_repr
 from patterndb.core.selection import angle_list, value_list
-from patterndb.core.units import brief
 from patterndb.service import limits
 
 _LONGEST_TEXT = 200
-_MOST_DIMENSIONS = 8
-_MOST_KEYS = 100
+_MAX_DIMENSIONS = 8
+_MAX_KEYS = 100
 
 
 def from_query(pairs: Iterable[tuple[str, str]], labels: Mapping[str, Any]) -> dict[str, Any]:
@@ -40,7 +39,7 @@ def from_body(body: bytes) -> dict[str, Any]:
         given = pydantic_core.from_json(body, allow_inf_nan=False)
     except ValueError as error:
         raise InputError(f"The body is not JSON: {error}.") from None
-    if not isinstance(given, dict) or len(given) > _MOST_KEYS:
+    if not isinstance(given, dict) or len(given) > _MAX_KEYS:
         raise InputError(
             'The body must be a JSON object of axes, such as {"frequency": "10 GHz", "theta": [0, 5]}.'
         )
@@ -63,7 +62,7 @@ def _array(value: Any, key: str) -> Any:
     shape, items = [], [value]
     while items and isinstance(items[0], list):
         shape.append(len(items[0]))
-        if len(shape) > _MOST_DIMENSIONS or any(
+        if len(shape) > _MAX_DIMENSIONS or any(
             type(row) is not list or len(row) != shape[-1] for row in items
         ):
             raise InputError(f"{key}: the rows of this list differ in length, or it is nested too deeply.")
@@ -74,7 +73,7 @@ def _array(value: Any, key: str) -> Any:
         for item in items:
             if not _is_value(item):
                 raise InputError(
-                    f"{key}: {brief(item)} is neither a number nor a short text such as '12 mm'."
+                    f"{key}: {short_repr(item)} is neither a number nor a short text such as '12 mm'."
                 )
     return np.array(items, object if str in kinds else None).reshape(shape) if shape else value
 

@@ -14,9 +14,8 @@ from fastapi import APIRouter, Request
 from fastapi.responses import Response
 from starlette.requests import ClientDisconnect
 
-from patterndb.core.errors import InputError, NotFound, ValidityWarning
+from patterndb.core.errors import InputError, NotFound, ValidityWarning, short_repr
 from patterndb.core.names import is_part
-from patterndb.core.units import brief
 from patterndb.formats.registry import format_named
 from patterndb.formats.writing import to_bytes
 from patterndb.pattern.json_form import to_plain
@@ -37,7 +36,7 @@ _PYTHON_ONLY = ("self", "remove_delay")
 
 def dataset_name(study: str, label: str) -> str:
     if not (is_part(study) and is_part(label)):
-        raise NotFound(f"There is no dataset {brief(f'{study}/{label}')}. /api/datasets lists them.")
+        raise NotFound(f"There is no dataset {short_repr(f'{study}/{label}')}. /api/datasets lists them.")
     return f"{study}/{label}"
 
 
@@ -47,7 +46,7 @@ class DatasetRoutes:
     def __init__(self, db: "Database", opened: OpenDatasets) -> None:
         self.db, self.opened = db, opened
         # From a disk, more threads would only contend for Python's lock; on S3 they wait for the network.
-        self._quick = anyio.CapacityLimiter(2 if db.stores.place.is_local else 8)
+        self._quick = anyio.CapacityLimiter(2 if db.root.place.is_local else 8)
         self._slow = anyio.CapacityLimiter(2)
         warnings.filterwarnings("ignore", category=ValidityWarning, module=__name__)  # a header says it
 
@@ -66,7 +65,7 @@ class DatasetRoutes:
         rows = self.db.search(" ".join(text) if isinstance(text, list) else text, **conditions).to_dict(
             "records"
         )
-        place = self.db.stores.place.url
+        place = self.db.root.place.url
         return json_answer([row | {"problem": without_place(row["problem"], place)} for row in rows])
 
     def describe(self, study: str, label: str) -> Response:
@@ -146,7 +145,7 @@ async def _body(request: Request) -> bytes:
         async for part in request.stream():
             body += part
             if len(body) > limits.BODY_BYTES:
-                raise limits.TooLarge(limits.BODY_TOO_LARGE)
+                raise limits.RequestTooLarge(limits.BODY_TOO_LARGE)
     except ClientDisconnect:
         raise InputError("The body was cut off.") from None
     return bytes(body)

@@ -12,8 +12,7 @@ from starlette.requests import cookie_parser
 from starlette.responses import JSONResponse, RedirectResponse, Response
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
-from patterndb.core.errors import InputError
-from patterndb.core.units import brief
+from patterndb.core.errors import InputError, short_repr
 from patterndb.service import limits
 
 _AUTHORITY = re.compile(r"(?:\[([0-9a-f:.]+)\]|([a-z0-9_.-]+?)\.?)(?::(\d{1,5}))?")
@@ -113,14 +112,14 @@ class Guard:
         )
         if not self.access.allows_host(host):
             return _refusal(
-                400, f"The Host {brief(host)} is not this server's. If it is, serve with --allow-host."
+                400, f"The Host {short_repr(host)} is not this server's. If it is, serve with --allow-host."
             )
         if (
             scope["type"] == "websocket"
             and origin is not None
             and not self.access.allows_origin(origin, host)
         ):
-            return _refusal(403, f"The origin {brief(origin)} is not this server.")
+            return _refusal(403, f"The origin {short_repr(origin)} is not this server.")
         if len(scope["path"]) + len(scope["query_string"]) > limits.ADDRESS_BYTES:
             return _refusal(414, f"The address is longer than the limit of {limits.ADDRESS_BYTES:,} bytes.")
         if length.isdecimal() and (len(length) > 18 or int(length) > limits.BODY_BYTES):

@@ -13,12 +13,12 @@ QUICK_SAMPLES, QUICK_POINTS = 20_000, 500
 BODY_TOO_LARGE = f"The body is larger than the limit of {BODY_BYTES:,} bytes. Send the points in parts."
 
 
-class TooLarge(InputError):
+class RequestTooLarge(InputError):
     """A request past one of the limits."""
 
 
 def check(count: int, limit: int, noun: str) -> None:
     if count > limit:
-        raise TooLarge(
+        raise RequestTooLarge(
             f"This asks for {count:,} {noun}; the limit of one request is {limit:,}. Ask in parts."
         )

@@ -4,16 +4,16 @@ import threading
 from collections import OrderedDict
 
 from patterndb.store.dataset import StoredDataset
-from patterndb.store.root import Stores
+from patterndb.store.root import DatabaseRoot
 
-_MOST_OPEN = 64
+_MAX_OPEN = 64
 
 
 class OpenDatasets:
     """The live generation of each dataset lately asked for; opening costs more than a lookup."""
 
-    def __init__(self, stores: Stores) -> None:
-        self._stores, self._lock = stores, threading.Lock()
+    def __init__(self, root: DatabaseRoot) -> None:
+        self._stores, self._lock = root, threading.Lock()
         self._open: OrderedDict[str, StoredDataset] = OrderedDict()
 
     def __getitem__(self, name: str) -> StoredDataset:
@@ -22,6 +22,6 @@ class OpenDatasets:
             stored = self._stores.open(name)
             with self._lock:
                 self._open[name] = stored
-                if len(self._open) > _MOST_OPEN:
+                if len(self._open) > _MAX_OPEN:
                     self._open.popitem(last=False)
         return stored

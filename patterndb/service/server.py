@@ -46,11 +46,11 @@ def create_app(
     app = FastAPI(
         title="patterndb", version=__version__, description=schema.DESCRIPTION, docs_url=None, redoc_url=None
     )
-    opened = OpenDatasets(db.stores)
+    opened = OpenDatasets(db.root)
     app.include_router(DatasetRoutes(db, opened).router())
     app.include_router(zarr_router(opened))
     app.add_api_route("/docs", lambda: HTMLResponse(schema.page(app.openapi())), include_in_schema=False)
-    answer_errors(app, db.stores.place.url)
+    answer_errors(app, db.root.place.url)
     if dashboard:
         from patterndb.service.dashboard import mount_dashboard
 
@@ -114,16 +114,16 @@ def _bound(host: str, port: int) -> socket.socket:
     except (OSError, TypeError) as error:
         listener.close()
         is_port = getattr(error, "errno", 0) in (errno.EADDRINUSE, errno.EACCES)
-        mend = "Choose another with --port." if is_port else "Check --host."
+        hint = "Choose another with --port." if is_port else "Check --host."
         raise InputError(
-            f"Cannot listen on {host} port {port}: {getattr(error, 'strerror', error)}. {mend}"
+            f"Cannot listen on {host} port {port}: {getattr(error, 'strerror', error)}. {hint}"
         ) from None
     return listener
 
 
 def _welcome(db: "Database", host: str, port: int, token: str | None) -> str:
     address = f"http://{f'[{host}]' if ':' in host else host}:{port}/"
-    lines = [f"Serving {db.stores.place.url} at {address} (HTTP routes: {address}docs). Ctrl+C stops it."]
+    lines = [f"Serving {db.root.place.url} at {address} (HTTP routes: {address}docs). Ctrl+C stops it."]
     if token is not None:
         lines.append("In a browser, add ?token=YOUR_TOKEN to the address once.")
     elif not is_loopback(host):

@@ -9,8 +9,7 @@ import numpy as np
 from fastapi import APIRouter, Request
 from fastapi.responses import HTMLResponse, Response
 
-from patterndb.core.errors import NotFound, StoreReplaced
-from patterndb.core.units import brief
+from patterndb.core.errors import NotFound, StoreReplaced, short_repr
 from patterndb.service import schema
 from patterndb.service.datasets import dataset_name
 from patterndb.service.opened import OpenDatasets
@@ -53,7 +52,7 @@ def _file(stored: StoredDataset, key: str) -> Response:
     if content is None:
         if index is not None:
             _refuse_if_lost(stored, array, index)
-        raise NotFound(f"The store of {stored.name} has no {brief(key)}.")
+        raise NotFound(f"The store of {stored.name} has no {short_repr(key)}.")
     kind = "application/json" if index is None else "application/octet-stream"
     return Response(content, media_type=kind, headers={"Cache-Control": "no-cache"})
 

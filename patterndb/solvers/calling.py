@@ -10,8 +10,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from patterndb.core.errors import InputError, MissingExtra, NotApplicable, PatternDBError, suggest
-from patterndb.core.units import brief, format_quantity
+from patterndb.core.errors import InputError, MissingExtra, NotApplicable, PatternDBError, short_repr, suggest
+from patterndb.core.units import format_quantity
 from patterndb.pattern.status import MAX_REASON_LENGTH, Status
 from patterndb.pattern.variables import FIELD_NAMES, VARIABLES
 from patterndb.solvers.decorator import RESERVED_NAMES
@@ -33,7 +33,7 @@ class Task(NamedTuple):
     angles: Mapping[str, NDArray]
 
 
-class Group(NamedTuple):
+class SolverCall(NamedTuple):
     """The points of one call: `point`, with each of `batch` on the solver's batch axis if it has one."""
 
     point: Point
@@ -84,7 +84,7 @@ def check_parameters(model: Model, point: Point) -> None:
             )
 
 
-def evaluate(task: Task, group: Group, strict: bool = False) -> Outcome:
+def evaluate(task: Task, group: SolverCall, strict: bool = False) -> Outcome:
     """Solve a group. A solver's exception fails the points that cause it, or if `strict` is raised."""
     count, axis = len(group.batch), task.solver.batch
     outcome = Outcome([Status.DONE] * count, [""] * count)
@@ -160,7 +160,7 @@ def _keep(task: Task, returned: Any, members: list[int], outcome: Outcome) -> No
     caveats = returned.get("caveat")
     if np.size(caveats) not in (0, 1, count):
         raise WrongOutput(
-            f"solver {task.solver.name} returned {brief(caveats)} as caveat; it is one text a point."
+            f"solver {task.solver.name} returned {short_repr(caveats)} as caveat; it is one text a point."
         )
     caveats = np.ravel(caveats).tolist() * (count if np.size(caveats) == 1 else 1)
     for i, caveat in zip(members, caveats, strict=False):
@@ -192,7 +192,9 @@ def _check_names(task: Task, returned: Any) -> None:
     where = f"solver {task.solver.name}"
     if not isinstance(returned, Mapping) or not set(returned) - {"caveat"}:
         example = '{"e_theta": ..., "e_phi": ...}' if task.angles else '{"s11": ...}'
-        raise WrongOutput(f"{where} returned {brief(returned)}; it must return a dict such as {example}.")
+        raise WrongOutput(
+            f"{where} returned {short_repr(returned)}; it must return a dict such as {example}."
+        )
     fields = set(returned) & set(FIELD_NAMES)
     if task.angles and fields not in _PATTERNS:
         raise WrongOutput(
@@ -204,7 +206,7 @@ def _check_names(task: Task, returned: Any) -> None:
     for name in set(returned) - set(VARIABLES):
         taken = name in RESERVED_NAMES or any(name == p.name for p in task.solver.model.parameters)
         if taken or not _OUTPUT_NAME.fullmatch(str(name)):
-            raise WrongOutput(f"{where} returned {brief(name)}, which cannot name a result; rename it.")
+            raise WrongOutput(f"{where} returned {short_repr(name)}, which cannot name a result; rename it.")
 
 
 def _shaped(task: Task, name: str, value: Any, count: int) -> NDArray:
@@ -219,7 +221,7 @@ def _shaped(task: Task, name: str, value: Any, count: int) -> NDArray:
     except ValueError:
         array = np.empty(0, dtype=object)
     if array.dtype.kind not in "biufc":
-        raise WrongOutput(f"{where} returned {brief(value)} as {name}; it must be numbers.")
+        raise WrongOutput(f"{where} returned {short_repr(value)} as {name}; it must be numbers.")
     if array.dtype.kind == "c" and name in VARIABLES and "float" in VARIABLES[name].dtype:
         raise WrongOutput(f"{where} returned complex numbers as {name}; it must be real.")
     if name not in FIELD_NAMES:

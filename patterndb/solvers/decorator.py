@@ -7,9 +7,8 @@ import re
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any, TypeVar
 
-from patterndb.core.errors import InputError, suggest
+from patterndb.core.errors import InputError, short_repr, suggest
 from patterndb.core.expressions import CONSTANTS, FUNCTIONS
-from patterndb.core.units import brief
 from patterndb.pattern.variables import COORDINATE_UNITS, POLARIZATIONS, QUANTITIES, VARIABLES
 from patterndb.solvers import registry
 from patterndb.solvers.spec import (
@@ -294,9 +293,13 @@ def _with_symmetry(model: Model, order: Any, polarization: Any, modes: Sequence[
             if one is None or callable(one):
                 continue
             if key == "polarization" and one not in POLARIZATIONS:
-                raise InputError(f"{where}: unknown polarization {brief(one)}. {suggest(one, POLARIZATIONS)}")
+                raise InputError(
+                    f"{where}: unknown polarization {short_repr(one)}. {suggest(one, POLARIZATIONS)}"
+                )
             if key == "azimuthal_order" and not (isinstance(one, numbers.Integral) and int(one) >= 0):
-                raise InputError(f"{where}: `azimuthal_order` is a whole number from 0, not {brief(one)}.")
+                raise InputError(
+                    f"{where}: `azimuthal_order` is a whole number from 0, not {short_repr(one)}."
+                )
     hooks: dict[str, Any] = {key: _per_mode(value) for key, value in given.items() if value is not None}
     return dataclasses.replace(model, **hooks) if hooks else model
 

@@ -15,8 +15,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from patterndb.core.errors import InputError, PatternDBError
-from patterndb.core.units import brief
+from patterndb.core.errors import InputError, PatternDBError, short_repr
 from patterndb.solvers import registry
 from patterndb.solvers.spec import Solver
 from patterndb.tables.text import read_text
@@ -32,7 +31,7 @@ def load(plugin: Any, folder: Path) -> None:
     text = os.fspath(plugin) if isinstance(plugin, str | os.PathLike) else ""
     is_file = text.endswith(".py")
     if not is_file and not _MODULE.fullmatch(text):
-        raise InputError(f"plugins: {brief(plugin)} is neither a .py file nor a module's name.")
+        raise InputError(f"plugins: {short_repr(plugin)} is neither a .py file nor a module's name.")
     path = (folder / os.path.expanduser(text if is_file else f"{text}.py")).absolute()
     try:
         if is_file or path.is_file():
@@ -65,7 +64,7 @@ def _run_file(path: str, source: str) -> None:
 
 
 @dataclass(frozen=True)
-class Parcel:
+class SerializedSolver:
     """A solver on its way to a worker of this program: by name, as its plugin's source, or as its code."""
 
     model: str
@@ -88,13 +87,15 @@ class Parcel:
             )
 
 
-def pack(solver: Solver) -> Parcel | None:
+def pack(solver: Solver) -> SerializedSolver | None:
     """A solver for another process, or None if it holds something that cannot leave this one."""
     import cloudpickle
 
     module = sys.modules.get(getattr(solver.function, "__module__", ""))
     if solver.builtin or (module and module.__name__ in _FILES):
-        return Parcel(solver.model.name, solver.method, _FILES.get(module.__name__) if module else None)
+        return SerializedSolver(
+            solver.model.name, solver.method, _FILES.get(module.__name__) if module else None
+        )
     pickles = []
     installed = tuple(sysconfig.get_path(kind) for kind in ("purelib", "platlib"))
     if module and not str(getattr(module, "__file__", "")).startswith(installed):
@@ -106,4 +107,4 @@ def pack(solver: Solver) -> Parcel | None:
                 cloudpickle.unregister_pickle_by_value(module)
     with contextlib.suppress(Exception):
         pickles.append(cloudpickle.dumps(solver))
-    return Parcel(solver.model.name, solver.method, pickles=tuple(pickles)) if pickles else None
+    return SerializedSolver(solver.model.name, solver.method, pickles=tuple(pickles)) if pickles else None

@@ -7,8 +7,7 @@ import warnings
 from importlib import metadata
 from pathlib import Path
 
-from patterndb.core.errors import NotFound, suggest
-from patterndb.core.units import brief
+from patterndb.core.errors import NotFound, short_repr, suggest
 from patterndb.solvers.spec import Model, Solver
 
 ENTRY_POINT_GROUP = "patterndb.solvers"
@@ -66,7 +65,7 @@ def methods_of(model: str) -> dict[str, Solver]:
     names = model_names()
     if model not in names:
         raise NotFound(
-            f"model: there is no model {brief(model)}. {suggest(model, names)} "
+            f"model: there is no model {short_repr(model)}. {suggest(model, names)} "
             "For a model of your own, list its file under `plugins` in the recipe."
         )
     builtin_methods(model)
@@ -77,7 +76,7 @@ def get_solver(model: str, method: str, key: str = "method") -> Solver:
     """A method, or an error under `key` that suggests the nearest."""
     methods = methods_of(model)
     if method not in methods:
-        raise NotFound(f"{key}: {model} has no method {brief(method)}. {suggest(method, methods)}")
+        raise NotFound(f"{key}: {model} has no method {short_repr(method)}. {suggest(method, methods)}")
     return methods[method]
 
 

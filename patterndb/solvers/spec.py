@@ -13,8 +13,7 @@ from typing import Any, Literal
 import numpy as np
 
 from patterndb.core.constants import SPEED_OF_LIGHT
-from patterndb.core.errors import InputError, NotApplicable, suggest
-from patterndb.core.units import brief
+from patterndb.core.errors import InputError, NotApplicable, short_repr, suggest
 from patterndb.pattern.variables import variable_attrs
 
 Hook = Callable[..., Any]
@@ -100,7 +99,9 @@ class Modes:
         name = listed.get(typed.lower()) or (self.parse(typed) if self.parse else None)
         if name is None:
             more = " Higher modes are named alike." if self.parse else ""
-            raise InputError(f"{key}: there is no mode {brief(text)}. {suggest(typed, self.names)}{more}")
+            raise InputError(
+                f"{key}: there is no mode {short_repr(text)}. {suggest(typed, self.names)}{more}"
+            )
         return name
 
 

@@ -8,17 +8,17 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
-from patterndb.core.errors import InputError
-from patterndb.core.units import brief, round_significant
+from patterndb.core.errors import InputError, short_repr
+from patterndb.core.units import round_significant
 from patterndb.pattern.schema import angle_dims, conform, design_dims, reason_texts
 from patterndb.pattern.status import KNOWN_REASONS, Status, is_solved
-from patterndb.pattern.template import Frame
+from patterndb.pattern.template import DatasetTemplate
 from patterndb.pattern.variables import FIELD_NAMES, VARIABLES
 from patterndb.store import catalog, chunking, finishing, writing
 from patterndb.store.generation import Generation
 from patterndb.store.lease import Lease
 from patterndb.store.pointer import Pointer, new_token, read_pointer
-from patterndb.store.root import Stores
+from patterndb.store.root import DatabaseRoot
 
 _ARRAY_NAME = re.compile(r"[^\W_][\w+-]{0,99}")
 _ARITHMETIC = (
@@ -26,9 +26,9 @@ _ARITHMETIC = (
 )
 
 
-def add(stores: Stores, ds: xr.Dataset, name: str, overwrite: bool = False) -> None:
+def add(root: DatabaseRoot, ds: xr.Dataset, name: str, overwrite: bool = False) -> None:
     """Store a dataset under `name`, whole or not at all. A lazy one is computed block by block."""
-    folder, ds = stores.folder(name), _for_storage(ds)
+    folder, ds = root.folder(name), _for_storage(ds)
     dims = design_dims(ds)
     results = {
         str(key): (angle_dims(array), array.dtype, array.attrs)
@@ -41,22 +41,22 @@ def add(stores: Stores, ds: xr.Dataset, name: str, overwrite: bool = False) -> N
         sizes, results, chunking.tiling({dim: sizes[dim] for dim in dims}, 8 * largest)
     )
     with Lease(folder, name):
-        if stores.holds(name) and not overwrite:
+        if root.holds(name) and not overwrite:
             raise InputError(f"{name} exists. Choose another name, or ask for --overwrite (overwrite=True).")
-        stores.find(name)  # refuses a newer format, or damage that could still be repaired
+        root.find(name)  # refuses a newer format, or damage that could still be repaired
         pointer = read_pointer(folder, name) or Pointer().write(folder)
         try:
             generation = writing.create_generation(
-                folder, name, Frame.of(ds.drop_vars(list(layouts))), layouts
+                folder, name, DatasetTemplate.of(ds.drop_vars(list(layouts))), layouts
             )
             counts = _write_blocks(generation, ds[list(layouts)])
             finishing.make_live(
                 generation, pointer.revised(next=None), counts, built=False, lineage=new_token(), cost=None
             )
         except BaseException:
-            stores.tidy(name)
+            root.tidy(name)
             raise
-    catalog.note_change(stores, name)
+    catalog.note_change(root, name)
 
 
 def _is_result(array: xr.DataArray, dims: tuple[str, ...]) -> bool:
@@ -69,7 +69,7 @@ def _for_storage(ds: xr.Dataset) -> xr.Dataset:
     for key in (*ds.variables, *ds.dims):
         if not (isinstance(key, str) and _ARRAY_NAME.fullmatch(key)):
             raise InputError(
-                f"{brief(key)} cannot name a stored array. Rename it, with letters, digits and _."
+                f"{short_repr(key)} cannot name a stored array. Rename it, with letters, digits and _."
             )
     if not all(ds.sizes.values()):
         raise InputError("The dataset is empty: one of its dimensions has no values.")

@@ -15,12 +15,12 @@ from patterndb.core.errors import StoreError
 from patterndb.core.names import INDEX_FILE
 from patterndb.store.dataset import StoredDataset
 from patterndb.store.pointer import read_pointer
-from patterndb.store.root import Stores
+from patterndb.store.root import DatabaseRoot
 
 Summary = dict[str, Any]
 
 _COPIED = ("title", "model", "method", "quantity", "polarization")
-_MOST_NAMES = 10_000
+_MAX_NAMES = 10_000
 
 
 def summary_of(stored: StoredDataset) -> Summary:
@@ -37,7 +37,7 @@ def summary_of(stored: StoredDataset) -> Summary:
             if values.dtype.kind in "iuf" and (values := values[abs(values) < math.inf]).size:
                 ranges[name] = extent | {"min": values.min().item(), "max": values.max().item()}
             elif values.dtype.kind in "Ob":
-                ranges[name] = extent | {"values": list(dict.fromkeys(values[:_MOST_NAMES].tolist()))}
+                ranges[name] = extent | {"values": list(dict.fromkeys(values[:_MAX_NAMES].tolist()))}
     return {
         "name": stored.name,
         **{key: str(stored.attrs.get(key, "")) for key in _COPIED},
@@ -51,43 +51,43 @@ def summary_of(stored: StoredDataset) -> Summary:
     }
 
 
-def summaries(stores: Stores) -> list[Summary]:
+def summaries(root: DatabaseRoot) -> list[Summary]:
     """A summary of every dataset. One that cannot be opened has only its `name` and a `problem`."""
-    rows, names = _rows(stores) or {}, stores.names()
+    rows, names = _rows(root) or {}, root.names()
     found: list[Summary] = []
     fresh: dict[str, tuple[str, Summary]] = {}
     for name in names:
         try:
-            revision = _settled_revision(stores, name)
+            revision = _settled_revision(root, name)
             if revision and rows.get(name, ("",))[0] == revision:
                 found.append(rows[name][1])
-            elif stored := stores.find(name):
+            elif stored := root.find(name):
                 found.append(summary_of(stored))
                 fresh |= {name: (stored.pointer.revision, found[-1])} if stored.pointer.counts else {}
         except StoreError as error:
             found.append({"name": name, "problem": str(error)})
     if fresh or set(rows) - set(names):
-        _write(stores, fresh, set(rows) - set(names))
+        _write(root, fresh, set(rows) - set(names))
     return found
 
 
-def note_change(stores: Stores, name: str) -> None:
+def note_change(root: DatabaseRoot, name: str) -> None:
     """Bring the index up to date after a dataset was written or removed."""
-    if not stores.place.is_local:
+    if not root.place.is_local:
         return
-    if not (stores.place / INDEX_FILE).exists():
-        summaries(stores)
-    elif (stored := stores.find(name)) and stored.pointer.counts:
-        _write(stores, {name: (stored.pointer.revision, summary_of(stored))}, set())
+    if not (root.place / INDEX_FILE).exists():
+        summaries(root)
+    elif (stored := root.find(name)) and stored.pointer.counts:
+        _write(root, {name: (stored.pointer.revision, summary_of(stored))}, set())
     else:
-        _write(stores, {}, {name})
+        _write(root, {}, {name})
 
 
-def faults(stores: Stores) -> Iterator[tuple[str, str]]:
+def faults(root: DatabaseRoot) -> Iterator[tuple[str, str]]:
     """Where the index disagrees with the stores, as a dataset's name and the fault. No index is no fault."""
-    if not (stores.place.is_local and (stores.place / INDEX_FILE).exists()):
+    if not (root.place.is_local and (root.place / INDEX_FILE).exists()):
         return
-    rows, names = _rows(stores), stores.names()
+    rows, names = _rows(root), root.names()
     if rows is None:
         yield "", "the catalog index is unreadable"
         return
@@ -95,29 +95,29 @@ def faults(stores: Stores) -> Iterator[tuple[str, str]]:
         yield name, "the catalog index is stale: it lists this dataset, which is gone"
     for name in names:
         with contextlib.suppress(StoreError):  # the dataset's own check reports it
-            revision = _settled_revision(stores, name)
-            if revision and rows.get(name) != (revision, summary_of(stores.open(name))):
+            revision = _settled_revision(root, name)
+            if revision and rows.get(name) != (revision, summary_of(root.open(name))):
                 yield (
                     name,
                     f"the catalog index is stale: it {'misstates' if name in rows else 'lacks'} this dataset",
                 )
 
 
-def rebuild(stores: Stores) -> None:
+def rebuild(root: DatabaseRoot) -> None:
     """Make the index again from the stores."""
-    if stores.place.is_local:
-        (stores.place / INDEX_FILE).remove()
-        summaries(stores)
+    if root.place.is_local:
+        (root.place / INDEX_FILE).remove()
+        summaries(root)
 
 
-def _settled_revision(stores: Stores, name: str) -> str | None:
-    pointer = read_pointer(stores.folder(name), name)
+def _settled_revision(root: DatabaseRoot, name: str) -> str | None:
+    pointer = read_pointer(root.folder(name), name)
     return pointer.revision if pointer and pointer.counts else None
 
 
-def _rows(stores: Stores) -> dict[str, tuple[str, Summary]] | None:
-    path = (stores.place / INDEX_FILE).url
-    if not (stores.place.is_local and os.path.isfile(path)):
+def _rows(root: DatabaseRoot) -> dict[str, tuple[str, Summary]] | None:
+    path = (root.place / INDEX_FILE).url
+    if not (root.place.is_local and os.path.isfile(path)):
         return None
     try:
         with contextlib.closing(sqlite3.connect(path, timeout=2)) as connection:
@@ -127,10 +127,10 @@ def _rows(stores: Stores) -> dict[str, tuple[str, Summary]] | None:
         return None
 
 
-def _write(stores: Stores, fresh: Mapping[str, tuple[str, Summary]], gone: set[str]) -> None:
-    if not stores.place.is_local:
+def _write(root: DatabaseRoot, fresh: Mapping[str, tuple[str, Summary]], gone: set[str]) -> None:
+    if not root.place.is_local:
         return
-    path = (stores.place / INDEX_FILE).url
+    path = (root.place / INDEX_FILE).url
     try:
         with contextlib.closing(sqlite3.connect(path, timeout=5)) as connection, connection:
             connection.execute("PRAGMA synchronous = OFF")

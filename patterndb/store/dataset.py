@@ -9,11 +9,11 @@ from numpy.typing import NDArray
 
 from patterndb.core.errors import NotFound, StoreReplaced
 from patterndb.pattern.status import KNOWN_REASONS, Status, encode_reasons, is_solved
-from patterndb.pattern.template import Frame, Labelled
+from patterndb.pattern.template import ArrayWithDims, DatasetTemplate
 from patterndb.store.generation import Generation, shown_attrs
 from patterndb.store.lazy import lazy_array
 from patterndb.store.lease import running_writer
-from patterndb.store.path import Place
+from patterndb.store.path import StorePath
 from patterndb.store.pointer import POINTER, Pointer, read_pointer
 
 if TYPE_CHECKING:
@@ -23,14 +23,14 @@ if TYPE_CHECKING:
 class StoredDataset(Generation):
     """The generation that was live when the dataset was opened."""
 
-    def __init__(self, folder: Place, name: str, pointer: Pointer) -> None:
+    def __init__(self, folder: StorePath, name: str, pointer: Pointer) -> None:
         assert pointer.live
         super().__init__(folder, name, pointer.live, pointer.complete)
         self.pointer, self._pointer_file = pointer, folder / POINTER
         self._stamp: object = None
 
     @classmethod
-    def find(cls, folder: Place, name: str) -> "StoredDataset | None":
+    def find(cls, folder: StorePath, name: str) -> "StoredDataset | None":
         """The dataset in a folder, if there is one."""
         while (pointer := read_pointer(folder, name)) and pointer.live:
             with contextlib.suppress(StoreReplaced):
@@ -74,10 +74,10 @@ class StoredDataset(Generation):
             array = lazy_array(
                 functools.partial(self._read_region, seen, name), layout.shape, box, layout.dtype, name
             )
-            variables[name] = Labelled(layout.dims, array, shown_attrs(layout))
+            variables[name] = ArrayWithDims(layout.dims, array, shown_attrs(layout))
         variables["reason"].attrs["texts"] = encode_reasons(self.reason_texts())
-        # Through the cached skeleton, whose axes must outlast this generation for it to be followed.
-        return Frame.of(self.skeleton.copy(deep=True)).dataset(variables)
+        # Through the cached template, whose axes must outlast this generation for it to be followed.
+        return DatasetTemplate.of(self.template.copy(deep=True)).dataset(variables)
 
     def _read_region(self, seen: dict[Any, NDArray], variable: str, region: Sequence[slice]) -> NDArray:
         if (
@@ -117,6 +117,6 @@ class StoredDataset(Generation):
                 places = {dim: {value: i for i, value in enumerate(live.axes[dim])} for dim in self.dims}
                 parts = zip(self.dims, region, strict=False)
                 return live, {
-                    dim: [places[dim][v] for v in self.skeleton[dim].values[part]] for dim, part in parts
+                    dim: [places[dim][v] for v in self.template[dim].values[part]] for dim, part in parts
                 }
         raise error

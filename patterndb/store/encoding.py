@@ -25,7 +25,7 @@ _STRINGS = numcodecs.VLenUTF8()
 
 
 @dataclass(frozen=True)
-class Layout:
+class ArraySpec:
     """One stored array."""
 
     dims: tuple[str, ...]
@@ -35,7 +35,7 @@ class Layout:
     attrs: dict[str, Any]
 
     @classmethod
-    def of(cls, metadata: Mapping[str, Any]) -> "Layout":
+    def of(cls, metadata: Mapping[str, Any]) -> "ArraySpec":
         kind = metadata["data_type"]
         return cls(
             tuple(metadata.get("dimension_names") or ()),
@@ -76,7 +76,7 @@ def chunk_key(name: str, index: Sequence[int]) -> str:
     return "/".join([name, "c", *map(str, index)])
 
 
-def metadata_files(attrs: Mapping[str, Any], layouts: Mapping[str, Layout]) -> dict[str, bytes]:
+def metadata_files(attrs: Mapping[str, Any], layouts: Mapping[str, ArraySpec]) -> dict[str, bytes]:
     """The `zarr.json` of each array and, last, the group's, which repeats them all."""
     import zarr
     from zarr.codecs import BloscCodec, Crc32cCodec

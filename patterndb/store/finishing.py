@@ -66,7 +66,10 @@ def merged(generation: Generation) -> Generation | None:
     }
     sizes = dict(zip(largest.dims, largest.shape, strict=True))
     copy = writing.create_generation(
-        generation.folder, generation.name, generation.frame(), writing.result_layouts(sizes, results, best)
+        generation.folder,
+        generation.name,
+        generation.read_template(),
+        writing.result_layouts(sizes, results, best),
     )
     writing.write_texts(copy, generation.reason_texts())
     for index in copy.blocks():

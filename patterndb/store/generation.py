@@ -10,10 +10,10 @@ from numpy.typing import ArrayLike, NDArray
 
 from patterndb.core.errors import DamagedStore, StoreReplaced
 from patterndb.pattern.status import Status, is_solved
-from patterndb.pattern.template import Frame, Labelled
+from patterndb.pattern.template import ArrayWithDims, DatasetTemplate
 from patterndb.store import chunking
-from patterndb.store.encoding import CONSTANTS, COVERS, METADATA, Layout, chunk_key
-from patterndb.store.path import Place
+from patterndb.store.encoding import CONSTANTS, COVERS, METADATA, ArraySpec, chunk_key
+from patterndb.store.path import StorePath
 from patterndb.store.pointer import REPAIR, read_pointer, refuse_newer
 
 if TYPE_CHECKING:
@@ -30,7 +30,7 @@ class Generation:
     In a `complete` generation every block has its `status`, so that a missing one is damage.
     """
 
-    def __init__(self, folder: Place, name: str, generation: str, complete: bool = False) -> None:
+    def __init__(self, folder: StorePath, name: str, generation: str, complete: bool = False) -> None:
         self.folder, self.name, self.generation, self.complete = folder, name, generation, complete
         self.place = folder / generation
         try:
@@ -45,11 +45,11 @@ class Generation:
             raise self.damage(METADATA, "is missing or unreadable") from None
         self.dims, self.shape, self.block = status.dims, status.shape, status.chunks
 
-    def _layout(self, root: Mapping[str, Any], key: str) -> Layout:
+    def _layout(self, root: Mapping[str, Any], key: str) -> ArraySpec:
         if "/" in key or key.startswith("."):
             raise ValueError("an array's name leads out of the store")
         listed = (root.get("consolidated_metadata") or {}).get("metadata", {})
-        return Layout.of(listed.get(key) or json.loads((self.place / key / METADATA).read() or b""))
+        return ArraySpec.of(listed.get(key) or json.loads((self.place / key / METADATA).read() or b""))
 
     def damage(self, key: str, fault: str) -> Exception:
         """The error for a file that cannot be used, which depends on whether its generation still counts."""
@@ -86,23 +86,24 @@ class Generation:
     def constant(self, name: str) -> NDArray:
         return np.array(self.read_chunk(name, ()))
 
-    def frame(self) -> Frame:
+    def read_template(self) -> DatasetTemplate:
         """The coordinates, `valid` and the attributes."""
         arrays = {
-            key: Labelled(v.dims, self.constant(key), shown_attrs(v)) for key, v in self.constants.items()
+            key: ArrayWithDims(v.dims, self.constant(key), shown_attrs(v))
+            for key, v in self.constants.items()
         }
         layouts = (*self.variables.values(), *self.constants.values())
         coords = {name for v in layouts for name in (*v.dims, *v.attrs.get("coordinates", "").split())}
-        return Frame(
+        return DatasetTemplate(
             {name: array for name, array in arrays.items() if name not in coords},
             {name: array for name, array in arrays.items() if name in coords},
             self.attrs,
         )
 
     @functools.cached_property
-    def skeleton(self) -> "xr.Dataset":
-        """The frame as a dataset."""
-        return self.frame().dataset()
+    def template(self) -> "xr.Dataset":
+        """The dataset without its results."""
+        return self.read_template().dataset()
 
     def gather(self, variable: str, points: Sequence[NDArray]) -> NDArray:
         """A variable at design points, given by index arrays of one shape; NaN where they are not solved."""
@@ -180,7 +181,7 @@ class Generation:
         return texts
 
 
-def shown_attrs(layout: Layout) -> dict[str, Any]:
+def shown_attrs(layout: ArraySpec) -> dict[str, Any]:
     """An array's attributes, without the one that xarray takes for itself."""
     return {key: value for key, value in layout.attrs.items() if key != "coordinates"}
 

@@ -6,20 +6,20 @@ from pathlib import Path
 from patterndb.core.errors import require
 from patterndb.core.files import written_whole
 from patterndb.store.catalog import summaries
-from patterndb.store.root import Stores
+from patterndb.store.root import DatabaseRoot
 
 _METADATA = ("title", "model", "method", "quantity", "dimensions")
 
 
-def export_intake(stores: Stores, path: str | os.PathLike[str], overwrite: bool = False) -> None:
+def export_intake(root: DatabaseRoot, path: str | os.PathLike[str], overwrite: bool = False) -> None:
     """Write a catalog with one entry a dataset. Paths are relative to it, so the two can move together."""
     intake = require("intake", "intake")
     catalog = intake.entry.Catalog()
-    for summary in summaries(stores):
+    for summary in summaries(root):
         if "problem" in summary:
             continue
-        url = stores.open(summary["name"]).place.url
-        if stores.place.is_local:
+        url = root.open(summary["name"]).place.url
+        if root.place.is_local:
             url = (
                 "{CATALOG_DIR}/"
                 + Path(os.path.relpath(url, Path(path).expanduser().absolute().parent)).as_posix()

@@ -16,7 +16,7 @@ from typing import Any
 import psutil
 
 from patterndb.core.errors import StoreError
-from patterndb.store.path import PARTIAL, Place
+from patterndb.store.path import PARTIAL, StorePath
 from patterndb.store.pointer import new_token
 
 FOLDER = "writers"
@@ -32,7 +32,7 @@ def _machine() -> str:
     return socket.gethostname()
 
 
-def _leases(folder: Place) -> dict[str, dict[str, Any]]:
+def _leases(folder: StorePath) -> dict[str, dict[str, Any]]:
     found = {}
     for name in (folder / FOLDER).list():
         data = None if name.endswith(PARTIAL) else (folder / FOLDER / name).read()
@@ -44,7 +44,7 @@ def _leases(folder: Place) -> dict[str, dict[str, Any]]:
     return found
 
 
-def _runs_here(lease: dict[str, Any], folder: Place) -> bool | None:
+def _runs_here(lease: dict[str, Any], folder: StorePath) -> bool | None:
     """Whether a lease's process is writing this folder; None if that cannot be seen from here."""
     if lease.get("machine") != _machine():
         return None
@@ -56,12 +56,12 @@ def _runs_here(lease: dict[str, Any], folder: Place) -> bool | None:
         return False
 
 
-def _identity(folder: Place) -> str:
+def _identity(folder: StorePath) -> str:
     """Tells a folder from a copy of it, which may have been made with the lease inside."""
     return os.path.realpath(folder.url) if folder.is_local else folder.url
 
 
-def running_writer(folder: Place) -> dict[str, Any] | None:
+def running_writer(folder: StorePath) -> dict[str, Any] | None:
     """The lease of the dataset's writer, with its `done` and `total` points, if one seems to be at work."""
     for lease in _leases(folder).values():
         here = _runs_here(lease, folder)
@@ -70,7 +70,7 @@ def running_writer(folder: Place) -> dict[str, Any] | None:
     return None
 
 
-def refuse_if_busy(folder: Place, name: str) -> None:
+def refuse_if_busy(folder: StorePath, name: str) -> None:
     """Refuse at once where a process on this machine is writing the dataset."""
     for lease in _leases(folder).values():
         if _runs_here(lease, folder):
@@ -87,7 +87,7 @@ def _busy(name: str, lease: dict[str, Any]) -> StoreError:
 class Lease:
     """The right to write one dataset, held within a `with` block."""
 
-    def __init__(self, folder: Place, name: str) -> None:
+    def __init__(self, folder: StorePath, name: str) -> None:
         self.folder, self.name = folder, name
         self.token = f"{new_token()}.json"
         self.place = folder / FOLDER / self.token
@@ -120,7 +120,7 @@ class Lease:
         for place in (
             self.folder / FOLDER,
             self.folder,
-            Place(os.path.dirname(self.folder.url), self.folder.filesystem),
+            StorePath(os.path.dirname(self.folder.url), self.folder.filesystem),
         ):
             place.remove_if_empty()
 
@@ -162,7 +162,7 @@ class Lease:
         return now not in (None, lease)
 
 
-def check_held(lease: Place, name: str) -> None:
+def check_held(lease: StorePath, name: str) -> None:
     """Stop a writer whose lease was taken from it, or that does not see the database."""
     if not lease.exists():
         raise StoreError(

@@ -13,7 +13,7 @@ from patterndb.core.errors import InputError, PatternDBError, StoreError, requir
 
 PARTIAL = ".partial"
 
-_MENDS = {
+_HINTS = {
     errno.ENOSPC: "Free some space and run the command again; what is marked done is kept.",
     errno.EDQUOT: "Free some space and run the command again; what is marked done is kept.",
     errno.EFBIG: "Raise the limit on file size and run the command again; what is marked done is kept.",
@@ -21,14 +21,16 @@ _MENDS = {
 _ABSENT = (FileNotFoundError, NotADirectoryError, IsADirectoryError)
 
 
-class Place:
+class StorePath:
     """`url` is an absolute path, or a URL that `filesystem` serves."""
 
     def __init__(self, url: str, filesystem: Any = None) -> None:
         self.url, self.filesystem = url, filesystem
 
     @classmethod
-    def of(cls, place: str | os.PathLike[str], storage_options: Mapping[str, Any] | None = None) -> "Place":
+    def of(
+        cls, place: str | os.PathLike[str], storage_options: Mapping[str, Any] | None = None
+    ) -> "StorePath":
         """The place that a user names."""
         text = os.fspath(place).removeprefix("file://")
         protocol, is_url, _ = text.partition("://")
@@ -41,8 +43,8 @@ class Place:
         options = {"use_listings_cache": False, "skip_instance_cache": True, **(storage_options or {})}
         return cls(text.rstrip("/"), require("s3fs", "s3").S3FileSystem(**options))
 
-    def __truediv__(self, name: str) -> "Place":
-        return Place(f"{self.url}/{name}", self.filesystem)
+    def __truediv__(self, name: str) -> "StorePath":
+        return StorePath(f"{self.url}/{name}", self.filesystem)
 
     def __repr__(self) -> str:
         return f"Place({self.url!r})"
@@ -63,11 +65,11 @@ class Place:
                 if self.is_local
                 else "Check the bucket, the credentials and the endpoint."
             )
-            cause, mend = (
+            cause, hint = (
                 getattr(error, "strerror", None) or error,
-                _MENDS.get(getattr(error, "errno", 0), usual),
+                _HINTS.get(getattr(error, "errno", 0), usual),
             )
-            raise StoreError(f"Cannot {verb} {self.url}: {cause}. {mend}") from None
+            raise StoreError(f"Cannot {verb} {self.url}: {cause}. {hint}") from None
 
     def read(self) -> bytes | None:
         """The file's content, or None if there is no such file."""

@@ -9,7 +9,7 @@ from typing import Any
 
 from patterndb.core.errors import DamagedStore, StoreError
 from patterndb.core.version import FORMAT_VERSION
-from patterndb.store.path import Place
+from patterndb.store.path import StorePath
 
 POINTER = "current.json"
 GENERATION = re.compile(r"(\d{1,9})-[0-9a-f]{8}\.zarr")
@@ -41,13 +41,13 @@ class Pointer:
             self, **{"revision": new_token(), "counts": None, "bytes": None, **changes}
         )
 
-    def write(self, folder: Place) -> "Pointer":
+    def write(self, folder: StorePath) -> "Pointer":
         content = {"format_version": FORMAT_VERSION, **dataclasses.asdict(self)}
         (folder / POINTER).write(json.dumps(content, indent=1).encode(), durable=True)
         return self
 
 
-def read_pointer(folder: Place, name: str) -> Pointer | None:
+def read_pointer(folder: StorePath, name: str) -> Pointer | None:
     """A dataset's pointer, or None if it has none."""
     data = (folder / POINTER).read()
     if data is None:
@@ -77,7 +77,7 @@ def refuse_newer(version: Any, name: str) -> None:
         )
 
 
-def generations(folder: Place) -> list[str]:
+def generations(folder: StorePath) -> list[str]:
     """The generations in a dataset's folder, oldest first."""
     found = [(int(match[1]), name) for name in folder.list() if (match := GENERATION.fullmatch(name))]
     return [name for _, name in sorted(found)]

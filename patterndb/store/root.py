@@ -5,27 +5,26 @@ import os
 from collections.abc import Mapping
 from typing import Any
 
-from patterndb.core.errors import DamagedStore, InputError, NotFound, StoreError, suggest
+from patterndb.core.errors import DamagedStore, InputError, NotFound, StoreError, short_repr, suggest
 from patterndb.core.names import is_part, split_name
-from patterndb.core.units import brief
 from patterndb.store import writing
 from patterndb.store.dataset import StoredDataset
 from patterndb.store.lease import FOLDER, Lease
-from patterndb.store.path import Place
+from patterndb.store.path import StorePath
 from patterndb.store.pointer import POINTER, REPAIR, Pointer, generations, read_pointer
 
 
-class Stores:
+class DatabaseRoot:
     """The folder, or S3 prefix, that holds `<study>/<label>/`. Opening it writes nothing."""
 
     def __init__(
         self, place: str | os.PathLike[str], storage_options: Mapping[str, Any] | None = None
     ) -> None:
-        self.place = Place.of(place, storage_options)
+        self.place = StorePath.of(place, storage_options)
         if self.place.is_local and os.path.isfile(self.place.url):
             raise InputError(f"{place} is a file. A database is a folder, or an s3:// URL.")
 
-    def folder(self, name: str) -> Place:
+    def folder(self, name: str) -> StorePath:
         """Where a dataset's generations lie, and what is kept beside them."""
         return self.place / "/".join(split_name(name))
 
@@ -68,10 +67,10 @@ class Stores:
     def not_found(self, name: str) -> NotFound:
         names = self.names()
         within = [known for known in names if known.startswith(f"{name}/")]
-        mend = (
+        hint = (
             suggest(name, within or names) if names else "It is empty; is --db right? Try `patterndb demo`."
         )
-        return NotFound(f"There is no dataset {brief(name)} in {self.place.url}. {mend}")
+        return NotFound(f"There is no dataset {short_repr(name)} in {self.place.url}. {hint}")
 
     def tidy(self, name: str) -> None:
         """Delete what a failed writer left that no pointer names. Only the holder of the lease may."""

@@ -8,7 +8,7 @@ import numpy as np
 from patterndb.core.errors import InputError, suggest
 from patterndb.core.units import parse_quantity
 from patterndb.store.catalog import Summary, summaries
-from patterndb.store.root import Stores
+from patterndb.store.root import DatabaseRoot
 
 COLUMNS = [
     "name", "title", "model", "method", "quantity", "grid", "modes", "frequency_min", "frequency_max",
@@ -20,10 +20,10 @@ _UNITS = {"frequency": "Hz", "theta": "deg", "phi": "deg"}
 
 
 def search(
-    stores: Stores, text: str | None, conditions: Mapping[str, Any], mode_name: Callable[[str, Any], str]
+    root: DatabaseRoot, text: str | None, conditions: Mapping[str, Any], mode_name: Callable[[str, Any], str]
 ) -> list[dict[str, Any]]:
     """A row for each dataset that meets all conditions. `mode_name(model, mode)` is its stored name."""
-    found = summaries(stores)
+    found = summaries(root)
     known = dict.fromkeys(
         [*_EQUAL, "mode", *_UNITS, *(key for s in found for key in s.get("coordinates", ()))]
     )

@@ -15,9 +15,9 @@ from patterndb.store import catalog, writing
 from patterndb.store.encoding import METADATA, chunk_key
 from patterndb.store.generation import Generation, Index
 from patterndb.store.lease import Lease
-from patterndb.store.path import Place
+from patterndb.store.path import StorePath
 from patterndb.store.pointer import POINTER, Pointer, generations, read_pointer, refuse_newer
-from patterndb.store.root import Stores
+from patterndb.store.root import DatabaseRoot
 
 
 @dataclass(frozen=True)
@@ -33,30 +33,30 @@ class Problem:
         return f"{self.name}: {self.problem}" if self.name else self.problem
 
 
-def verify(stores: Stores, name: str | None = None, repair: bool = False) -> list[Problem]:
+def verify(root: DatabaseRoot, name: str | None = None, repair: bool = False) -> list[Problem]:
     """Read all of a dataset, a study or the database, and return what is wrong with it."""
     if name is not None and not is_part(name):
-        stores.folder(name)
+        root.folder(name)
 
     def is_chosen(known: str) -> bool:
         return name in (None, known, known.partition("/")[0])
 
-    names = list(filter(is_chosen, stores.names()))
+    names = list(filter(is_chosen, root.names()))
     stale = [
         Problem(known, fault, 0, repair)
-        for known, fault in catalog.faults(stores)
+        for known, fault in catalog.faults(root)
         if not known or is_chosen(known)
     ]
     if name is not None and not names and not any(problem.name for problem in stale):
-        raise stores.not_found(name)
-    problems = [problem for known in names for problem in _checked(stores, known, repair)]
-    if repair and stores.place.exists():
-        catalog.rebuild(stores)
+        raise root.not_found(name)
+    problems = [problem for known in names for problem in _checked(root, known, repair)]
+    if repair and root.place.exists():
+        catalog.rebuild(root)
     return problems + stale
 
 
-def _checked(stores: Stores, name: str, repair: bool) -> list[Problem]:
-    folder = stores.folder(name)
+def _checked(root: DatabaseRoot, name: str, repair: bool) -> list[Problem]:
+    folder = root.folder(name)
     while True:
         try:
             found = list(_Inspection(folder, name, repair=False).problems())
@@ -72,7 +72,7 @@ def _checked(stores: Stores, name: str, repair: bool) -> list[Problem]:
 
 
 class _Inspection:
-    def __init__(self, folder: Place, name: str, repair: bool) -> None:
+    def __init__(self, folder: StorePath, name: str, repair: bool) -> None:
         self.folder, self.name, self.repair = folder, name, repair
 
     def found(self, text: str, points: int = 0) -> Problem:
@@ -142,7 +142,7 @@ class _Inspection:
                 if self.repair:
                     (place / key).write(original, durable=True)
 
-    def spare_problems(self, generation: str, spare: Place) -> Iterator[Problem]:
+    def spare_problems(self, generation: str, spare: StorePath) -> Iterator[Problem]:
         try:
             stored = Generation(self.folder, self.name, generation)
             keys = [chunk_key(key, [0] * stored.constant(key).ndim) for key in stored.constants]

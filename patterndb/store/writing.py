@@ -1,4 +1,4 @@
-"""Writing a generation: its frame first, then blocks, each with its `status` last."""
+"""Writing a generation: its template first, then blocks, each with its `status` last."""
 
 import dataclasses
 import io
@@ -14,25 +14,25 @@ from numpy.typing import NDArray
 
 from patterndb.core.errors import InputError
 from patterndb.pattern.status import is_solved
-from patterndb.pattern.template import Frame
+from patterndb.pattern.template import DatasetTemplate
 from patterndb.pattern.variables import ANGLE_DIMS, variable_attrs
 from patterndb.store import chunking
 from patterndb.store.encoding import (
     CONSTANTS,
     COVERS,
     METADATA,
-    Layout,
+    ArraySpec,
     chunk_key,
     metadata_files,
     plain_attributes,
 )
 from patterndb.store.generation import TEXTS, Generation, Index
-from patterndb.store.path import PARTIAL, Place
+from patterndb.store.path import PARTIAL, StorePath
 from patterndb.store.pointer import Pointer, generations, new_token
 
 SPARE = ".spare"
 MAX_CONSTANT_BYTES = 2**28
-_MOST_TEXTS_IN_ATTRIBUTES = 1000
+_MAX_TEXTS_IN_ATTRIBUTES = 1000
 _SPARE_KEY = re.compile(r"(\w[\w+-]*/)?(zarr\.json|c(/0)*)")
 
 #: A result's dimensions after those of the design, its type and its attributes.
@@ -41,7 +41,7 @@ Result = tuple[tuple[str, ...], Any, Mapping[str, Any]]
 
 def result_layouts(
     sizes: Mapping[str, int], results: Mapping[str, Result], tiling: chunking.Tiling
-) -> dict[str, Layout]:
+) -> dict[str, ArraySpec]:
     """The arrays over design points. `sizes` has every dimension, those of the design first."""
     dims = tuple(dim for dim in sizes if dim not in ANGLE_DIMS)
     marks: dict[str, Result] = {
@@ -49,7 +49,7 @@ def result_layouts(
         "status": ((), "uint8", variable_attrs("status")),
     }
     return {
-        name: Layout(
+        name: ArraySpec(
             dims + angles,
             tuple(sizes[dim] for dim in dims + angles),
             (tiling.chunk if angles else tiling.block) + tuple(sizes[dim] for dim in angles),
@@ -60,16 +60,18 @@ def result_layouts(
     }
 
 
-def create_generation(folder: Place, name: str, frame: Frame, variables: Mapping[str, Layout]) -> Generation:
-    """A new generation with the coordinates, `valid` and attributes of `frame`, and every point pending."""
-    given = frame.data | frame.coords
+def create_generation(
+    folder: StorePath, name: str, template: DatasetTemplate, variables: Mapping[str, ArraySpec]
+) -> Generation:
+    """A new generation that holds `template`, with every point pending."""
+    given = template.data | template.coords
     arrays = {key: _constant(key, array.values) for key, array in given.items()}
     layouts = dict(variables) | {
-        key: Layout(given[key].dims, a.shape, a.shape, a.dtype, plain_attributes(given[key].attrs))
+        key: ArraySpec(given[key].dims, a.shape, a.shape, a.dtype, plain_attributes(given[key].attrs))
         for key, a in arrays.items()
     }
-    labels = {key: set(array.dims) for key, array in frame.coords.items() if array.dims != (key,)}
-    for key in set(layouts) - set(frame.coords):
+    labels = {key: set(array.dims) for key, array in template.coords.items() if array.dims != (key,)}
+    for key in set(layouts) - set(template.coords):
         own = " ".join(sorted(label for label, dims in labels.items() if dims <= set(layouts[key].dims)))
         layouts[key] = _with_attrs(layouts[key], {"coordinates": own} if own else {})
     covered = [key for key in variables if key not in ("status", "reason")]
@@ -77,7 +79,7 @@ def create_generation(folder: Place, name: str, frame: Frame, variables: Mapping
         layouts["status"], {COVERS: json.dumps(covered), CONSTANTS: json.dumps(list(arrays))}
     )
     files = {chunk_key(key, [0] * array.ndim): layouts[key].encode(array) for key, array in arrays.items()}
-    files |= metadata_files(plain_attributes({**frame.attrs, "name": name}), layouts)
+    files |= metadata_files(plain_attributes({**template.attrs, "name": name}), layouts)
     number = max((int(old.partition("-")[0]) for old in generations(folder)), default=0) + 1
     generation = f"{number}-{new_token()}.zarr"
     # The spare can restore the rest after a power cut, so it alone waits for the disk.
@@ -87,7 +89,7 @@ def create_generation(folder: Place, name: str, frame: Frame, variables: Mapping
     return Generation(folder, name, generation)
 
 
-def _with_attrs(layout: Layout, attrs: Mapping[str, Any]) -> Layout:
+def _with_attrs(layout: ArraySpec, attrs: Mapping[str, Any]) -> ArraySpec:
     return dataclasses.replace(layout, attrs={**layout.attrs, **attrs})
 
 
@@ -103,7 +105,7 @@ def _constant(name: str, values: Any) -> NDArray:
     return (array if array.dtype.kind == "T" else array.astype(str)).astype(object)
 
 
-def write_spare(place: Place, files: Mapping[str, bytes]) -> None:
+def write_spare(place: StorePath, files: Mapping[str, bytes]) -> None:
     """Keep a copy of the files that no build could make again."""
     buffer = io.BytesIO()
     with zipfile.ZipFile(buffer, "w") as archive:
@@ -112,7 +114,7 @@ def write_spare(place: Place, files: Mapping[str, bytes]) -> None:
     place.write(buffer.getvalue(), durable=True)
 
 
-def read_spare(place: Place) -> dict[str, bytes] | None:
+def read_spare(place: StorePath) -> dict[str, bytes] | None:
     """The files in a spare copy, or None if it is missing or damaged."""
     try:
         with zipfile.ZipFile(io.BytesIO(place.read() or b"")) as archive:
@@ -169,7 +171,7 @@ def write_texts(generation: Generation, texts: Mapping[int, str]) -> None:
 
 def publish_texts(generation: Generation, texts: Mapping[int, str]) -> None:
     """Put reasons' texts among the attributes of `reason`, where any Zarr reader sees them."""
-    encoded = json.dumps({str(code): texts[code] for code in sorted(texts)[:_MOST_TEXTS_IN_ATTRIBUTES]})
+    encoded = json.dumps({str(code): texts[code] for code in sorted(texts)[:_MAX_TEXTS_IN_ATTRIBUTES]})
     if encoded == generation.variables["reason"].attrs["texts"]:
         return
     for key in (f"reason/{METADATA}", METADATA):
@@ -182,7 +184,7 @@ def publish_texts(generation: Generation, texts: Mapping[int, str]) -> None:
     generation.variables["reason"].attrs["texts"] = encoded
 
 
-def clear_leftovers(folder: Place, pointer: Pointer) -> None:
+def clear_leftovers(folder: StorePath, pointer: Pointer) -> None:
     """Delete the generations that the pointer does not name. Only the holder of the lease may."""
     kept = (pointer.live, pointer.next)
     for old in generations(folder):
@@ -194,7 +196,7 @@ def clear_leftovers(folder: Place, pointer: Pointer) -> None:
             (folder / name).remove()
 
 
-def clear_partial_files(place: Place) -> None:
+def clear_partial_files(place: StorePath) -> None:
     """Delete the half-written files that a killed writer left."""
     for key in place.files() if place.is_local else ():
         if key.endswith(PARTIAL):

@@ -20,8 +20,8 @@ from patterndb.tables.text import DEFAULT_LIMIT, decode, one_line, plain, read_b
 
 __all__ = ["Column", "Row", "Table", "csv_safe", "read_table", "table_of_text", "table_of_workbook"]
 
-MOST_COLUMNS = 4096
-MOST_WORKBOOK_CELLS = 5_000_000
+MAX_COLUMNS = 4096
+MAX_WORKBOOK_CELLS = 5_000_000
 _COMMENT_MARKS = ("#", "//", "%", "!", "```")
 _HEADER_ROWS = 200  # how far down a header is looked for
 
@@ -155,12 +155,12 @@ def _sheets(data: bytes, source: str) -> dict[str, list[Row]]:
     if not data.startswith(b"PK"):
         raise InputError(f"{source} is an old or encrypted Excel file. Save it as .xlsx or CSV.")
     openpyxl = require("openpyxl", "xlsx")
-    too_large = f"{source} is too large for a workbook ({MOST_WORKBOOK_CELLS:,} cells). Save it as CSV."
+    too_large = f"{source} is too large for a workbook ({MAX_WORKBOOK_CELLS:,} cells). Save it as CSV."
     sheets: dict[str, list[Row]] = {}
     count = 0
     try:
         with zipfile.ZipFile(io.BytesIO(data)) as archive:
-            if sum(entry.file_size for entry in archive.infolist()) > 80 * MOST_WORKBOOK_CELLS:
+            if sum(entry.file_size for entry in archive.infolist()) > 80 * MAX_WORKBOOK_CELLS:
                 raise InputError(too_large)
         with warnings.catch_warnings(action="ignore"):  # about styles, which do not matter here
             for sheet in openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True).worksheets:
@@ -168,7 +168,7 @@ def _sheets(data: bytes, source: str) -> dict[str, list[Row]]:
                 rows = sheets[sheet.title] = []
                 for line, values in enumerate(sheet.iter_rows(values_only=True), 1):
                     count += len(values) or 1
-                    if count > MOST_WORKBOOK_CELLS:
+                    if count > MAX_WORKBOOK_CELLS:
                         raise InputError(too_large)
                     if found := _trimmed([_workbook_cell(value) for value in values]):
                         rows.append(Row(line, found))
@@ -304,8 +304,8 @@ def _arranged(
 ) -> Table:
     if not rows:
         raise InputError(f"{source} is empty: it has no rows.")
-    if wide := next((row for row in rows if len(row.cells) > MOST_COLUMNS), None):
-        raise InputError(f"{source}, line {wide.line}: more than {MOST_COLUMNS} columns.")
+    if wide := next((row for row in rows if len(row.cells) > MAX_COLUMNS), None):
+        raise InputError(f"{source}, line {wide.line}: more than {MAX_COLUMNS} columns.")
     names = set(map(cells.key, expected))
     header, start = _header_and_start(rows, names)
     above, body = rows[:start], rows[start:]

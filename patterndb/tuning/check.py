@@ -13,18 +13,18 @@ import pandas as pd
 import xarray as xr
 
 from patterndb.build.solving import solve_at
-from patterndb.core.errors import InputError, NotApplicable, NotSolved, PatternDBError, StoreError
-from patterndb.core.units import brief, round_significant
-from patterndb.lookup.interpolator import Answer, Snapshot, peak_of, port_scale, relative
+from patterndb.core.errors import InputError, NotApplicable, NotSolved, PatternDBError, StoreError, short_repr
+from patterndb.core.units import round_significant
+from patterndb.lookup.interpolator import Interpolator, PointResult, peak_of, port_scale, relative
 from patterndb.pattern.status import is_solved
 from patterndb.recipes.plan import plan_of
 from patterndb.recipes.recipe import plans_of
 
 if TYPE_CHECKING:
-    from patterndb.store.root import Stores
+    from patterndb.store.root import DatabaseRoot
 
 CLEAR_OF_CUTOFF = 0.05
-MOST_SAMPLES = 100_000
+MAX_SAMPLES = 100_000
 _DRAWS_A_SAMPLE = 50
 _SAME_RESULT = 1e-4
 
@@ -99,7 +99,7 @@ class CheckReport:
 
 
 def check(
-    stores: "Stores",
+    root: "DatabaseRoot",
     name: str,
     samples: int = 20,
     *,
@@ -113,15 +113,17 @@ def check(
     The error is the largest difference of the complex field over the stored angles, over the peak field.
     The solver must be built in, registered, or a plugin of `recipe`. `progress` is told (done, wanted).
     """
-    require_count(samples, "samples", 1, MOST_SAMPLES)
+    require_count(samples, "samples", 1, MAX_SAMPLES)
     require_count(seed, "seed", 0, 2**63)
-    snapshot = open_with_solver(stores, name, recipe)
-    if not snapshot.stored.pointer.built:
-        _require_unchanged(snapshot)
+    interpolator = open_with_solver(root, name, recipe)
+    if not interpolator.stored.pointer.built:
+        _require_unchanged(interpolator)
     rows = []
-    for answer, solved in solved_samples(snapshot, samples, seed):
-        plain = snapshot.answer(answer.place, snapshot.error_channels, remove_delay=False, lenient=False)
-        near = snapshot.hints.cutoff_distance(answer.place) <= CLEAR_OF_CUTOFF
+    for answer, solved in solved_samples(interpolator, samples, seed):
+        plain = interpolator.answer(
+            answer.place, interpolator.error_channels, remove_delay=False, lenient=False
+        )
+        near = interpolator.hints.cutoff_distance(answer.place) <= CLEAR_OF_CUTOFF
         errors = {"error": true_error(answer, solved), "error_with_delay": true_error(plain, solved)}
         rows.append({**answer.place, **errors, "estimate": answer.error, "near_cutoff": near})
         if progress:
@@ -129,28 +131,33 @@ def check(
     if not rows:
         raise NotSolved(f"{name} has no solved cell to check: build it, on at least two values of an axis.")
     report = CheckReport(
-        name, pd.DataFrame(rows), int(seed), dict(zip(snapshot.dims, snapshot.source.shape, strict=True))
+        name,
+        pd.DataFrame(rows),
+        int(seed),
+        dict(zip(interpolator.dims, interpolator.source.shape, strict=True)),
     )
     if record:
         try:
-            (stores.folder(name) / "check.json").write(json.dumps(report.to_dict(), indent=1).encode())
+            (root.folder(name) / "check.json").write(json.dumps(report.to_dict(), indent=1).encode())
         except StoreError as error:
             warnings.warn(f"The result of the check is not recorded: {error}", stacklevel=2)
     return report
 
 
-def solved_samples(snapshot: Snapshot, samples: int, seed: int) -> Iterator[tuple[Answer, xr.Dataset]]:
+def solved_samples(
+    interpolator: Interpolator, samples: int, seed: int
+) -> Iterator[tuple[PointResult, xr.Dataset]]:
     """Lookups at uniformly random places that have an answer, each with a direct solve."""
-    plan = plan_of(snapshot.stored.attrs)
+    plan = plan_of(interpolator.stored.attrs)
     random, found = np.random.default_rng(seed), 0
     for _ in range(_DRAWS_A_SAMPLE * samples):
         place = {
             axis.name: round_significant(random.uniform(axis.nodes[0], axis.nodes[-1]))
             if axis.continuous
             else axis.nodes[random.integers(len(axis.nodes))]
-            for axis in snapshot.axes
+            for axis in interpolator.axes
         }
-        answer = snapshot.answer(place, snapshot.error_channels, remove_delay=True, lenient=True)
+        answer = interpolator.answer(place, interpolator.error_channels, remove_delay=True, lenient=True)
         if not is_solved(answer.status):
             continue
         try:
@@ -167,22 +174,22 @@ def solved_samples(snapshot: Snapshot, samples: int, seed: int) -> Iterator[tupl
             return
 
 
-def _require_unchanged(snapshot: Snapshot) -> None:
+def _require_unchanged(interpolator: Interpolator) -> None:
     """An added dataset keeps its recipe when it is polarised or scaled; a solve must still give it."""
-    plan = plan_of(snapshot.stored.attrs)
-    for index in np.argwhere(is_solved(snapshot.stored.read("status", {})))[:1]:
-        place = {axis.name: axis.nodes[i] for axis, i in zip(snapshot.axes, index, strict=True)}
-        stored = snapshot.answer(place, snapshot.error_channels, remove_delay=False, lenient=False)
+    plan = plan_of(interpolator.stored.attrs)
+    for index in np.argwhere(is_solved(interpolator.stored.read("status", {})))[:1]:
+        place = {axis.name: axis.nodes[i] for axis, i in zip(interpolator.axes, index, strict=True)}
+        stored = interpolator.answer(place, interpolator.error_channels, remove_delay=False, lenient=False)
         solved = solve_at(plan, stored.place)
         fits = all(n in solved and solved[n].size == np.size(v) for n, v in stored.values.items())
         if not fits or true_error(stored, solved) > _SAME_RESULT:
             raise InputError(
-                f"{snapshot.stored.name} was changed after it was solved, so a direct solve cannot check it. "
-                "Build its recipe, and check that."
+                f"{interpolator.stored.name} was changed after it was solved, so a direct solve cannot "
+                "check it. Build its recipe, and check that."
             )
 
 
-def true_error(answer: Answer, solved: xr.Dataset) -> float:
+def true_error(answer: PointResult, solved: xr.Dataset) -> float:
     """The error of a lookup, measured as its estimate is. Directions of true poles are left out."""
     exact = {name: solved[name].values for name in answer.values}
     if answer.valid is None:
@@ -195,25 +202,25 @@ def true_error(answer: Answer, solved: xr.Dataset) -> float:
         return relative(peak_of(found - wanted), peak_of(wanted))
 
 
-def open_with_solver(stores: "Stores", name: str, recipe: Any) -> Snapshot:
+def open_with_solver(root: "DatabaseRoot", name: str, recipe: Any) -> Interpolator:
     """A dataset that is interpolated along some axis, and whose solver can be run."""
-    snapshot = Snapshot(stores.open(name))
+    interpolator = Interpolator(root.open(name))
     if recipe is not None:
         plans_of(recipe)  # loads its plugins
-    if not any(axis.continuous and len(axis.nodes) > 1 for axis in snapshot.axes):
+    if not any(axis.continuous and len(axis.nodes) > 1 for axis in interpolator.axes):
         raise InputError(
-            f"{snapshot.stored.name} has no numeric axis of two or more values to interpolate along."
+            f"{interpolator.stored.name} has no numeric axis of two or more values to interpolate along."
         )
-    if set(plan_of(snapshot.stored.attrs).grid.axes) != set(snapshot.dims):
+    if set(plan_of(interpolator.stored.attrs).grid.axes) != set(interpolator.dims):
         raise InputError(
-            f"{snapshot.stored.name} was reshaped after it was solved; build it from its recipe."
+            f"{interpolator.stored.name} was reshaped after it was solved; build it from its recipe."
         )
-    return snapshot
+    return interpolator
 
 
 def require_count(value: Any, key: str, least: int, most: int) -> None:
     if not isinstance(value, numbers.Integral) or isinstance(value, bool) or not least <= int(value) <= most:
-        raise InputError(f"{key}: expected a whole number from {least} to {most:,}, got {brief(value)}.")
+        raise InputError(f"{key}: expected a whole number from {least} to {most:,}, got {short_repr(value)}.")
 
 
 def in_decibels(ratio: float) -> str:

@@ -9,20 +9,20 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from patterndb.core.cache import CHUNKS
-from patterndb.core.errors import InputError, NotSolved
-from patterndb.core.units import brief, round_significant, split_quantity
+from patterndb.core.errors import InputError, NotSolved, short_repr
+from patterndb.core.units import round_significant, split_quantity
 from patterndb.lookup.axes import Axis
-from patterndb.lookup.interpolator import ROUNDING, Snapshot
+from patterndb.lookup.interpolator import ROUNDING, Interpolator
 from patterndb.pattern.status import is_solved
 from patterndb.recipes.plan import plan_of
 from patterndb.tuning.check import CLEAR_OF_CUTOFF, in_decibels, open_with_solver, require_count
 
 if TYPE_CHECKING:
-    from patterndb.store.root import Stores
+    from patterndb.store.root import DatabaseRoot
 
 FINEST_TOLERANCE = 1e-6
-MOST_ROUNDS = 12
-MOST_CELLS_SURVEYED = 20_000
+MAX_ROUNDS = 12
+MAX_CELLS_SURVEYED = 20_000
 _FINEST_STEP = 1e-9  # of the value; coordinates keep 12 digits
 
 
@@ -80,7 +80,7 @@ class RefineReport:
 
 
 def refine(
-    stores: "Stores",
+    root: "DatabaseRoot",
     name: str,
     tolerance: float | str = 1e-3,
     *,
@@ -100,28 +100,28 @@ def refine(
     from patterndb.build.building import build_plans
 
     limit = parse_tolerance(tolerance)
-    first = snapshot = _open_for_refining(stores, name, recipe)
+    first = interpolator = _open_for_refining(root, name, recipe)
     size = math.prod(first.source.shape)
     require_count(budget := max(3 * size, 500) if budget is None else budget, "budget", 0, 10**12)
     solved = failed = 0
-    error, unmet = _survey(snapshot, limit)
+    error, unmet = _survey(interpolator, limit)
     error_before = error
-    stopped_by = f"each step was halved up to {MOST_ROUNDS} times; the results may jump there"
-    for _ in range(MOST_ROUNDS):
-        axes = _grown_axes(snapshot, unmet, size + budget)
+    stopped_by = f"each step was halved up to {MAX_ROUNDS} times; the results may jump there"
+    for _ in range(MAX_ROUNDS):
+        axes = _grown_axes(interpolator, unmet, size + budget)
         if not axes:
             if any(map(_midpoint, unmet)):
                 stopped_by = f"the budget of {budget} new points allows no more"
             break
         if log:
             log(f"Estimated error {in_decibels(error)}; adding values to {' and '.join(axes)}.")
-        plan = plan_of(snapshot.stored.attrs).with_axes(axes)
-        built = build_plans(stores, [plan], workers=workers, scheduler=scheduler, progress=progress)
+        plan = plan_of(interpolator.stored.attrs).with_axes(axes)
+        built = build_plans(root, [plan], workers=workers, scheduler=scheduler, progress=progress)
         solved, failed = solved + built.solved, built.failed
-        CHUNKS.forget(snapshot.source.owner)
-        snapshot = Snapshot(stores.open(name))
-        error, unmet = _survey(snapshot, limit)
-    pairs = zip(first.axes, snapshot.axes, strict=True)
+        CHUNKS.forget(interpolator.source.owner)
+        interpolator = Interpolator(root.open(name))
+        error, unmet = _survey(interpolator, limit)
+    pairs = zip(first.axes, interpolator.axes, strict=True)
     added = {old.name: sorted({*new.nodes} - {*old.nodes}) for old, new in pairs if new.nodes != old.nodes}
     return RefineReport(
         name, limit, budget, added, solved, failed, error_before, error, unmet, stopped_by * bool(unmet)
@@ -135,43 +135,45 @@ def parse_tolerance(value: Any) -> float:
     ratio = 10 ** (min(number, 0) / 20) if in_db else math.nan if unit else number
     if not FINEST_TOLERANCE <= ratio < 1:
         raise InputError(
-            f"tolerance: {brief(value)} is neither a ratio to the peak, from {FINEST_TOLERANCE:g} to 1, "
+            f"tolerance: {short_repr(value)} is neither a ratio to the peak, from {FINEST_TOLERANCE:g} to 1, "
             "nor such a level, as -60dB. Single precision allows nothing finer."
         )
     return ratio
 
 
-def _open_for_refining(stores: "Stores", name: str, recipe: Any) -> Snapshot:
-    snapshot = open_with_solver(stores, name, recipe)
-    if not snapshot.stored.pointer.built or snapshot.stored.attrs.get("name") != name:
+def _open_for_refining(root: "DatabaseRoot", name: str, recipe: Any) -> Interpolator:
+    interpolator = open_with_solver(root, name, recipe)
+    if not interpolator.stored.pointer.built or interpolator.stored.attrs.get("name") != name:
         raise InputError(f"{name} was added or renamed, not built here. Build its recipe, then refine that.")
-    if pending := snapshot.stored.counts().get("pending"):
+    if pending := interpolator.stored.counts().get("pending"):
         raise NotSolved(
             f"{name} has {pending} points that are not solved yet. Finish its build, then refine."
         )
-    return snapshot
+    return interpolator
 
 
-def _survey(snapshot: Snapshot, tolerance: float) -> tuple[float, list[Shortfall]]:
+def _survey(interpolator: Interpolator, tolerance: float) -> tuple[float, list[Shortfall]]:
     """The largest estimate at the middle of any cell, and the steps to blame, most urgent first."""
     worst, blamed = -1.0, dict[tuple[str, int], tuple[bool, float]]()
-    middles = [_middles(axis) for axis in snapshot.axes]
+    middles = [_middles(axis) for axis in interpolator.axes]
     for index in _surveyed([len(values) for values in middles]):
-        place = {dim: values[i] for dim, values, i in zip(snapshot.dims, middles, index, strict=True)}
-        answer = snapshot.answer(place, snapshot.error_channels, remove_delay=True, lenient=True)
+        place = {dim: values[i] for dim, values, i in zip(interpolator.dims, middles, index, strict=True)}
+        answer = interpolator.answer(place, interpolator.error_channels, remove_delay=True, lenient=True)
         if not is_solved(answer.status):
             continue
         worst = max(worst, answer.error)
         if answer.error <= tolerance:
             continue
-        near = snapshot.hints.cutoff_distance(place) <= CLEAR_OF_CUTOFF
+        near = interpolator.hints.cutoff_distance(place) <= CLEAR_OF_CUTOFF
         for dim, share in answer.errors.items():
             if share * len(answer.errors) >= max(tolerance, answer.error / 2) - ROUNDING:
-                step = dim, index[snapshot.dims.index(dim)]
+                step = dim, index[interpolator.dims.index(dim)]
                 blamed[step] = max(blamed.get(step, (False, 0.0)), (not near, answer.error))
     if worst < 0:
-        raise NotSolved(f"{snapshot.stored.name} has no cell whose corners are all solved; widen its grid.")
-    axes = dict(zip(snapshot.dims, snapshot.axes, strict=True))
+        raise NotSolved(
+            f"{interpolator.stored.name} has no cell whose corners are all solved; widen its grid."
+        )
+    axes = dict(zip(interpolator.dims, interpolator.axes, strict=True))
     steps = [_shortfall(axes[dim], step, error, not clear) for (dim, step), (clear, error) in blamed.items()]
     return worst, sorted(steps, key=lambda each: (each.near_cutoff, -each.error))
 
@@ -184,9 +186,9 @@ def _middles(axis: Axis) -> list[Any]:
 
 def _surveyed(shape: list[int]) -> Iterable[tuple[int, ...]]:
     """Every cell; of very many, a seeded sample that visits each step of each axis equally often."""
-    if math.prod(shape) <= MOST_CELLS_SURVEYED:
+    if math.prod(shape) <= MAX_CELLS_SURVEYED:
         return itertools.product(*map(range, shape))
-    random, count = np.random.default_rng(0), max(MOST_CELLS_SURVEYED, *shape)
+    random, count = np.random.default_rng(0), max(MAX_CELLS_SURVEYED, *shape)
     return sorted(set(zip(*((random.permutation(count) % size).tolist() for size in shape), strict=True)))
 
 
@@ -202,9 +204,11 @@ def _midpoint(step: Shortfall) -> list[float]:
     return [round_significant((step.low + step.high) / 2)] if wide else []
 
 
-def _grown_axes(snapshot: Snapshot, unmet: list[Shortfall], most_points: int) -> Mapping[str, list[float]]:
+def _grown_axes(
+    interpolator: Interpolator, unmet: list[Shortfall], most_points: int
+) -> Mapping[str, list[float]]:
     """The axes that gain values this round. Cusps converge slowly, so they get what the rest leaves."""
-    axes = {axis.name: list(axis.nodes) for axis in snapshot.axes}
+    axes = {axis.name: list(axis.nodes) for axis in interpolator.axes}
     grown: dict[str, list[float]] = {}
     for near_cutoff in (False, True):
         for step in (step for step in unmet if step.near_cutoff == near_cutoff):

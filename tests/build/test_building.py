@@ -79,7 +79,7 @@ def test_a_dry_run_writes_nothing_and_foretells_the_size(tmp_path, cli):
 def test_small_chunks_are_merged_once_the_build_is_done(lab):
     lab.arrange("delay", 0.03)
     lab.build(workers=2, **LONG)
-    assert lab.db.stores.open(NAME).variables["e_theta"].chunks[:3] == (41, 1, 3)
+    assert lab.db.root.open(NAME).variables["e_theta"].chunks[:3] == (41, 1, 3)
     assert len(list(lab.place.glob("toy/single/*.zarr"))) == 1
     assert_right(lab.db[NAME])
 
@@ -142,7 +142,7 @@ def test_a_running_build_can_be_read_and_refuses_a_second_builder(lab):
 def test_a_lease_from_another_machine_counts_only_while_it_is_renewed(lab, monkeypatch):
     monkeypatch.setattr(lease, "SILENT_SECONDS", 1.0)
     monkeypatch.setattr(lease, "RENEW_SECONDS", 0.05)
-    folder, machine = lab.db.stores.folder(NAME), lease._machine()
+    folder, machine = lab.db.root.folder(NAME), lease._machine()
     far = lease.Lease(folder, NAME)
     write = far._write
 

@@ -122,7 +122,7 @@ def test_a_study_refined_while_a_build_waits_its_turn_gets_the_right_numbers(lab
     def refined_first(folder, name):
         monkeypatch.setattr(building, "Lease", Lease)
         plan = plan_of(lab.db[NAME].attrs).with_axes({"a": [0.01, 0.015, 0.02, 0.03]})
-        building.build_plans(lab.db.stores, [plan], workers=1)
+        building.build_plans(lab.db.root, [plan], workers=1)
         lab.mend()
         return Lease(folder, name)
 
@@ -155,7 +155,7 @@ def test_chunks_that_a_kill_left_unmerged_are_merged_by_the_next_build(lab, monk
     with monkeypatch.context() as patch:
         patch.setattr(finishing, "merged", lambda generation: None)
         lab.build(**many)
-    assert lab.db.stores.open(NAME).variables["e_theta"].chunks[0] < 20
+    assert lab.db.root.open(NAME).variables["e_theta"].chunks[0] < 20
     assert lab.build(**many).solved == 0
-    assert lab.db.stores.open(NAME).variables["e_theta"].chunks[0] == 20
+    assert lab.db.root.open(NAME).variables["e_theta"].chunks[0] == 20
     assert_right(lab.db[NAME])

@@ -15,7 +15,7 @@ def place(tmp_path_factory):
     db = Database(tmp_path_factory.mktemp("commands"))
     db.add(feeds(), NAME)
     db.add(feeds(gain=2).isel(radius=slice(None, None, 2)), "feeds/louder")
-    return db.stores.place.url
+    return db.root.place.url
 
 
 @pytest.fixture

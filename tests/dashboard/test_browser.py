@@ -35,7 +35,7 @@ def browser():
 
 @pytest.fixture(scope="module")
 def server(db):
-    with served(db.stores.place.url) as running:
+    with served(db.root.place.url) as running:
         yield running
 
 
@@ -251,6 +251,6 @@ def test_an_empty_database_says_so_and_then_shows_a_build_as_it_runs(browser, tm
 
 @pytest.mark.slow
 def test_an_entry_file_runs_under_panel_serve(browser, db):
-    with served(db.stores.place.url, Path(__file__).parents[2] / "dashboards" / "design_space.py") as server:
+    with served(db.root.place.url, Path(__file__).parents[2] / "dashboards" / "design_space.py") as server:
         for tab in checked_tab(browser, server):
             tab.open().until("find('metric map cells').get_length() == 12")

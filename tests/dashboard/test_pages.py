@@ -111,7 +111,7 @@ def test_a_move_reads_only_the_chunks_shown(tmp_path, monkeypatch):
         "circular_guide", "hfk", **grid, theta=np.linspace(0, 180, 361), phi=[0, 45, 90, 135]
     )
     db.add(ds.assign(s11=0.1 + 0j * ds.status), "wide/hfk")
-    layout = db.stores.open("wide/hfk").variables["e_theta"]
+    layout = db.root.open("wide/hfk").variables["e_theta"]
     read, original = [], Generation.read_chunk
 
     def counted(self, variable, index, *args, **kwargs):
@@ -376,7 +376,7 @@ def test_the_design_space_shades_by_the_limits_and_finds_the_front(db):
     front = sorted(g for g, c in kept if not any(h > g and d < c for h, d in kept))
     np.testing.assert_allclose(sorted(page.trade.front.data["x"]), front, atol=1e-6)
     assert "6 of 12 designs qualify" in text_of(app)
-    assert not (db.stores.folder("guide/mom") / "metrics").list()  # the dashboard writes nothing
+    assert not (db.root.folder("guide/mom") / "metrics").list()  # the dashboard writes nothing
 
     page.map.tap(SimpleNamespace(x=14, y=1))
     assert address(app).items() >= {"page": "explore", "at.radius": "14mm", "at.flare_radius": "1mm"}.items()

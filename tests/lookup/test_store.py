@@ -118,12 +118,12 @@ def test_points_are_seen_as_a_running_build_writes_them(table_of, db):
     points = {"x": np.linspace(0, 0.14, 40), "theta": 30, "phi": 45}
     assert table.points(**points, outside="nan").e_theta.isnull().any()
     assert table(x=0.07).status == 1 and table(x=0.12, outside="nan").status == 0
-    stored = db.stores.open(table.name)
+    stored = db.root.open(table.name)
     write_block(
         stored, (0,), {name: whole[name].values.astype(v.dtype) for name, v in stored.variables.items()}
     )
     assert pattern_error(table, gentle, x=0.12)[0] < 1e-6
     assert error(table.points(**points), gentle(**points)) < 1e-6
     xr.testing.assert_identical(
-        table(x=0.07), patterndb.Database(db.stores.place.url).lookup(table.name)(x=0.07)
+        table(x=0.07), patterndb.Database(db.root.place.url).lookup(table.name)(x=0.07)
     )

@@ -31,7 +31,7 @@ def test_datasets_are_listed_searched_and_described(client, db):
     answer = client.get(GUIDE)
     assert answer.json()["axes"]["radius"] == db["guide/hfk"].radius.values.tolist()
     assert answer.json()["title"] == TITLE and "<" not in answer.text
-    assert db.stores.place.url not in answer.text
+    assert db.root.place.url not in answer.text
 
 
 def test_a_pattern_is_the_librarys_lookup(client, db):
@@ -103,7 +103,7 @@ def test_points_broadcast(client, db, count):
 def test_a_bad_request_is_told_the_cause(client, db, path, change, status, cause):
     answer = client.get(path or f"{GUIDE}/pattern", params=POINT | change)
     assert (answer.status_code, cause in answer.json()["detail"]) == (status, True), answer.text
-    assert db.stores.place.url not in answer.text
+    assert db.root.place.url not in answer.text
 
 
 @pytest.mark.parametrize(

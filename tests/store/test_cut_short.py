@@ -6,7 +6,7 @@ import pytest
 
 import patterndb
 from patterndb.store import lease
-from patterndb.store.path import Place
+from patterndb.store.path import StorePath
 
 NAME = "guide/hfk"
 OLD, NEW = [0.011, 0.013], [0.011, 0.012, 0.013]
@@ -25,14 +25,14 @@ def states_during(change, db, folder):
         def wrapped(place, *arguments, **keywords):
             method(place, *arguments, **keywords)
             if not place.url.endswith("zarr.json") or method.__name__ == "remove":
-                states.append(shutil.copytree(db.stores.place.url, folder / str(len(states))))
+                states.append(shutil.copytree(db.root.place.url, folder / str(len(states))))
 
         return wrapped
 
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(lease, "RENEW_SECONDS", 600)  # its thread would copy while the change goes on
-        patch.setattr(Place, "write", copying(Place.write))
-        patch.setattr(Place, "remove", copying(Place.remove))
+        patch.setattr(StorePath, "write", copying(StorePath.write))
+        patch.setattr(StorePath, "remove", copying(StorePath.remove))
         change()
     return [patterndb.Database(state) for state in states]
 

@@ -56,7 +56,7 @@ def test_a_name_cannot_leave_the_database(db, name):
 
 
 def test_list_and_show_print_users_text_as_text(db, cli):
-    place = db.stores.place.url
+    place = db.root.place.url
     status, out, _ = cli("list", "frequency=30GHz", "--json", "--db", place)
     assert (status, [row["name"] for row in json.loads(out)]) == (0, ["ka-band/hfk"])
     status, out, _ = cli("show", "x-band/hfk", "--db", place)
@@ -68,7 +68,7 @@ def test_list_and_show_print_users_text_as_text(db, cli):
 def test_the_intake_catalog_opens_the_stores(db, cli, tmp_path):
     import intake
 
-    assert cli("intake", tmp_path / "catalog.yaml", "--db", db.stores.place.url)[0] == 0
+    assert cli("intake", tmp_path / "catalog.yaml", "--db", db.root.place.url)[0] == 0
     catalog = intake.open_catalog(str(tmp_path / "catalog.yaml"))
     xr.testing.assert_equal(catalog["ka-band/hfk"].read(), db["ka-band/hfk"])
 

@@ -76,7 +76,7 @@ def test_a_lookup_on_damage_raises(db, harm):
 @pytest.mark.parametrize("harm", [truncate, Path.unlink])
 @pytest.mark.parametrize("pattern", ["current.json", "*.zarr/zarr.json", "*.zarr/e_phi/zarr.json", "*.spare"])
 def test_lost_metadata_is_restored_with_no_point_lost(db, built, harm, pattern):
-    harm(next(Path(db.stores.folder(NAME).url).glob(pattern)))
+    harm(next(Path(db.root.folder(NAME).url).glob(pattern)))
     assert db.verify()
     assert all(problem.repaired for problem in db.verify(repair=True))
     assert db.verify() == []
@@ -85,13 +85,13 @@ def test_lost_metadata_is_restored_with_no_point_lost(db, built, harm, pattern):
 
 
 def test_a_build_does_not_write_over_a_dataset_that_lost_its_pointer(db):
-    (db.stores.folder(NAME) / "current.json").remove()
+    (db.root.folder(NAME) / "current.json").remove()
     with pytest.raises(patterndb.DamagedStore):
         db.build(RECIPE)
 
 
 def test_a_stale_index_is_found_but_misleads_nobody(db, cli):
-    place = Path(db.stores.place.url)
+    place = Path(db.root.place.url)
     (place / "g").rename(place / "h")
     status, out, _ = cli("verify", "--db", place)
     assert (status, out.count("stale")) == (1, 2)
@@ -103,13 +103,13 @@ def test_a_stale_index_is_found_but_misleads_nobody(db, cli):
 
 @pytest.mark.parametrize("harm", [Path.unlink, lambda path: path.write_bytes(b"rubbish" * 999)])
 def test_a_database_works_without_its_index(db, harm):
-    harm(Path(db.stores.place.url) / "index.sqlite")
+    harm(Path(db.root.place.url) / "index.sqlite")
     assert db.search(frequency="10 GHz").name.tolist() == [NAME]
     assert db.verify() == []
 
 
 def test_reading_writes_nothing(db):
-    place = Path(db.stores.place.url)
+    place = Path(db.root.place.url)
     before = {path: path.stat().st_mtime_ns for path in place.rglob("*")}
     db.search(), db.describe(NAME), db[NAME].compute(), db.verify()
     db.lookup(NAME)(radius="12.5 mm", frequency="10 GHz")
@@ -137,7 +137,7 @@ def test_unknown_variables_and_attributes_are_ignored(db, built):
 
 
 def test_a_pointer_cannot_lead_out_of_its_folder(db):
-    path = Path(db.stores.folder(NAME).url) / "current.json"
+    path = Path(db.root.folder(NAME).url) / "current.json"
     path.write_text(json.dumps(json.loads(path.read_text()) | {"live": "../../other.zarr"}))
     with pytest.raises(patterndb.DamagedStore):
         db[NAME]

@@ -50,7 +50,7 @@ def test_check_measures_the_true_error_and_records_it(db):
     assert len(solved) == report.samples == 30
     expected = [pattern_error(db.lookup(name), resonant, x=x, y=y) for x, y in solved]
     np.testing.assert_allclose(report.table[["error", "estimate"]], expected, rtol=1e-6)
-    recorded = json.loads((db.stores.folder(name) / "check.json").read())
+    recorded = json.loads((db.root.folder(name) / "check.json").read())
     assert recorded["worst_error"] == pytest.approx(max(error for error, _ in expected))
 
 
@@ -133,5 +133,5 @@ def test_check_refuses_an_added_dataset_that_its_solver_no_longer_gives(db):
 
 def test_the_command_says_when_the_tolerance_is_not_met(db, cli):
     name = build(db, "exact")
-    status, out, err = cli("refine", name, "--budget", "0", "--json", "--db", db.stores.place.url)
+    status, out, err = cli("refine", name, "--budget", "0", "--json", "--db", db.root.place.url)
     assert (status, json.loads(out)["met"], "NOT met" in err) == (0, False, True)

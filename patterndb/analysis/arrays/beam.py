@@ -6,15 +6,15 @@ from functools import cached_property
 import numpy as np
 
 from patterndb.analysis.arrays import lobes
-from patterndb.analysis.arrays.field import Radiator
+from patterndb.analysis.arrays.field import ArrayField
 from patterndb.analysis.arrays.geometry import Z_AXIS, across
 from patterndb.analysis.arrays.gratings import visible_repeats
-from patterndb.analysis.arrays.sphere import Sphere, sampling_step
+from patterndb.analysis.arrays.sphere import PowerSphere, sampling_step
 from patterndb.pattern.interpolation.folding import unit_vectors
 
 Lobe = tuple[np.ndarray, float]  # a unit vector, and the power there
 NO_LOBE: Lobe = np.full(3, np.nan), np.nan
-_MOST_STARTS = 256
+_MAX_STARTS = 256
 _NOISE = 1e-14  # of the peak power: the array factor is no more exact
 
 
@@ -25,7 +25,12 @@ class Beam:
     """
 
     def __init__(
-        self, array: Radiator, command: tuple[float, float], squint: float, feeds: np.ndarray, coarsest: float
+        self,
+        array: ArrayField,
+        command: tuple[float, float],
+        squint: float,
+        feeds: np.ndarray,
+        coarsest: float,
     ) -> None:
         self.array, self.geometry = array, array.geometry
         self._triad = None if np.isnan(command[0]) else unit_vectors(*command)
@@ -33,8 +38,8 @@ class Beam:
         self._step = sampling_step(array, coarsest)
 
     @cached_property
-    def sphere(self) -> Sphere:
-        return Sphere(self.array, self._coarsest)
+    def sphere(self) -> PowerSphere:
+        return PowerSphere(self.array, self._coarsest)
 
     @cached_property
     def _aim(self) -> np.ndarray:
@@ -80,7 +85,7 @@ class Beam:
     def peak(self) -> Lobe:
         """The top of the lobe that was commanded, even if a grating lobe is higher; else of the highest."""
         if self._triad is None:
-            return self._highest(self._maxima[:_MOST_STARTS])
+            return self._highest(self._maxima[:_MAX_STARTS])
         start = self._squint * self.frame[:2] @ self._aim
         return self._highest(start[None] / max(1.0, float(np.linalg.norm(start))))
 
@@ -90,8 +95,8 @@ class Beam:
         if np.isnan(self.peak[1]) or not self.sphere.covers(self.frame[2]):
             return NO_LOBE
         peak = self.frame[:2] @ self.peak[0]
-        for first in range(0, len(self._maxima), _MOST_STARTS):
-            starts = self._maxima[first : first + _MOST_STARTS]
+        for first in range(0, len(self._maxima), _MAX_STARTS):
+            starts = self._maxima[first : first + _MAX_STARTS]
             levels = self._level(starts)
             is_lobe = lobes.are_apart(self._level, peak, starts) & (levels > _NOISE * self.peak[1])
             if is_lobe.any():

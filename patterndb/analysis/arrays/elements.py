@@ -7,8 +7,8 @@ import xarray as xr
 
 from patterndb.analysis.arrays.layouts import parse_frequencies
 from patterndb.core.constants import SPEED_OF_LIGHT
-from patterndb.core.errors import InputError
-from patterndb.core.units import brief, format_quantity, round_significant
+from patterndb.core.errors import InputError, short_repr
+from patterndb.core.units import format_quantity, round_significant
 from patterndb.pattern.schema import conform, field_names, require_angles
 
 ISOTROPIC = "isotropic"
@@ -21,7 +21,7 @@ def prepare_element(element: Any, frequency: Any) -> xr.Dataset:
     if not isinstance(element, xr.Dataset):
         raise InputError(
             f'element: expected a dataset, from solve, a lookup, read or db[name], or "{ISOTROPIC}"; '
-            f"got {brief(element) if isinstance(element, str) else 'a ' + type(element).__name__}."
+            f"got {short_repr(element) if isinstance(element, str) else 'a ' + type(element).__name__}."
         )
     if not field_names(element) or not {"theta", "phi"} <= set(element.coords):
         raise InputError(
@@ -62,13 +62,13 @@ def _at_frequency(element: xr.Dataset, frequency: Any) -> xr.Dataset:
     return element.isel(frequency=index) if "frequency" in element.dims else element
 
 
-def find_frequencies(known: np.ndarray, wanted: np.ndarray, holder: str, mend: str) -> np.ndarray:
+def find_frequencies(known: np.ndarray, wanted: np.ndarray, holder: str, hint: str) -> np.ndarray:
     """The index in `known` of each wanted frequency, or an error that names the first one missing."""
     same = np.isclose(wanted[..., None], known.ravel(), rtol=1e-9, atol=0)
     if not same.any(axis=-1).all():
         missing = format_quantity(wanted[~same.any(axis=-1)].flat[0], "Hz")
         span = " to ".join(format_quantity(end, "Hz") for end in np.unique([known.min(), known.max()]))
-        raise InputError(f"frequency: {missing} is not among those of {holder} ({span}). {mend}")
+        raise InputError(f"frequency: {missing} is not among those of {holder} ({span}). {hint}")
     return same.argmax(axis=-1)
 
 

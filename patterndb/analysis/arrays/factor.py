@@ -5,7 +5,7 @@ import numpy as np
 from patterndb.core.errors import InputError
 
 _TOLERANCE, _OVERSAMPLING, _KERNEL_WIDTH = 1e-8, 1.25, 15
-_MOST_CELLS = 6e6  # of one transform's grid: about 300 MB
+_MAX_CELLS = 6e6  # of one transform's grid: about 300 MB
 _TERMS_AT_ONCE = 200_000
 _LONGEST = 3600.0  # seconds
 
@@ -47,7 +47,7 @@ def _cheapest(positions: np.ndarray, weights: np.ndarray, wavevectors: np.ndarra
         )
     if by_sum <= by_transform:
         return _summed(positions, weights, wavevectors)
-    if cells <= _MOST_CELLS:
+    if cells <= _MAX_CELLS:
         return _transformed(positions, weights, wavevectors)
     along = wavevectors[:, np.argmax(swings)]
     is_low = along < (along.min() + along.max()) / 2

@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from patterndb.analysis.arrays.factor import array_factor
-from patterndb.analysis.arrays.geometry import Geometry, Group
+from patterndb.analysis.arrays.geometry import Geometry, RotationGroup
 from patterndb.pattern.interpolation.folding import angles_of, unit_vectors
 from patterndb.pattern.interpolation.resampling import Sampler
 
@@ -37,7 +37,7 @@ class Directions:
 
 
 def turned_fields(
-    sampler: Sampler, fields: Mapping[str, np.ndarray], group: Group, directions: Directions
+    sampler: Sampler, fields: Mapping[str, np.ndarray], group: RotationGroup, directions: Directions
 ) -> dict[str, np.ndarray]:
     """The fields of one of a group's elements, in the array's directions and unit vectors."""
     if group.is_upright:
@@ -54,7 +54,7 @@ def turned_fields(
 
 
 @dataclass(frozen=True)
-class Radiator:
+class ArrayField:
     """`element` holds the samples that `sampler` interpolates, by name; `valid` may be among them."""
 
     geometry: Geometry

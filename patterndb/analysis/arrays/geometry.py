@@ -16,7 +16,7 @@ _THIN = 1e-3  # of the array's length: a layout's file is rounded
 
 
 @dataclass(frozen=True)
-class Group:
+class RotationGroup:
     """The elements that share a rotation, the matrix that takes their own axes to the array's."""
 
     rotation: np.ndarray
@@ -110,16 +110,16 @@ def across(axis: np.ndarray, *candidates: np.ndarray) -> np.ndarray:
     return unit(next(part for part in parts if np.linalg.norm(part) > 1e-4))
 
 
-def _groups(rotations: Any, count: int) -> list[Group]:
+def _groups(rotations: Any, count: int) -> list[RotationGroup]:
     matrices = np.eye(3)[None] if rotations is None else _matrices(rotations)
     if len(matrices) == 1:
-        return [Group(matrices[0], np.arange(count))]
+        return [RotationGroup(matrices[0], np.arange(count))]
     if len(matrices) != count:
         raise InputError(f"rotations: there are {count} positions but {len(matrices)} rotations.")
     keys = np.round(matrices, 10).reshape(count, 9) + 0.0
     _, which, sizes = np.unique(keys, axis=0, return_inverse=True, return_counts=True)
     members = np.split(np.argsort(which.ravel(), kind="stable"), np.cumsum(sizes)[:-1])
-    return [Group(matrices[indices[0]], indices) for indices in members]
+    return [RotationGroup(matrices[indices[0]], indices) for indices in members]
 
 
 def _matrices(rotations: Any) -> np.ndarray:

@@ -7,13 +7,13 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from patterndb.core.constants import SPEED_OF_LIGHT
-from patterndb.core.errors import InputError, suggest
-from patterndb.core.units import brief, parse_quantity, split_quantity
+from patterndb.core.errors import InputError, short_repr, suggest
+from patterndb.core.units import parse_quantity, split_quantity
 from patterndb.pattern.interpolation.resampling import parse_numbers
 from patterndb.tables.reading import Table, read_table
 
 LATTICES = ("line", "rectangular", "triangular")
-MOST_ELEMENTS = 4_000_000
+MAX_ELEMENTS = 4_000_000
 
 _COLUMNS = {
     "x": ("x", "pos_x", "x_pos", "position_x", "x_position"),
@@ -43,7 +43,7 @@ def lattice(kind: str, shape: Any, pitch: Any, *, frequency: Any = None) -> np.n
     length makes a square or an equilateral lattice. `frequency` allows a pitch in `lambda`.
     """
     if kind not in LATTICES:
-        raise InputError(f"lattice: there is no kind {brief(kind)}. {suggest(kind, LATTICES)}")
+        raise InputError(f"lattice: there is no kind {short_repr(kind)}. {suggest(kind, LATTICES)}")
     columns, rows = _counts(kind, shape)
     steps = parse_numbers(pitch, "m", "pitch", _wavelength(frequency)).ravel()
     if len(steps) not in (1, 2) or steps.min() <= 0:
@@ -64,8 +64,8 @@ def _counts(kind: str, shape: Any) -> tuple[int, int]:
     columns, rows = map(int, counts)
     if kind == "line" and rows != 1:
         raise InputError("shape: a line has one row. Give one count, or choose a rectangular lattice.")
-    if columns * rows > MOST_ELEMENTS:
-        raise InputError(f"shape: {columns * rows:,} elements are more than the limit, {MOST_ELEMENTS:,}.")
+    if columns * rows > MAX_ELEMENTS:
+        raise InputError(f"shape: {columns * rows:,} elements are more than the limit, {MAX_ELEMENTS:,}.")
     return columns, rows
 
 
@@ -101,8 +101,8 @@ def parse_positions(positions: Any) -> np.ndarray:
     places = parse_numbers(positions, "m", "positions")
     if places.ndim != 2 or places.shape[1] not in (2, 3) or not len(places):
         raise InputError(f"positions: expected the shape (N, 3), in m, but got {places.shape}.")
-    if len(places) > MOST_ELEMENTS:
-        raise InputError(f"positions: {len(places):,} elements are more than the limit, {MOST_ELEMENTS:,}.")
+    if len(places) > MAX_ELEMENTS:
+        raise InputError(f"positions: {len(places):,} elements are more than the limit, {MAX_ELEMENTS:,}.")
     return np.pad(places, ((0, 0), (0, 3 - places.shape[1])))
 
 
@@ -138,14 +138,14 @@ def _find_columns(table: Table) -> dict[str, int]:
         return dict(zip("xyz", range(table.width), strict=False))
     found = {name: index for name, names in _COLUMNS.items() if (index := table.find(*names)) is not None}
     if not {"x", "y", "z"} & set(found):
-        titles = ", ".join(brief(column.title) for column in table.columns[:12])
+        titles = ", ".join(short_repr(column.title) for column in table.columns[:12])
         raise InputError(f"{table.source} has no column x, y or z; it has {titles}.")
     for index, column in enumerate(table.columns):
         # A misspelt title would silently drop a taper or a coordinate.
         is_numeric = all(split_quantity(row.cells[index]) for row in table.rows)
         if index not in found.values() and column.name not in _LABELS and is_numeric:
             raise InputError(
-                f"{table.source}: the column {brief(column.title)} is unknown; rename or remove it. "
+                f"{table.source}: the column {short_repr(column.title)} is unknown; rename or remove it. "
                 + suggest(column.name, [*_COLUMNS, "id"])
             )
     units = {table.unit(found[axis]) for axis in "xyz" if axis in found}
@@ -168,7 +168,7 @@ def _amplitudes(table: Table, index: int) -> np.ndarray:
         parts = split_quantity(text)
         if parts is None or parts[1].lower() not in ("", "db", "linear", "lin", "v") or abs(parts[0]) > 1e30:
             raise InputError(
-                f"{table.where(row, index)}: {brief(text)} is no linear amplitude or level in dB."
+                f"{table.where(row, index)}: {short_repr(text)} is no linear amplitude or level in dB."
             )
         amplitudes.append(10 ** (min(parts[0], 600) / 20) if parts[1].lower() == "db" else parts[0])
     return np.array(amplitudes)

@@ -8,7 +8,7 @@ Level = Callable[[np.ndarray], np.ndarray]
 
 _OFFSETS = np.array(sorted(np.ndindex(5, 5), key=lambda at: np.hypot(at[0] - 2, at[1] - 2))) / 2 - 1
 _PRECISION = 1e-4  # of the first step
-_MOST_MOVES = 200
+_MAX_MOVES = 200
 _TIE = 1e-12
 _RIPPLE = 2e-3  # a shallower dip is taken for interpolation error
 _ON_THE_WAY = np.concatenate([np.linspace(0, 1, 18)[1:-1] ** 0.9, 1 - 0.6 ** np.arange(2, 14)])
@@ -23,7 +23,7 @@ def climb(
     """
     places, steps = starts.astype(float), np.full(len(starts), step)
     levels = np.full(len(starts), np.nan)
-    for _ in range(_MOST_MOVES):
+    for _ in range(_MAX_MOVES):
         active = np.flatnonzero(steps > _PRECISION * step)
         if not len(active):
             break

@@ -8,16 +8,15 @@ import xarray as xr
 
 from patterndb.analysis.arrays.beam import Beam, Lobe
 from patterndb.analysis.arrays.elements import angular_steps
-from patterndb.analysis.arrays.field import Radiator
+from patterndb.analysis.arrays.field import ArrayField
 from patterndb.analysis.arrays.patterns import unsteered
 from patterndb.analysis.arrays.sweep import ArraySweep
-from patterndb.core.errors import InputError, suggest
-from patterndb.core.units import brief
+from patterndb.core.errors import InputError, short_repr, suggest
 from patterndb.pattern.interpolation.folding import angles_of
 from patterndb.pattern.polarization import decibels
 
 
-class Figure(NamedTuple):
+class ArrayMetric(NamedTuple):
     """A figure's unit and title, and how it is measured."""
 
     unit: str
@@ -38,29 +37,33 @@ def _taper_efficiency(beam: Beam) -> float:
     return np.abs(beam.array.weights).sum() ** 2 / len(beam.array.weights)
 
 
-FIGURES = {
-    "peak_gain_db": Figure("dBi", "array gain", lambda beam: decibels(beam.peak[1])),
-    "directivity_db": Figure("dBi", "directivity", lambda beam: decibels(beam.peak[1] / beam.sphere.mean())),
-    "beam_theta": Figure("deg", "beam's theta", lambda beam: _theta(beam.peak)),
-    "beam_phi": Figure("deg", "beam's phi", lambda beam: _phi(beam.peak)),
-    "beamwidth": Figure("deg", "beamwidth in the plane of scan", lambda beam: beam.width(crosswise=False)),
-    "cross_beamwidth": Figure("deg", "beamwidth across it", lambda beam: beam.width(crosswise=True)),
-    "sidelobe_level_db": Figure(
+ARRAY_METRICS = {
+    "peak_gain_db": ArrayMetric("dBi", "array gain", lambda beam: decibels(beam.peak[1])),
+    "directivity_db": ArrayMetric(
+        "dBi", "directivity", lambda beam: decibels(beam.peak[1] / beam.sphere.mean())
+    ),
+    "beam_theta": ArrayMetric("deg", "beam's theta", lambda beam: _theta(beam.peak)),
+    "beam_phi": ArrayMetric("deg", "beam's phi", lambda beam: _phi(beam.peak)),
+    "beamwidth": ArrayMetric(
+        "deg", "beamwidth in the plane of scan", lambda beam: beam.width(crosswise=False)
+    ),
+    "cross_beamwidth": ArrayMetric("deg", "beamwidth across it", lambda beam: beam.width(crosswise=True)),
+    "sidelobe_level_db": ArrayMetric(
         "dB", "sidelobe level", lambda beam: decibels(beam.sidelobe[1] / beam.peak[1])
     ),
-    "sidelobe_theta": Figure("deg", "sidelobe's theta", lambda beam: _theta(beam.sidelobe)),
-    "sidelobe_phi": Figure("deg", "sidelobe's phi", lambda beam: _phi(beam.sidelobe)),
-    "grating_lobes": Figure(
+    "sidelobe_theta": ArrayMetric("deg", "sidelobe's theta", lambda beam: _theta(beam.sidelobe)),
+    "sidelobe_phi": ArrayMetric("deg", "sidelobe's phi", lambda beam: _phi(beam.sidelobe)),
+    "grating_lobes": ArrayMetric(
         "1", "visible grating lobes", lambda beam: np.nan if beam.gratings is None else len(beam.gratings)
     ),
-    "grating_lobe_db": Figure(
+    "grating_lobe_db": ArrayMetric(
         "dB", "grating lobe level", lambda beam: decibels(beam.grating[1] / beam.peak[1])
     ),
-    "grating_lobe_theta": Figure("deg", "grating lobe's theta", lambda beam: _theta(beam.grating)),
-    "grating_lobe_phi": Figure("deg", "grating lobe's phi", lambda beam: _phi(beam.grating)),
-    "scan_loss_db": Figure("dB", "scan loss", lambda beam: decibels(beam.scan_loss())),
-    "taper_efficiency": Figure("1", "taper efficiency", _taper_efficiency),
-    "coverage": Figure("1", "share of the sphere measured", lambda beam: beam.sphere.coverage()),
+    "grating_lobe_theta": ArrayMetric("deg", "grating lobe's theta", lambda beam: _theta(beam.grating)),
+    "grating_lobe_phi": ArrayMetric("deg", "grating lobe's phi", lambda beam: _phi(beam.grating)),
+    "scan_loss_db": ArrayMetric("dB", "scan loss", lambda beam: decibels(beam.scan_loss())),
+    "taper_efficiency": ArrayMetric("1", "taper efficiency", _taper_efficiency),
+    "coverage": ArrayMetric("1", "share of the sphere measured", lambda beam: beam.sphere.coverage()),
 }
 
 
@@ -80,23 +83,27 @@ def array_metrics(
     `steer` commanded, else the highest; sidelobes and grating lobes are those of the hemisphere that the
     array faces. What is undefined is NaN, as directivity is when the element does not cover the sphere.
     """
-    wanted = list(dict.fromkeys(FIGURES if names is None else [names] if isinstance(names, str) else names))
-    for name in [name for name in wanted or [""] if name not in FIGURES]:
-        raise InputError(f"names: there is no figure {brief(name)}. {suggest(name, FIGURES)}")
+    wanted = list(
+        dict.fromkeys(ARRAY_METRICS if names is None else [names] if isinstance(names, str) else names)
+    )
+    for name in [name for name in wanted or [""] if name not in ARRAY_METRICS]:
+        raise InputError(f"names: there is no figure {short_repr(name)}. {suggest(name, ARRAY_METRICS)}")
     sweep = ArraySweep(element, positions, weights, rotations, frequency)
     coarsest = float(np.radians(np.clip(min(angular_steps(sweep.element)), 0.25, 2)))
     undefined = () if sweep.is_gain else ("peak_gain_db",)
 
-    def measure(array: Radiator, theta: float, phi: float, squint: float, feeds: np.ndarray) -> list[float]:
+    def measure(array: ArrayField, theta: float, phi: float, squint: float, feeds: np.ndarray) -> list[float]:
         if not any(np.isfinite(values).any() for name, values in array.element.items() if name != "valid"):
             return [np.nan] * len(wanted)
         beam = Beam(array, (theta, phi), squint, feeds, coarsest)
         with np.errstate(invalid="ignore", divide="ignore"):
-            return [np.nan if name in undefined else float(FIGURES[name].measure(beam)) for name in wanted]
+            return [
+                np.nan if name in undefined else float(ARRAY_METRICS[name].measure(beam)) for name in wanted
+            ]
 
     figures = sweep.map(measure, wanted, float, {}, [*_command(sweep), unsteered(sweep.fed)], masked=True)
     for name, figure in figures.items():
-        figure.attrs = {"units": FIGURES[name].unit, "long_name": FIGURES[name].title}
+        figure.attrs = {"units": ARRAY_METRICS[name].unit, "long_name": ARRAY_METRICS[name].title}
     return sweep.dataset(figures)
 
 

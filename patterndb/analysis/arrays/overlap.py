@@ -15,7 +15,7 @@ from patterndb.recipes.grid import Grid
 from patterndb.solvers.registry import builtin_model
 from patterndb.solvers.spec import Model, call
 
-_MOST_DESIGNS = 256
+_MAX_DESIGNS = 256
 _TOUCHING = 1 - 1e-9
 
 
@@ -43,7 +43,7 @@ def _extreme_designs(element: xr.Dataset) -> Iterator[dict[str, Any]]:
         grid = Grid.from_recipe(element.attrs["recipe"])
         ends = {dim: _ends(element[dim].values) for dim in grid.axes if dim not in ("mode", "frequency")}
         fixed = {dim: grid.axes[dim][0] for dim in ("mode", "frequency") if dim in grid.axes}
-        for corner in itertools.islice(itertools.product(*ends.values()), _MOST_DESIGNS):
+        for corner in itertools.islice(itertools.product(*ends.values()), _MAX_DESIGNS):
             yield grid.point_at({**fixed, **dict(zip(ends, corner, strict=True))})
     except (KeyError, PatternDBError):  # the dataset was stripped of its recipe or its coordinates
         return

@@ -17,8 +17,8 @@ from patterndb.pattern.interpolation.resampling import parse_axis
 from patterndb.pattern.polarization import JONES_VECTORS
 from patterndb.pattern.schema import angle_dims, conform
 
-MOST_DIRECTIONS = 20_000_000
-MOST_ELEMENT_SAMPLES = 2e9  # different rotations times directions
+MAX_DIRECTIONS = 20_000_000
+MAX_ELEMENT_SAMPLES = 2e9  # different rotations times directions
 # Each step holds every whole degree, so that a user can select by it.
 _STEPS = np.outer([1, 0.1, 0.01, 1e-3], [1, 0.5, 0.25, 0.2, 0.125]).ravel()
 
@@ -69,17 +69,17 @@ def array_pattern(
     return result.squeeze([name for name, axis in axes.items() if axis.ndim == 0])
 
 
-def check_work(directions: float, rotations: int, mend: str) -> None:
+def check_work(directions: float, rotations: int, hint: str) -> None:
     """Refuse, with this mend, what would not fit in memory or would take hours."""
-    if directions > MOST_DIRECTIONS:
+    if directions > MAX_DIRECTIONS:
         raise InputError(
-            f"This array needs {directions:.3g} directions; the limit is {MOST_DIRECTIONS:,}. "
-            f"{mend}, and check that positions are in m."
+            f"This array needs {directions:.3g} directions; the limit is {MAX_DIRECTIONS:,}. "
+            f"{hint}, and check that positions are in m."
         )
-    if directions * rotations > MOST_ELEMENT_SAMPLES:
+    if directions * rotations > MAX_ELEMENT_SAMPLES:
         raise InputError(
             f"{rotations:,} different rotations in {directions:,.0f} directions are past the limit, "
-            f"{MOST_ELEMENT_SAMPLES:.0e} for their product. {mend}, or round the rotations."
+            f"{MAX_ELEMENT_SAMPLES:.0e} for their product. {hint}, or round the rotations."
         )
 
 

@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 from scipy import fft, ndimage
 
-from patterndb.analysis.arrays.field import Directions, Radiator
+from patterndb.analysis.arrays.field import ArrayField, Directions
 from patterndb.analysis.arrays.geometry import X_AXIS, Z_AXIS, across
 from patterndb.analysis.arrays.patterns import check_work
 from patterndb.pattern.interpolation.folding import unit_vectors
@@ -14,7 +14,7 @@ from patterndb.pattern.interpolation.folding import unit_vectors
 _SMALL = 150_000  # directions
 
 
-def sampling_step(array: Radiator, coarsest: float, size: float | None = None) -> float:
+def sampling_step(array: ArrayField, coarsest: float, size: float | None = None) -> float:
     """An angle in radians that puts three to six samples on a lobe λ/size; by default of the whole array."""
     whole = array.geometry.diameter()
     swing = array.wavenumber * (whole if size is None else size)
@@ -22,10 +22,10 @@ def sampling_step(array: Radiator, coarsest: float, size: float | None = None) -
     return min(coarsest, 2 * np.pi / (samples * swing)) if swing else coarsest
 
 
-class Sphere:
+class PowerSphere:
     """Rings about z; for a long, thin array, about its own axis, where the power varies slowly round them."""
 
-    def __init__(self, array: Radiator, coarsest: float) -> None:
+    def __init__(self, array: ArrayField, coarsest: float) -> None:
         geometry = array.geometry
         upright, lengthwise = (
             sampling_step(array, coarsest, geometry.diameter(axis)) for axis in (Z_AXIS, geometry.axes[0])

@@ -9,7 +9,7 @@ import numpy as np
 import xarray as xr
 
 from patterndb.analysis.arrays.elements import find_frequencies, prepare_element, wave_speed, wavenumbers
-from patterndb.analysis.arrays.field import Radiator
+from patterndb.analysis.arrays.field import ArrayField
 from patterndb.analysis.arrays.geometry import Geometry
 from patterndb.analysis.arrays.overlap import describe_overlap
 from patterndb.analysis.arrays.weights import parse_weights
@@ -24,7 +24,7 @@ COUPLING = (
 )
 _GAINS = ("realized gain", "gain", "directivity", "array gain")
 _CHUNK_BYTES, _EAGER_BYTES, _LARGEST_CHUNK_BYTES = 64e6, 1e9, 2e9
-_MOST_NEW_CHUNKS = 20_000
+_MAX_NEW_CHUNKS = 20_000
 
 
 class ArraySweep:
@@ -93,7 +93,7 @@ class ArraySweep:
 
         def at_point(wavenumber: float, order: int, weights: np.ndarray, *rest: np.ndarray) -> Any:
             element = dict(zip(names, rest, strict=False))
-            radiator = Radiator(geometry, samplers[int(order)], element, float(wavenumber), weights)
+            radiator = ArrayField(geometry, samplers[int(order)], element, float(wavenumber), weights)
             results = tuple(function(radiator, *rest[len(names) :]))
             return results if len(results) > 1 else results[0]
 
@@ -136,7 +136,7 @@ class ArraySweep:
             chunks[dim] = pieces if max(pieces) <= room else room
             count *= max(len(pieces), math.ceil(sizes[dim] / room))
             room = max(1, room // max(pieces))
-        if count <= _MOST_NEW_CHUNKS:
+        if count <= _MAX_NEW_CHUNKS:
             return chunks
         # Splitting so many chunks would make a graph that takes minutes to build.
         if point_bytes * math.prod(map(max, whole.values())) > _LARGEST_CHUNK_BYTES:
@@ -178,9 +178,9 @@ def _lined_up(weights: xr.DataArray, element: xr.Dataset) -> xr.DataArray:
             f"weights: they steer light, but the element is acoustic. Give steer wave_speed={speed:g}."
         )
     if "frequency" in weights.indexes:
-        mend = "Steer at one frequency, or at each of the element's."
+        hint = "Steer at one frequency, or at each of the element's."
         index = find_frequencies(
-            weights["frequency"].values, element["frequency"].values, "the weights", mend
+            weights["frequency"].values, element["frequency"].values, "the weights", hint
         )
         weights = weights.isel(frequency=index).drop_vars("frequency")
     for dim in set(weights.dims) & set(element.dims):

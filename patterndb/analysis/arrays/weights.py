@@ -8,13 +8,13 @@ import xarray as xr
 
 from patterndb.analysis.arrays.layouts import is_whole, parse_frequencies, parse_positions
 from patterndb.core.constants import SPEED_OF_LIGHT
-from patterndb.core.errors import InputError, suggest
-from patterndb.core.units import brief, parse_quantity, round_significant
+from patterndb.core.errors import InputError, short_repr, suggest
+from patterndb.core.units import parse_quantity, round_significant
 from patterndb.pattern.interpolation.folding import unit_vectors
 from patterndb.pattern.interpolation.resampling import parse_axis
 
 TAPERS = ("uniform", "cosine", "hamming", "taylor", "chebyshev", "binomial")
-MOST_WEIGHTS = 100_000_000
+MAX_WEIGHTS = 100_000_000
 _FOR_EVEN_ROWS = ("chebyshev", "binomial")
 _SMOOTH_SAMPLES = 1025
 
@@ -28,12 +28,12 @@ def taper(positions: Any, kind: str = "uniform", *, sidelobe_db: float = 30, nba
     """
     places = parse_positions(positions)
     if kind not in TAPERS:
-        raise InputError(f"taper: there is no kind {brief(kind)}. {suggest(kind, TAPERS)}")
+        raise InputError(f"taper: there is no kind {short_repr(kind)}. {suggest(kind, TAPERS)}")
     depth = abs(parse_quantity(sidelobe_db, "dB", "sidelobe_db"))
     if not 1 <= depth <= 200:
         raise InputError(f"sidelobe_db: {depth:g} dB is not within 1 to 200 dB below the peak.")
     if not (is_whole(nbar) and 1 <= nbar <= 100):
-        raise InputError(f"nbar: {brief(nbar)} is not a whole number from 1 to 100.")
+        raise InputError(f"nbar: {short_repr(nbar)} is not a whole number from 1 to 100.")
     amplitudes = np.ones(len(places))
     size = np.ptp(places, axis=0).max()
     for coordinate in places.T:
@@ -102,8 +102,8 @@ def steer(
         "scan_theta": parse_axis(theta, "theta"),
         "scan_phi": parse_axis(phi, "phi"),
     }
-    if (count := len(places) * np.prod([float(axis.size) for axis in axes.values()])) > MOST_WEIGHTS:
-        raise InputError(f"steer: {count:,.0f} weights are more than the limit, {MOST_WEIGHTS:,}.")
+    if (count := len(places) * np.prod([float(axis.size) for axis in axes.values()])) > MAX_WEIGHTS:
+        raise InputError(f"steer: {count:,.0f} weights are more than the limit, {MAX_WEIGHTS:,}.")
     if (speed := parse_quantity(wave_speed, "m/s", "wave_speed")) <= 0:
         raise InputError("wave_speed: give a positive speed, in m/s.")
     hertz, thetas, phis = (np.atleast_1d(axis) for axis in axes.values())
@@ -129,7 +129,7 @@ def _quantised(turns: np.ndarray, bits: int | None) -> np.ndarray:
     if bits is None:
         return turns
     if not (is_whole(bits) and 1 <= bits <= 32):
-        raise InputError(f"bits: {brief(bits)} is not a whole number from 1 to 32.")
+        raise InputError(f"bits: {short_repr(bits)} is not a whole number from 1 to 32.")
     # Ties all go one way, whatever the rounding of the positions.
     return np.floor(turns * 2**bits + 0.5 + 1e-9) / 2**bits
 
@@ -154,7 +154,7 @@ def parse_amplitudes(values: Any, count: int, key: str, one_set: bool = True) ->
     try:
         numbers = np.ones(count, complex) if values is None else np.asarray(values, complex)
     except (TypeError, ValueError):
-        raise InputError(f"{key}: expected {count} complex numbers, got {brief(values)}.") from None
+        raise InputError(f"{key}: expected {count} complex numbers, got {short_repr(values)}.") from None
     if numbers.shape[-1:] != (count,) or (one_set and numbers.ndim > 1):
         raise InputError(
             f"{key}: there are {count} positions, so the shape must be ({count},), not {numbers.shape}. "

@@ -9,8 +9,8 @@ import xarray as xr
 
 from patterndb.analysis.compare.alignment import Pair, align
 from patterndb.analysis.metrics.dataset import undefined
-from patterndb.core.errors import InputError, ValidityWarning, suggest
-from patterndb.core.units import brief, parse_quantity
+from patterndb.core.errors import InputError, ValidityWarning, short_repr, suggest
+from patterndb.core.units import parse_quantity
 from patterndb.pattern.polarization import COMPONENTS, decibels, level_db, reference_polarization
 from patterndb.pattern.schema import angle_dims, design_dims, field_names, is_solved
 from patterndb.pattern.status import Status
@@ -102,7 +102,7 @@ def _prepare(
     include_invalid: bool,
 ) -> tuple[Pair, "_Measure | None"]:
     if component not in COMPONENTS:
-        raise InputError(f"Unknown component {brief(component)}. {suggest(component, COMPONENTS)}")
+        raise InputError(f"Unknown component {short_repr(component)}. {suggest(component, COMPONENTS)}")
     level = -np.inf if floor is None else parse_quantity(floor, "dB", "floor")
     if level >= 0:
         raise InputError(f"floor: {level:g} is not below the peak. Give a negative level in dB, such as -30.")

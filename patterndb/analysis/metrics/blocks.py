@@ -20,7 +20,7 @@ from patterndb.solvers.registry import builtin_model
 from patterndb.solvers.spec import call
 
 _SAMPLES_AT_ONCE = 2**19
-_MOST_PATTERNS_AT_ONCE = 256
+_MAX_PATTERNS_AT_ONCE = 256
 _FOCUSED = ("phase_efficiency", "aperture_efficiency", "focus_z")
 
 
@@ -57,7 +57,7 @@ def pattern_metrics(ds: xr.Dataset, names: list[str], arguments: Arguments) -> d
     direct = [name for name in names if name not in _FOCUSED]
     needs_focus = len(direct) < len(names)
     direct += ["centre_phase", "unfocused_efficiency"] * needs_focus
-    meter = _Meter(ds, fields, direct, arguments, needs_focus)
+    meter = _BlockEvaluator(ds, fields, direct, arguments, needs_focus)
     packed = meter.apply(ds)
     found = {name: packed.isel(packed=index) for index, name in enumerate(direct)}
     if needs_focus:
@@ -82,7 +82,7 @@ def _coordinate(ds: xr.Dataset, name: str, default: float) -> xr.Variable:
     )
 
 
-class _Meter:
+class _BlockEvaluator:
     """Measures blocks of one dataset. Each pattern gives a row of metrics, then its focusing terms."""
 
     def __init__(
@@ -151,7 +151,7 @@ class _Meter:
         for kind, order in set(zip(kinds[solved].tolist(), orders[solved].tolist(), strict=True)):
             sphere = _sphere(*self.angles, known_order(order), self.fields[0])
             count = min(
-                max(_SAMPLES_AT_ONCE // (len(sphere.theta) * len(sphere.phi)), 1), _MOST_PATTERNS_AT_ONCE
+                max(_SAMPLES_AT_ONCE // (len(sphere.theta) * len(sphere.phi)), 1), _MAX_PATTERNS_AT_ONCE
             )
             places = np.nonzero(solved & (kinds == kind) & (orders == order))
             for start in range(0, len(places[0]), count):
@@ -212,7 +212,7 @@ def _focus(
         k = np.broadcast_to(k, shape).reshape(-1, band.get("frequency", 1))
         rows = rows.reshape(*k.shape, rows.shape[-1])
         result = np.empty((*k.shape, len(_FOCUSED)))
-        count = max(_MOST_PATTERNS_AT_ONCE // k.shape[1], 1)
+        count = max(_MAX_PATTERNS_AT_ONCE // k.shape[1], 1)
         for part in (slice(start, start + count) for start in range(0, len(k), count)):
             real, imaginary = np.split(rows[part, :, 2:], 2, axis=2)
             with np.errstate(all="ignore"):

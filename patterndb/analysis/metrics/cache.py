@@ -24,7 +24,7 @@ from patterndb.core.version import __version__
 from patterndb.pattern.variables import FIELD_NAMES, variable_attrs
 from patterndb.store import chunking
 from patterndb.store.dataset import StoredDataset
-from patterndb.store.root import Stores
+from patterndb.store.root import DatabaseRoot
 
 #: Raise it when a definition changes, so that kept values are worked out again.
 DEFINITIONS = 1
@@ -35,7 +35,7 @@ _Result = TypeVar("_Result")
 
 
 def stored_metrics(
-    stores: Stores,
+    root: DatabaseRoot,
     name: str,
     /,
     names: str | Iterable[str] | None = None,
@@ -57,27 +57,27 @@ def stored_metrics(
 
     def measure(stored: StoredDataset) -> xr.Dataset:
         picks = Selector(stored).picks(selection)
-        values = Keeper(stored, arguments, keep).values([*wanted, "status"], picks)
+        values = MetricsCache(stored, arguments, keep).values([*wanted, "status"], picks)
         status = (stored.dims, values.pop("status").copy(), variable_attrs("status"))
-        frame = stored.skeleton.isel(picks, missing_dims="ignore").assign(status=status)
+        frame = stored.template.isel(picks, missing_dims="ignore").assign(status=status)
         found = labelled(
             frame, {key: xr.Variable(stored.dims, v.copy()) for key, v in values.items()}, arguments
         )
         single = [dim for dim in picks if range_ends(selection[dim]) is None and not np.ndim(selection[dim])]
         return found.assign(status=status).squeeze(single)
 
-    return on_live_store(stores, name, measure)
+    return on_live_store(root, name, measure)
 
 
-def on_live_store(stores: Stores, name: str, work: Callable[[StoredDataset], _Result]) -> _Result:
+def on_live_store(root: DatabaseRoot, name: str, work: Callable[[StoredDataset], _Result]) -> _Result:
     """Do something with a dataset; again, if a build replaces it meanwhile."""
     for _ in range(2):
         with contextlib.suppress(StoreReplaced):
-            return work(stores.open(name))
-    return work(stores.open(name))
+            return work(root.open(name))
+    return work(root.open(name))
 
 
-class Keeper:
+class MetricsCache:
     """The metrics, and the `status`, of one stored dataset as arrays over its design dimensions."""
 
     def __init__(self, stored: StoredDataset, arguments: Arguments, keep: bool) -> None:
@@ -155,15 +155,15 @@ class Keeper:
         needs |= set(FIELD_NAMES) if set(wanted) - {"return_loss_db"} else set()
         variables = ["status", *(name for name in stored.variables if name in needs)]
         results = {name: np.empty(self._shape(scope), "u1" if name == "status" else "<f8") for name in names}
-        skeleton, places = (
-            stored.skeleton,
+        template, places = (
+            stored.template,
             {dim: scope.get(dim, np.arange(n)) for dim, n in zip(stored.dims, stored.shape, strict=True)},
         )
 
         def measure(slab: tuple[slice, ...]) -> None:
             chosen = {dim: places[dim][part] for dim, part in zip(stored.dims, slab, strict=True)}
             data = {name: (stored.variables[name].dims, stored.read(name, chosen)) for name in variables}
-            ds = skeleton.isel(chosen, missing_dims="ignore").assign(data)
+            ds = template.isel(chosen, missing_dims="ignore").assign(data)
             found = metrics(ds, **vars(self.arguments), names=wanted).assign(status=ds["status"])
             for name, values in results.items():
                 values[slab] = found[name].values

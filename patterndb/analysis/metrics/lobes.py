@@ -80,7 +80,7 @@ def _width_round_horizon(patterns: Patterns, chosen: np.ndarray) -> np.ndarray:
     return np.where(holds_beam, above - below, np.nan)
 
 
-def sidelobe(patterns: Patterns) -> subsample.Summit:
+def sidelobe(patterns: Patterns) -> subsample.Peak:
     """The highest value outside the main lobe, over the peak; NaN where there is none.
 
     A beam round the axis ends at the first minimum in each half plane. One that is steered off the axis
@@ -98,7 +98,7 @@ def sidelobe(patterns: Patterns) -> subsample.Summit:
     row, column = np.divmod(subsample.first_maximum(outside.reshape(len(power), -1)), power.shape[2])
     level, theta, phi = subsample.summit_near(patterns.sphere.theta, patterns.sphere.phi, power, row, column)
     exists = (outside[each, row, column] > 0) & (peak > 0)
-    return subsample.Summit(*(np.where(exists, part, np.nan) for part in (level / peak, theta, phi)))
+    return subsample.Peak(*(np.where(exists, part, np.nan) for part in (level / peak, theta, phi)))
 
 
 def _beyond_first_minimum(power: np.ndarray, peak: np.ndarray) -> np.ndarray:

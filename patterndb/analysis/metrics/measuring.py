@@ -20,7 +20,7 @@ class Measures:
         return _FORMULAS[name](self, self.patterns) if name in _FORMULAS else self.factors[name]
 
     @cached_property
-    def sidelobe(self) -> subsample.Summit:
+    def sidelobe(self) -> subsample.Peak:
         return lobes.sidelobe(self.patterns)
 
     @cached_property

@@ -4,8 +4,8 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any, Literal, NamedTuple
 
-from patterndb.core.errors import InputError, suggest
-from patterndb.core.units import brief, parse_quantity
+from patterndb.core.errors import InputError, short_repr, suggest
+from patterndb.core.units import parse_quantity
 from patterndb.pattern.polarization import JONES_VECTORS
 
 
@@ -72,11 +72,11 @@ def choose(names: str | Iterable[str] | None, half_angle: Any) -> list[str]:
     if names is None:
         return [name for name, m in METRICS.items() if half_angle is not None or not m.needs_half_angle]
     if not isinstance(names, Iterable):
-        raise InputError(f"names: expected the names of metrics, got {brief(names)}.")
+        raise InputError(f"names: expected the names of metrics, got {short_repr(names)}.")
     chosen = list(dict.fromkeys([names] if isinstance(names, str) else map(str, names)))
     for name in chosen:
         if name not in METRICS:
-            raise InputError(f"There is no metric {brief(name)}. {suggest(name, METRICS)}")
+            raise InputError(f"There is no metric {short_repr(name)}. {suggest(name, METRICS)}")
         if METRICS[name].needs_half_angle and half_angle is None:
             raise InputError(f"{name} needs half_angle, the angle from the axis to the reflector's rim.")
     return chosen
@@ -100,7 +100,7 @@ class Arguments:
             polarization = str(polarization).strip().lower()
             if polarization not in JONES_VECTORS:
                 hint = suggest(polarization, JONES_VECTORS)
-                raise InputError(f"Unknown polarization {brief(polarization)}. {hint}")
+                raise InputError(f"Unknown polarization {short_repr(polarization)}. {hint}")
         return cls(half_angle, _parse_focus(focus), polarization)
 
 
@@ -109,5 +109,5 @@ def _parse_focus(focus: Any) -> float | str:
     if word in ("band", "each"):
         return word
     if word.isalpha():
-        raise InputError(f'focus: {brief(focus)} is not "band", "each" or a z such as "12 mm".')
+        raise InputError(f'focus: {short_repr(focus)} is not "band", "each" or a z such as "12 mm".')
     return parse_quantity(focus, "m", "focus")

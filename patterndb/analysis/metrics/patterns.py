@@ -47,7 +47,7 @@ class Patterns:
         )
 
     @cached_property
-    def peak(self) -> subsample.Summit:
+    def peak(self) -> subsample.Peak:
         """The peak; NaN where the pattern still rises at the end of its valid angles."""
         row, column = self.top_sample
         summit = subsample.summit_near(self.sphere.theta, self.sphere.phi, self.power, row, column)
@@ -56,7 +56,7 @@ class Patterns:
             self.invalid_rows[each, np.maximum(row - 1, 0)]
             | self.invalid_rows[each, np.minimum(row + 1, last)]
         )
-        return subsample.Summit(*(np.where(beside, np.nan, part) for part in summit))
+        return subsample.Peak(*(np.where(beside, np.nan, part) for part in summit))
 
     @cached_property
     def axis_power(self) -> np.ndarray:

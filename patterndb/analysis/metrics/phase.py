@@ -10,7 +10,7 @@ from patterndb.analysis.metrics.quadrature import cone_weights, integral, trapez
 
 _STEPS_PER_LOBE = 4
 _LOBES_SEARCHED = 8
-_MOST_STEPS = 400
+_MAX_STEPS = 400
 
 
 def best_shift(terms: np.ndarray, rates: np.ndarray, low: np.ndarray, high: np.ndarray) -> np.ndarray:
@@ -23,7 +23,7 @@ def best_shift(terms: np.ndarray, rates: np.ndarray, low: np.ndarray, high: np.n
     spread = np.where(used, rates, -np.inf).max(axis=(1, 2)) - np.where(used, rates, np.inf).min(axis=(1, 2))
     lobe = 2 * np.pi / np.where(spread > 0, spread, np.nan)
     start, span = low - _LOBES_SEARCHED * lobe, high - low + 2 * _LOBES_SEARCHED * lobe
-    step = np.maximum(lobe / _STEPS_PER_LOBE, span / _MOST_STEPS)
+    step = np.maximum(lobe / _STEPS_PER_LOBE, span / _MAX_STEPS)
     turned, turn = terms * _phasor(-start, rates), _phasor(-step, rates)
     heights = []
     for _ in range(int(np.nan_to_num(span / step).max()) + 1):

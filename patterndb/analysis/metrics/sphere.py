@@ -10,7 +10,7 @@ from patterndb.pattern.interpolation.folding import fold, unit_vectors
 from patterndb.pattern.interpolation.gridded import GridSampler
 
 _CUTS_PER_ORDER = 24  # six samples to a period of the cross-polar power of TE11
-_MOST_RESAMPLED = 720
+_MAX_RESAMPLED = 720
 
 
 class Sphere:
@@ -105,5 +105,5 @@ def grid_for_directions(theta: np.ndarray, phi: np.ndarray) -> tuple[np.ndarray,
     low = theta.min() if theta.min() > 4 * step else 0.0
     high = theta.max() if theta.max() < 180 - 4 * step else 180.0
     girth = 360 * np.sin(np.radians(np.clip(90, low, high)))
-    rows, cuts = (int(np.clip(2 * span / step, 24, _MOST_RESAMPLED)) // 8 * 8 for span in (high - low, girth))
+    rows, cuts = (int(np.clip(2 * span / step, 24, _MAX_RESAMPLED)) // 8 * 8 for span in (high - low, girth))
     return np.linspace(low, high, rows + 1), np.arange(cuts) * 360.0 / cuts

@@ -15,7 +15,7 @@ _WIDEST_PHI_STEP = 15.001  # cuts further apart need not resolve the lobes betwe
 TIE = 2e-6
 
 
-class Summit(NamedTuple):
+class Peak(NamedTuple):
     """A maximum of each pattern: its linear level, and its direction in degrees. Each has shape (n,)."""
 
     level: np.ndarray
@@ -115,7 +115,7 @@ def summit_near(
     row: np.ndarray,
     column: np.ndarray,
     limit: np.ndarray | None = None,
-) -> Summit:
+) -> Peak:
     """The maximum of `power` (n, θ, φ) within one step of a sample of each pattern, at θ ≤ `limit` (n,)."""
     each, centre = np.arange(len(power)), slice(_REACH, _REACH + 1)
     at_pole = (row == 0) | (row == len(theta) - 1)
@@ -134,7 +134,7 @@ def summit_near(
     level = np.where(np.isnan(patch[:, centre, centre].ravel()), np.nan, fine[each, i, j])
     over_pole = (x[each, i] < 0) | (x[each, i] > 180)
     direction = 180 - np.abs(180 - np.abs(x[each, i])), (y[each, j] + 180 * over_pole) % 360
-    return Summit(level, *(np.where(level > 0, angle, np.nan) for angle in direction))
+    return Peak(level, *(np.where(level > 0, angle, np.nan) for angle in direction))
 
 
 def _patch(

@@ -8,15 +8,15 @@ from typing import Any
 
 import numpy as np
 
-from patterndb.core.errors import InputError, suggest
-from patterndb.core.units import brief, parse_quantity, split_quantity
+from patterndb.core.errors import InputError, short_repr, suggest
+from patterndb.core.units import parse_quantity, split_quantity
 
 #: A name that stands for both principal planes.
 BOTH_PLANES = {
     "edge_taper_db": ("edge_taper_e_db", "edge_taper_h_db"),
     "beamwidth": ("beamwidth_e", "beamwidth_h"),
 }
-MOST_CHARACTERS = 2000
+MAX_CHARACTERS = 2000
 
 _SPELLINGS = str.maketrans({"−": "-", "–": "-", "≤": "<=", "≥": ">=", "°": "deg"})
 _NAME = re.compile(r"[^\W\d]\w*")
@@ -60,10 +60,14 @@ def parse_conditions(where: Any, units: Mapping[str, str]) -> list[Limit]:
 
 
 def _split(text: Any) -> list[str]:
-    if not isinstance(text, str) or len(text) > MOST_CHARACTERS:
-        raise InputError(f"A condition is a text of up to {MOST_CHARACTERS} characters; got {brief(text)}.")
+    if not isinstance(text, str) or len(text) > MAX_CHARACTERS:
+        raise InputError(
+            f"A condition is a text of up to {MAX_CHARACTERS} characters; got {short_repr(text)}."
+        )
     if re.search(r"\d,\d", text):
-        raise InputError(f"{brief(text)}: use a decimal point, and a space after a comma between conditions.")
+        raise InputError(
+            f"{short_repr(text)}: use a decimal point, and a space after a comma between conditions."
+        )
     plain = re.sub(r"[^\S\n]+", " ", text.translate(_SPELLINGS))
     return [
         part.strip() for part in _SEPARATOR.split(_BETWEEN.sub(r"\1 between \2 to ", plain)) if part.strip()
@@ -76,9 +80,9 @@ def _from_text(text: str, units: Mapping[str, str]) -> list[Limit]:
     pieces = [piece.strip() for piece in re.split(r"([<>]=?)", text)]
     named = [index for index, piece in enumerate(pieces) if _NAME.fullmatch(piece)]
     if len(named) != 1 or (len(pieces), named[0]) not in ((3, 0), (3, 2), (5, 2)):
-        raise InputError(f"{brief(text)} is not a condition. {_FORMS}")
+        raise InputError(f"{short_repr(text)} is not a condition. {_FORMS}")
     if len(pieces) == 5 and pieces[1][0] != pieces[3][0]:
-        raise InputError(f"{brief(text)} mixes < and >. {_FORMS}")
+        raise InputError(f"{short_repr(text)} mixes < and >. {_FORMS}")
     at = named[0]
     return [
         Limit(
@@ -116,7 +120,7 @@ def _names(spelling: str, units: Mapping[str, str]) -> tuple[str, ...]:
     if spelling == "frequency":
         raise InputError('Give the band apart from the conditions, as frequency="9.5GHz..10.5GHz".')
     raise InputError(
-        f"There is no metric or parameter {brief(spelling)}. {suggest(spelling, [*units, *BOTH_PLANES])}"
+        f"There is no metric or parameter {short_repr(spelling)}. {suggest(spelling, [*units, *BOTH_PLANES])}"
     )
 
 

@@ -8,17 +8,16 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from patterndb.analysis.metrics.cache import Keeper, on_live_store
+from patterndb.analysis.metrics.cache import MetricsCache, on_live_store
 from patterndb.analysis.metrics.names import METRICS, Arguments, available, choose
 from patterndb.analysis.search.band import Band
 from patterndb.analysis.search.conditions import Limit, parse_conditions
 from patterndb.analysis.search.ranking import Goal, best_first, pareto_front, parse_goals
 from patterndb.analysis.selecting import Picks, Selector
-from patterndb.core.errors import InputError
-from patterndb.core.units import brief
+from patterndb.core.errors import InputError, short_repr
 from patterndb.pattern.status import Status, is_open
 from patterndb.store.dataset import StoredDataset
-from patterndb.store.root import Stores
+from patterndb.store.root import DatabaseRoot
 
 NEAREST_MISSES = 5
 #: A margin is counted in dB, degrees, millimetres or percentage points.
@@ -26,7 +25,7 @@ _MARGIN_STEPS = {"dB": 1.0, "deg": 1.0, "m": 1e-3, "1": 1e-2}
 
 
 def find(
-    stores: Stores,
+    root: DatabaseRoot,
     name: str,
     /,
     where: Any = None,
@@ -55,7 +54,7 @@ def find(
     """
     arguments = Arguments.parse(half_angle, focus, polarization)
     if limit is not None and (not isinstance(limit, numbers.Integral) or limit < 1):
-        raise InputError(f"limit: {brief(limit)} is not a positive whole number.")
+        raise InputError(f"limit: {short_repr(limit)} is not a positive whole number.")
 
     def search(stored: StoredDataset) -> pd.DataFrame:
         selector = Selector(stored)
@@ -64,11 +63,12 @@ def find(
         if not limits and not goals:
             raise InputError('Give a condition such as "cross_polar_db < -25", or a metric to rank by.')
         designs.measure(
-            [bound.name for bound in limits] + [goal.name for goal in goals], Keeper(stored, arguments, keep)
+            [bound.name for bound in limits] + [goal.name for goal in goals],
+            MetricsCache(stored, arguments, keep),
         )
         return _Verdicts(designs, limits, goals).table(limit, misses)
 
-    return on_live_store(stores, name, search)
+    return on_live_store(root, name, search)
 
 
 class _Designs:
@@ -86,7 +86,7 @@ class _Designs:
         self.count = math.prod(self.shape)
         self.parameters = {
             str(name): coordinate.variable
-            for name, coordinate in stored.skeleton.coords.items()
+            for name, coordinate in stored.template.coords.items()
             if set(coordinate.dims) <= set(self.axes) and coordinate.dtype.kind in "fiu"
         }
         self.units = {name: metric.unit for name, metric in METRICS.items()}
@@ -96,15 +96,15 @@ class _Designs:
         self._values: dict[str, np.ndarray] = {}
         self._extremes: dict[tuple[str, bool], np.ndarray] = {}
 
-    def measure(self, names: list[str], keeper: Keeper) -> None:
-        wanted = choose([name for name in names if name in METRICS], keeper.arguments.half_angle)
-        possible = available(self.stored.variables, keeper.arguments.half_angle)
+    def measure(self, names: list[str], cache: MetricsCache) -> None:
+        wanted = choose([name for name in names if name in METRICS], cache.arguments.half_angle)
+        possible = available(self.stored.variables, cache.arguments.half_angle)
         for name in set(wanted) - set(possible):
             raise InputError(
                 f"{self.stored.name} has no {name}: it holds only {', '.join(self.stored.results)}. "
                 f"Its metrics are: {', '.join(possible) or 'none'}."
             )
-        self._values = keeper.values([*wanted, "status"], self.picks)
+        self._values = cache.values([*wanted, "status"], self.picks)
         if self.band:
             axis = self.stored.dims.index("frequency")
             self._values = {name: np.moveaxis(values, axis, -1) for name, values in self._values.items()}

@@ -7,8 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from patterndb.analysis.metrics import METRICS
-from patterndb.core.errors import InputError, suggest
-from patterndb.core.units import brief
+from patterndb.core.errors import InputError, short_repr, suggest
 
 
 class Goal(NamedTuple):
@@ -23,7 +22,7 @@ class Goal(NamedTuple):
         way, _, name = (part.strip() for part in str(text).rpartition(":"))
         if name not in units:
             raise InputError(
-                f"There is no metric or parameter {brief(name)} to rank by. {suggest(name, units)}"
+                f"There is no metric or parameter {short_repr(name)} to rank by. {suggest(name, units)}"
             )
         better = {"min": "low", "max": "high", "": METRICS[name].better if name in METRICS else None}.get(way)
         if better is None:

@@ -21,7 +21,7 @@ import psutil
 
 from patterndb.core.errors import PatternDBError
 from patterndb.core.units import format_duration
-from patterndb.solvers.calling import Group, Outcome, blank
+from patterndb.solvers.calling import Outcome, SolverCall, blank
 
 _THREAD_COUNTS = ("OMP", "OPENBLAS", "MKL", "NUMEXPR", "NUMBA", "NGS")
 _START = """
@@ -106,7 +106,7 @@ class _Child:
         return signal.strsignal(-code) or f"signal {-code}" if code < 0 else f"exit status {code}"
 
 
-class Sandbox:
+class SolverProcessPool:
     """Child processes for one task, started as threads need them. `setup` is what `child.main` takes."""
 
     def __init__(self, setup: Any, time_limit: float | None) -> None:
@@ -129,7 +129,7 @@ class Sandbox:
         with self._lock:
             self._idle[:0] = [_Child(self.setup) for _ in range(count - len(self._idle))]
 
-    def run(self, groups: Sequence[Group]) -> Iterator[Outcome]:
+    def run(self, groups: Sequence[SolverCall]) -> Iterator[Outcome]:
         """The outcome of each group, in order."""
         done = 0
         while done < len(groups):
@@ -180,12 +180,12 @@ class Sandbox:
             return f"the solver passed the time limit of {format_duration(self.time_limit)} a point"
         return f"the solver's process crashed ({ending})"
 
-    def _after_loss(self, group: Group, cause: str) -> Outcome:
+    def _after_loss(self, group: SolverCall, cause: str) -> Outcome:
         if self._closed:
             raise Stopped
         if len(group.batch) == 1:
             return Outcome.failure(1, cause)
-        singles = list(self.run([Group(group.point, [value]) for value in group.batch]))
+        singles = list(self.run([SolverCall(group.point, [value]) for value in group.batch]))
         known = {name: array for single in singles for name, array in single.results.items()}
         results = {
             name: np.concatenate(

@@ -17,11 +17,11 @@ from patterndb.build.workers.runner import Runner
 from patterndb.core.errors import InputError, PatternDBError
 from patterndb.pattern.status import is_open, is_solved
 from patterndb.recipes.grid import Grid
-from patterndb.solvers.calling import Group, Outcome
+from patterndb.solvers.calling import Outcome, SolverCall
 from patterndb.store import writing
 from patterndb.store.generation import Generation, Index
 from patterndb.store.lease import check_held
-from patterndb.store.path import Place
+from patterndb.store.path import StorePath
 
 SAVE_SECONDS = 5.0
 _DURABLE_SECONDS = 0.5  # of work, above which a write is worth waiting for the disk
@@ -41,7 +41,7 @@ class Job:
     grid: Grid
     batch: str | None
     run: Runner
-    lease: Place
+    lease: StorePath
 
     def finish_block(self, work: Work, advance: Advance | None = None) -> int:
         """Solve a block's open points, saving as it goes, and return their number.
@@ -146,11 +146,11 @@ def run_on_cluster(job: Job, work: Iterable[Work], client: Any, advance: Advance
 
 
 @contextlib.contextmanager
-def on_cluster(run: Runner, client: Any) -> Iterator[Callable[[Sequence[Group]], list[Outcome]]]:
+def on_cluster(run: Runner, client: Any) -> Iterator[Callable[[Sequence[SolverCall]], list[Outcome]]]:
     """A runner that solves on a worker of the cluster, which may have what this machine lacks."""
     futures = [client.submit(_same, run, key=f"runner-{uuid.uuid4().hex}")]
 
-    def solve(groups: Sequence[Group]) -> list[Outcome]:
+    def solve(groups: Sequence[SolverCall]) -> list[Outcome]:
         futures[1:] = [client.submit(_outcomes, futures[0], _Opaque(groups), key=f"trial-{uuid.uuid4().hex}")]
         return futures[1].result()
 
@@ -158,7 +158,7 @@ def on_cluster(run: Runner, client: Any) -> Iterator[Callable[[Sequence[Group]],
         yield solve
 
 
-def _outcomes(run: Runner, groups: Iterable[Group]) -> list[Outcome]:
+def _outcomes(run: Runner, groups: Iterable[SolverCall]) -> list[Outcome]:
     return list(run(list(groups)))
 
 

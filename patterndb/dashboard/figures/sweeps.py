@@ -7,16 +7,16 @@ import xarray as xr
 
 from patterndb.core.errors import PatternDBError
 from patterndb.dashboard.figures.lines import LineFigure, Trace
-from patterndb.dashboard.sources import Point, Source
+from patterndb.dashboard.sources import Point, ShownDataset
 from patterndb.pattern.status import Status
 from patterndb.plots import ports
 from patterndb.plots.cuts import Line
 from patterndb.plots.labels import is_numeric, symbol, words
 
-Sweep = tuple[Source, np.ndarray, xr.Dataset]
+Sweep = tuple[ShownDataset, np.ndarray, xr.Dataset]
 
 
-def sweep_axis(source: Source) -> str | None:
+def sweep_axis(source: ShownDataset) -> str | None:
     """Frequency, or else the first other numeric axis that has several values."""
     numeric = [dim for dim, axis in source.swept.items() if is_numeric(axis.values)]
     if "frequency" in numeric or (not numeric and "frequency" in source.axes):
@@ -24,7 +24,7 @@ def sweep_axis(source: Source) -> str | None:
     return next(iter(numeric), None)
 
 
-def read_sweeps(sources: Sequence[Source], dim: str | None, point: Point) -> list[Sweep]:
+def read_sweeps(sources: Sequence[ShownDataset], dim: str | None, point: Point) -> list[Sweep]:
     """Each dataset's results along an axis, through a point; those that do not reach it are left out."""
     sweeps = []
     for source in (source for source in sources if dim in source.axes and source.results):
@@ -43,7 +43,7 @@ def read_sweeps(sources: Sequence[Source], dim: str | None, point: Point) -> lis
 class SweepFigure(LineFigure):
     """One result over one axis, with a line at the sliders' value."""
 
-    def __init__(self, result: str, main: Source) -> None:
+    def __init__(self, result: str, main: ShownDataset) -> None:
         super().__init__(f"{result} sweep")
         self.result, self.dim = result, sweep_axis(main)
         self._axis = main.axes[self.dim] if self.dim else None
@@ -74,7 +74,7 @@ class SweepFigure(LineFigure):
         self.point_at(point[self.dim] / size)
         self.remark("" if any(np.isfinite(trace.line.y).any() for trace in traces) else "No values here")
 
-    def draw_differences(self, below: LineFigure, sweeps: Sequence[Sweep], reference: Source) -> None:
+    def draw_differences(self, below: LineFigure, sweeps: Sequence[Sweep], reference: ShownDataset) -> None:
         """Draw below how far each dataset lies from the reference, at the values that both hold."""
         held = [sweep for sweep in sweeps if self.result in sweep[2]]
         traces = []

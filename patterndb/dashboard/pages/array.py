@@ -16,7 +16,7 @@ from patterndb.dashboard.figures.lines import LineFigure, Trace
 from patterndb.dashboard.figures.maps import ColourFigure, PatternMap
 from patterndb.dashboard.pages.base import Page, cell, frame, heading, row, toolbar
 from patterndb.dashboard.session import Session
-from patterndb.dashboard.sources import Source, together
+from patterndb.dashboard.sources import ShownDataset, together
 from patterndb.dashboard.widgets.controls import WIDGET, PointControls
 from patterndb.pattern.interpolation.folding import unit_vectors
 from patterndb.plots import colours
@@ -25,7 +25,7 @@ from patterndb.plots.labels import Unit, level_label, quantity_text, words
 from patterndb.solvers.spec import call
 
 ISOTROPIC = "isotropic"
-_MOST_IN_A_ROW = 128
+_MAX_IN_A_ROW = 128
 _QUICK, _LARGEST = 40, 200  # wavelengths across: drawn while a slider moves; drawn at all
 _SPAN = 50.0  # dB
 _SCANS = np.arange(-80.0, 81.0, 2.0)
@@ -97,7 +97,7 @@ class Array(Page):
         super().__init__(session, names)
         alone = not names or session.view.get("element") == ISOTROPIC
         session.record("element", ISOTROPIC if alone else None)
-        self.source = None if alone else Source(self.db, self.chosen_dataset())
+        self.source = None if alone else ShownDataset(self.db, self.chosen_dataset())
         self.controls = PointControls(session, {}, {}, self.redraw)
         if self.source:
             together([self.source])
@@ -171,8 +171,8 @@ class Array(Page):
         self.kind = form.choice(
             "lattice", "Lattice", {k: words(k) for k in arrays.LATTICES}, "rectangular", width=118
         )
-        self.columns = form.number("columns", "Along x", 8, (1, _MOST_IN_A_ROW), width=72)
-        self.rows = form.number("rows", "Along y", 8, (1, _MOST_IN_A_ROW), width=72)
+        self.columns = form.number("columns", "Along x", 8, (1, _MAX_IN_A_ROW), width=72)
+        self.rows = form.number("rows", "Along y", 8, (1, _MAX_IN_A_ROW), width=72)
         self.pitch = form.number("pitch", "Pitch", self._closest_pitch(), (1e-3, 1e5), 0.05, width=80)
         self.session.record("pitch", f"{self.pitch.value:.12g}")  # its default moves with the element
         self.pitch_unit = form.choice(

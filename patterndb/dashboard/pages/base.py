@@ -6,17 +6,25 @@ from typing import Any
 import numpy as np
 import panel as pn
 
-from patterndb.core.errors import PatternDBError
-from patterndb.core.units import brief
+from patterndb.core.errors import PatternDBError, short_repr
 from patterndb.dashboard import markup
+from patterndb.dashboard.figures.outline import Sheet, extent
 from patterndb.dashboard.session import Session, attempt
-from patterndb.dashboard.sources import Found, Point, Source, first_dataset, merged_notes, siblings, together
+from patterndb.dashboard.sources import (
+    Found,
+    Point,
+    ShownDataset,
+    first_dataset,
+    merged_notes,
+    siblings,
+    together,
+)
 from patterndb.dashboard.widgets.controls import WIDGET, Form, PointControls
 from patterndb.plots.colours import RULE
 from patterndb.plots.labels import point_text
 
 SIDE_WIDTH = 290
-_MOST_OVERLAID = 6
+_MAX_OVERLAID = 6
 _OVERLAID_AT_FIRST = 3
 
 
@@ -107,7 +115,7 @@ class Page:
         """The dataset that the address names, or the one to open on."""
         names, wanted = among or self.names, self.session.view.get("dataset")
         if wanted is not None and wanted not in self.names:
-            self.session.complaints.append(f"This database has no dataset {brief(wanted)}.")
+            self.session.complaints.append(f"This database has no dataset {short_repr(wanted)}.")
         name = wanted if wanted is not None and wanted in names else first_dataset(names)
         self.session.record("dataset", name)
         return name
@@ -128,26 +136,24 @@ class OverlayPage(Page):
 
     def __init__(self, session: Session, names: list[str]) -> None:
         super().__init__(session, names)
-        self.main = Source(self.db, self.chosen_dataset())
+        self.main = ShownDataset(self.db, self.chosen_dataset())
         family = siblings(names, self.main.name)
         listed = session.view.get("with")
         wanted = family[:_OVERLAID_AT_FIRST] if listed is None else listed.split(",")
         wanted = [name for name in dict.fromkeys(wanted) if name in names and name != self.main.name][
-            :_MOST_OVERLAID
+            :_MAX_OVERLAID
         ]
-        self.candidates = self._open([*family[: 2 * _MOST_OVERLAID], *wanted])
+        self.candidates = self._open([*family[: 2 * _MAX_OVERLAID], *wanted])
         wanted = [name for name in wanted if name in self.candidates]
         together([self.main, *self.candidates.values()])
         labels = {name: source.label for name, source in self.candidates.items()}
         self.overlay = self.form.several("with", labels, wanted, self.redraw)
         self.controls = self._controls()
         self.sketch = markup.pane(margin=(8, 0, 0, 0), styles={"flex": "none"})
-        self._extents = [
-            [outline.extent([outline]) for outline in self.main.outlines(end)] for end in self._ends()
-        ]
+        self._extents = [[extent([outline]) for outline in self.main.outlines(end)] for end in self._ends()]
 
     @property
-    def others(self) -> list[Source]:
+    def others(self) -> list[ShownDataset]:
         return [source for name, source in self.candidates.items() if name in self.overlay.value]
 
     @property
@@ -182,12 +188,10 @@ class OverlayPage(Page):
         outlines, sheets = self.main.outlines(self.point), []
         for place, outline in enumerate(outlines):
             corners = np.concatenate(
-                [outline.extent([outline]), *(e[place] for e in self._extents if place < len(e))]
+                [extent([outline]), *(e[place] for e in self._extents if place < len(e))]
             )
             bounds = np.array([corners.min(axis=0), corners.max(axis=0)])
-            sheets.append(
-                outline.Sheet(bounds, SIDE_WIDTH - 29, 200 if len(outlines) == 1 else 135).draw(outline)
-            )
+            sheets.append(Sheet(bounds, SIDE_WIDTH - 29, 200 if len(outlines) == 1 else 135).draw(outline))
         hidden = ("aperture_z", "azimuthal_order", *self.controls.point)
         fixed = {name: value for name, value in self.main.fixed.items() if name not in hidden}
         lines = [
@@ -199,12 +203,12 @@ class OverlayPage(Page):
         ]
         markup.show(self.sketch, *sheets, *lines)
 
-    def _open(self, names: Sequence[str]) -> dict[str, Source]:
+    def _open(self, names: Sequence[str]) -> dict[str, ShownDataset]:
         """Those of these datasets that can be drawn over the main one."""
         opened = {}
         for name in dict.fromkeys(names):
             try:
-                source = Source(self.db, name)
+                source = ShownDataset(self.db, name)
             except PatternDBError as error:
                 self.session.complaints.append(f"{name}: {error}")
                 continue

@@ -11,14 +11,14 @@ from patterndb.dashboard import markup
 from patterndb.dashboard.markup import Html, link, tag
 from patterndb.dashboard.pages.base import Page, cell, frame, row, toolbar
 from patterndb.dashboard.session import Session
-from patterndb.dashboard.sources import Source
+from patterndb.dashboard.sources import ShownDataset
 from patterndb.dashboard.widgets.controls import Axis
 from patterndb.pattern.status import Status
 from patterndb.plots.colours import RULE
 from patterndb.plots.labels import point_text, quantity_text, status_text, words
 from patterndb.store.catalog import Summary, summaries
 
-_MOST_LISTED = 200
+_MAX_LISTED = 200
 _OPENERS = {"explore": "Explore", "compare": "Compare", "design-space": "Design space", "array": "Array"}
 
 
@@ -28,7 +28,7 @@ class Catalog(Page):
     def __init__(self, session: Session, names: list[str]) -> None:
         super().__init__(session, names)
         self.selected = self.chosen_dataset()
-        self.entries = summaries(self.db.stores)
+        self.entries = summaries(self.db.root)
         self.words = self.form.text(
             "search", "Search", "name, title, parameter or mode", width=250, live=True
         )
@@ -44,9 +44,9 @@ class Catalog(Page):
 
     def draw(self) -> None:
         shown = self._matching()
-        rows = [self._row(entry) for entry in shown[:_MOST_LISTED]]
+        rows = [self._row(entry) for entry in shown[:_MAX_LISTED]]
         count = f"{len(shown):,} of {len(self.entries):,} datasets" if shown else "No dataset matches."
-        more = f"; the first {_MOST_LISTED} are listed" * (len(shown) > _MOST_LISTED)
+        more = f"; the first {_MAX_LISTED} are listed" * (len(shown) > _MAX_LISTED)
         header = ["Dataset", "Model", "Frequency", "Points", "Size", "State"]
         table = markup.table(rows, header, "listing") if rows else ""
         markup.show(self.listing, tag("p", count + more, class_="muted"), table)
@@ -58,7 +58,7 @@ class Catalog(Page):
             self.redraw()
 
         if not self.session.is_waiting("entries"):
-            self.later("entries", lambda: summaries(self.db.stores), refresh)
+            self.later("entries", lambda: summaries(self.db.root), refresh)
 
     def follow(self, changes: dict[str, str]) -> bool:
         self.selected = changes.get("dataset", self.selected)
@@ -102,7 +102,7 @@ class Catalog(Page):
         counts, total = entry["counts"], entry["points"]
         pending, failed = counts.get("pending", 0), counts.get("failed", 0)
         if pending:
-            stored = self.db.stores.find(entry["name"])
+            stored = self.db.root.find(entry["name"])
             doing = "building" if stored and stored.building else "stopped at"
             bar = tag("progress", value=total - pending, max=total)
             return markup.join([bar, f" {doing} {100 * (total - pending) // total} %"])
@@ -110,7 +110,7 @@ class Catalog(Page):
 
     def _describe(self, name: str) -> Html:
         try:
-            source = Source(self.db, name)
+            source = ShownDataset(self.db, name)
             counts = source.stored.counts()
         except PatternDBError as error:
             return markup.join([tag("h2", name), markup.notes([str(error)])])
@@ -138,7 +138,7 @@ class Catalog(Page):
         """What `check` last found."""
         try:
             return str(
-                json.loads((self.db.stores.folder(name) / "check.json").read() or b"{}").get("summary", "")
+                json.loads((self.db.root.folder(name) / "check.json").read() or b"{}").get("summary", "")
             )
         except (ValueError, AttributeError, PatternDBError):
             return ""
@@ -151,7 +151,7 @@ def _searchable(entry: Summary) -> str:
     return " ".join([*texts, *coordinates, *names]).lower()
 
 
-def _grid(source: Source) -> list[tuple[str, str]]:
+def _grid(source: ShownDataset) -> list[tuple[str, str]]:
     rows = []
     for dim, values in source.stored.axes.items():
         span = (
@@ -168,7 +168,7 @@ def _grid(source: Source) -> list[tuple[str, str]]:
     ]
 
 
-def _provenance(source: Source) -> list[tuple[str, Any]]:
+def _provenance(source: ShownDataset) -> list[tuple[str, Any]]:
     attrs = source.stored.attrs
     options, files = _parsed(attrs.get("options"), dict), _parsed(attrs.get("files"), list)
     named = [

@@ -14,7 +14,7 @@ from patterndb.dashboard.figures.maps import GridMap
 from patterndb.dashboard.figures.sweeps import SweepFigure, read_sweeps, sweep_axis
 from patterndb.dashboard.pages.base import OverlayPage, cell, frame, row, toolbar
 from patterndb.dashboard.session import Session
-from patterndb.dashboard.sources import Found, Source
+from patterndb.dashboard.sources import Found, ShownDataset
 from patterndb.dashboard.widgets.controls import WIDGET, Axis
 from patterndb.dashboard.widgets.cut_panels import CutPanels, Entry
 from patterndb.dashboard.widgets.plane import PlaneChoice, on_plane, require_drawable, states
@@ -213,7 +213,9 @@ class Compare(OverlayPage):
         )
 
 
-def _shared_point(main: Source, rival: Source, point: dict[str, Any], mapped: list[str]) -> dict[str, Any]:
+def _shared_point(
+    main: ShownDataset, rival: ShownDataset, point: dict[str, Any], mapped: list[str]
+) -> dict[str, Any]:
     """For the axes that the map does not span, the nearest values that both datasets hold."""
     held = {**rival.nearest(point), **main.nearest(point)}
     for dim in set(main.axes) & set(rival.axes):
@@ -224,8 +226,8 @@ def _shared_point(main: Source, rival: Source, point: dict[str, Any], mapped: li
 
 
 def _errors(
-    main: Source,
-    rival: Source,
+    main: ShownDataset,
+    rival: ShownDataset,
     axes: dict[str, Axis],
     held: dict[str, Any],
     measure: str,

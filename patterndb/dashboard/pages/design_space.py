@@ -14,7 +14,7 @@ from patterndb.dashboard.figures.lines import Figure, HeldRange
 from patterndb.dashboard.figures.maps import GridMap
 from patterndb.dashboard.pages.base import Page, cell, frame, heading, row, toolbar
 from patterndb.dashboard.session import Session
-from patterndb.dashboard.sources import Source
+from patterndb.dashboard.sources import ShownDataset
 from patterndb.dashboard.widgets.controls import AT, Axis, PointControls
 from patterndb.dashboard.widgets.plane import PlaneChoice, on_plane, require_drawable, states
 from patterndb.dashboard.widgets.readout import metric_label, metric_unit
@@ -22,12 +22,12 @@ from patterndb.plots import colours
 from patterndb.plots.labels import Unit, is_numeric, plain, point_text, quantity_text, words
 
 _LIMITS = 5
-_MOST_LISTED = 30
+_MAX_LISTED = 30
 _ANY = (-1e9, 1e9)
 _WAYS = {"high": ("max",), "low": ("min",), None: ("min", "max")}
 
 
-class Survey(NamedTuple):
+class TradeOff(NamedTuple):
     """Every design of a plane with its two goals' values and verdict, and those on the front."""
 
     designs: pd.DataFrame
@@ -36,12 +36,12 @@ class Survey(NamedTuple):
     summary: str
 
 
-class DesignSpace(Page):
+class DesignSpacePage(Page):
     """Only stored designs are judged here, so the sliders step from one to the next."""
 
     def __init__(self, session: Session, names: list[str]) -> None:
         super().__init__(session, names)
-        self.main = main = Source(self.db, self.chosen_dataset())
+        self.main = main = ShownDataset(self.db, self.chosen_dataset())
         self.quantity = str(main.stored.attrs.get("quantity", ""))
         self.metrics = [name for name in available(main.stored.variables, 45) if name != "focus_z"]
         stepped = {dim: axis._replace(continuous=False) for dim, axis in main.swept.items()}
@@ -194,7 +194,7 @@ class DesignSpace(Page):
         goals: tuple[str, str],
         where: list[str],
         options: dict[str, Any],
-    ) -> Survey:
+    ) -> TradeOff:
         """Runs in a thread. The first search measures; the others find its values remembered."""
         require_drawable(axes)
         name = self.main.name
@@ -206,7 +206,7 @@ class DesignSpace(Page):
         texts = states(plane.sel(frequency=slice(*band)) if band else plane)
         if band:
             texts = texts.reduce(np.max, "frequency", initial="")
-        return Survey(
+        return TradeOff(
             designs.reset_index(),
             front[front["qualifies"]],
             on_plane(texts, axes, ""),
@@ -215,7 +215,7 @@ class DesignSpace(Page):
 
     def _show(
         self,
-        survey: Survey,
+        survey: TradeOff,
         axes: dict[str, Axis],
         held: dict[str, Any],
         band: tuple[float, float] | None,
@@ -259,7 +259,7 @@ class DesignSpace(Page):
     def _front_table(self, front: pd.DataFrame, dims: list[str], names: list[str]) -> markup.Html:
         """The designs on the front, each a link to itself."""
         rows, goals = [], [name for name in dict.fromkeys(names) if name not in dims]
-        for design in front.head(_MOST_LISTED).to_dict("records"):
+        for design in front.head(_MAX_LISTED).to_dict("records"):
             place = [quantity_text(design[dim], self.main.axes[dim].unit) for dim in dims]
             units = [self._unit(name) for name in goals]
             values = [
@@ -268,7 +268,7 @@ class DesignSpace(Page):
             ]
             rows.append([*(markup.link(text, self._address_of(design)) for text in place), *values])
         table = markup.table(rows, [*map(words, dims), *map(self._label, goals)], "numbers") if rows else ""
-        more = f"and {len(front) - _MOST_LISTED:,} more on the front" * (len(front) > _MOST_LISTED)
+        more = f"and {len(front) - _MAX_LISTED:,} more on the front" * (len(front) > _MAX_LISTED)
         return markup.join([table, markup.tag("p", more, class_="muted")])
 
 
@@ -305,7 +305,7 @@ class _TradeFigure(Figure):
             "indices", lambda attr, old, new: clicked(self._designs[new[0]]) if new else None
         )
 
-    def show(self, survey: Survey, goals: list[tuple[str, float]], places: list[str]) -> None:
+    def show(self, survey: TradeOff, goals: list[tuple[str, float]], places: list[str]) -> None:
         x, y = (survey.designs[name].to_numpy(float) / size for name, size in goals)
         tints = np.where(survey.designs["qualifies"], colours.BLUE, "#c5ccd4").tolist()
         self._designs = survey.designs.to_dict("records")

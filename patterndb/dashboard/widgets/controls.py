@@ -7,15 +7,15 @@ from typing import Any, NamedTuple
 import numpy as np
 import panel as pn
 
-from patterndb.core.errors import InputError
-from patterndb.core.units import brief, parse_quantity, round_significant
+from patterndb.core.errors import InputError, short_repr
+from patterndb.core.units import parse_quantity, round_significant
 from patterndb.dashboard.session import Session
 from patterndb.plots.labels import Unit, is_numeric, quantity_text, words
 
 #: A design parameter's key in the address is its name after this.
 AT = "at."
 
-_MOST_MARKS = 41
+_MAX_MARKS = 41
 _WIDGET_STYLES = """
 :host { --font-size: 13px; font-size: 13px; color: #1c2733; }
 :host { --padding-vertical: 3px; --padding-horizontal: 8px; }
@@ -252,7 +252,7 @@ class PointControls:
         if axis.holds(value):
             return self._allowed(axis, value)
         self.session.complaints.append(
-            f"{words(name)} {brief(text)} is not in this dataset ({axis.span()}); "
+            f"{words(name)} {short_repr(text)} is not in this dataset ({axis.span()}); "
             f"{quantity_text(default, axis.unit)} is shown."
         )
         return default
@@ -317,7 +317,7 @@ def _slider_step(values: np.ndarray, continuous: bool) -> float:
 
 def _slider_layout(marked: np.ndarray) -> dict[str, Any]:
     """A slider's look, with a notch in its track at each stored value."""
-    shares = (marked[1:-1] - marked[0]) / np.ptp(marked) if 2 < len(marked) <= _MOST_MARKS else []
+    shares = (marked[1:-1] - marked[0]) / np.ptp(marked) if 2 < len(marked) <= _MAX_MARKS else []
     marks = "".join(
         f"linear-gradient(#8591a0, #8591a0) {share:.2%} 0 / 2px 100% no-repeat, " for share in shares
     )

@@ -7,7 +7,7 @@ import panel as pn
 
 from patterndb.dashboard.figures.maps import Lobe, PatternMap
 from patterndb.dashboard.figures.sweeps import Sweep, SweepFigure
-from patterndb.dashboard.sources import Point, Source
+from patterndb.dashboard.sources import Point, ShownDataset
 from patterndb.dashboard.widgets.controls import Form
 from patterndb.dashboard.widgets.cut_panels import CutPanels
 from patterndb.plots.cuts import Pattern
@@ -22,7 +22,7 @@ Job = tuple[Callable[[], Any], Callable[[Any], None]]
 class Detail:
     """Only the chosen view is worked out, and its figure is made after the cuts have been drawn."""
 
-    def __init__(self, form: Form, main: Source, results: set[str], box: pn.Column) -> None:
+    def __init__(self, form: Form, main: ShownDataset, results: set[str], box: pn.Column) -> None:
         offered = _SURFACES | {name: label for name, label in _SWEEPS.items() if name in results}
         self.choice = form.choice("detail", "", offered, buttons=True)
         self.box, self._main, self._kind = box, main, ""

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 from patterndb.core.errors import PatternDBError
 from patterndb.dashboard.session import Session
-from patterndb.dashboard.sources import Found, Source
+from patterndb.dashboard.sources import Found, ShownDataset
 from patterndb.plots.colours import PINS
 from patterndb.plots.labels import point_text
 
@@ -13,7 +13,7 @@ from patterndb.plots.labels import point_text
 class Pin(NamedTuple):
     """A design of some dataset, and what was found there. The source has the pin's own label and colour."""
 
-    source: Source
+    source: ShownDataset
     point: dict[str, Any]
     found: Found
 
@@ -21,7 +21,7 @@ class Pin(NamedTuple):
 class Pins:
     """The last few designs pinned."""
 
-    def __init__(self, session: Session, main: Source) -> None:
+    def __init__(self, session: Session, main: ShownDataset) -> None:
         self._session, self._main = session, main
         self.held: list[Pin] = []
         try:
@@ -33,7 +33,7 @@ class Pins:
 
     def add(self, name: str, point: dict[str, Any]) -> None:
         """Pin a design that has a result. The oldest pin gives way when the colours run out."""
-        source = Source(self._session.db, name)
+        source = ShownDataset(self._session.db, name)
         own = source.own(point)
         found = source.at(own)
         repeated = any((pin.source.name, pin.point) == (name, own) for pin in self.held)

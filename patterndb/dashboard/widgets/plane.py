@@ -13,7 +13,7 @@ from patterndb.pattern.schema import reasons
 from patterndb.pattern.status import Status
 from patterndb.plots.labels import is_numeric, status_text, words
 
-MOST_CELLS = 100_000
+MAX_CELLS = 100_000
 
 
 class PlaneChoice:
@@ -41,9 +41,9 @@ class PlaneChoice:
 
 def require_drawable(axes: Mapping[str, Axis]) -> None:
     """Refuse a map of more cells than a browser draws quickly."""
-    if (count := math.prod(len(axis.values) for axis in axes.values())) > MOST_CELLS:
+    if (count := math.prod(len(axis.values) for axis in axes.values())) > MAX_CELLS:
         raise InputError(
-            f"This map has {count:,} designs; the limit is {MOST_CELLS:,}. Choose other parameters."
+            f"This map has {count:,} designs; the limit is {MAX_CELLS:,}. Choose other parameters."
         )
 
 

@@ -24,8 +24,8 @@ from patterndb.pattern.interpolation.ragged import is_ragged
 from patterndb.pattern.status import Status
 from patterndb.pattern.variables import ANGLE_DIMS, VARIABLES
 
-MOST_VALUES = 250_000_000  # design points × directions
-MOST_DIMENSIONS = 16
+MAX_VALUES = 250_000_000  # design points × directions
+MAX_DIMENSIONS = 16
 _LAST_DIMS = ("mode", "frequency")
 _TAKEN = {*VARIABLES, *ANGLE_DIMS, "status", "reason", "valid", "azimuthal_order", "format", "outside"}
 
@@ -192,10 +192,10 @@ def _on_all_directions(patterns: list[Samples]) -> list[Samples]:
 
 
 def _check_size(points: int, directions: int, origin: str) -> None:
-    if points * directions > MOST_VALUES:
+    if points * directions > MAX_VALUES:
         raise InputError(
             f"{origin}: {points:,} design points by {directions:,} directions are beyond the limit of "
-            f"{MOST_VALUES:,} values. Split them; or name designs that form no grid in a `design` column."
+            f"{MAX_VALUES:,} values. Split them; or name designs that form no grid in a `design` column."
         )
 
 
@@ -226,8 +226,8 @@ def _stacked(patterns: list[Samples], units: Mapping[str, str]) -> xr.Dataset:
     derived = _along_design(patterns, axes)
     dims = [name for name, values in axes.items() if name in _LAST_DIMS or len(values) > 1]
     dims = [name for name in dims if name not in derived]
-    if len(dims) > MOST_DIMENSIONS:
-        raise InputError(f"{first.origin}: {len(dims)} parameters vary; the limit is {MOST_DIMENSIONS}.")
+    if len(dims) > MAX_DIMENSIONS:
+        raise InputError(f"{first.origin}: {len(dims)} parameters vary; the limit is {MAX_DIMENSIONS}.")
     shape = tuple(len(axes[name]) for name in dims)
     angles = np.broadcast(first.theta, first.phi).shape
     _check_size(math.prod(shape), math.prod(angles), first.origin)

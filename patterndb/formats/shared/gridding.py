@@ -9,7 +9,7 @@ import xarray as xr
 
 from patterndb.core.errors import InputError, NotSolved
 from patterndb.core.units import format_quantity
-from patterndb.formats.shared.lines import MOST_SAMPLES
+from patterndb.formats.shared.lines import MAX_SAMPLES
 from patterndb.formats.shared.samples import Fields
 from patterndb.pattern.interpolation.folding import distinct_angles, fold
 from patterndb.pattern.interpolation.resampling import resample
@@ -20,7 +20,7 @@ _STEP_BETWEEN_FEW_CUTS = 5.0
 
 
 @dataclass(frozen=True)
-class Band:
+class GriddedPatterns:
     """Finite fields of shape (frequency, θ, φ), on evenly spaced angles."""
 
     frequency: np.ndarray
@@ -60,21 +60,21 @@ def one_design(ds: xr.Dataset, title: str, needs_frequency: bool = True) -> xr.D
 
 
 def check_size(*counts: int) -> None:
-    if math.prod(counts) > MOST_SAMPLES:
+    if math.prod(counts) > MAX_SAMPLES:
         raise InputError(
-            f"The file would hold {math.prod(counts):,} samples; the limit is {MOST_SAMPLES:,}. "
+            f"The file would hold {math.prod(counts):,} samples; the limit is {MAX_SAMPLES:,}. "
             "Choose fewer points or angles, or write NetCDF."
         )
 
 
-def on_cuts(ds: xr.Dataset, title: str) -> Band:
+def on_cuts(ds: xr.Dataset, title: str) -> GriddedPatterns:
     """On its own cuts in φ, each with even steps in θ."""
     ds = _gridded(one_design(ds, title, needs_frequency=False), title)
     phi = ds["phi"].values
     return _band(ds, _even(ds["theta"].values), phi[np.sort(np.unique(phi, return_index=True)[1])], title)
 
 
-def on_even_grid(ds: xr.Dataset, title: str, closed: bool = True) -> Band:
+def on_even_grid(ds: xr.Dataset, title: str, closed: bool = True) -> GriddedPatterns:
     """On even steps over the angles that it covers. A `closed` circle in φ ends with 360."""
     ds = _gridded(one_design(ds, title), title)
     theta, phi = _folded_axes(ds)
@@ -83,7 +83,7 @@ def on_even_grid(ds: xr.Dataset, title: str, closed: bool = True) -> Band:
     return _band(ds, _even(theta), phi[:-1] if is_circle and not closed else phi, title)
 
 
-def on_sphere(ds: xr.Dataset, title: str, fill_zero: bool, needs_frequency: bool = True) -> Band:
+def on_sphere(ds: xr.Dataset, title: str, fill_zero: bool, needs_frequency: bool = True) -> GriddedPatterns:
     """On even steps from θ = 0 to 180 and from φ = 0 to 360, both ends included."""
     ds = _gridded(one_design(ds, title, needs_frequency), title)
     theta, phi = _folded_axes(ds)
@@ -180,7 +180,7 @@ def _even(values: np.ndarray) -> np.ndarray:
 
 def _band(
     ds: xr.Dataset, theta: np.ndarray, phi: np.ndarray, title: str, fill_zero: bool | None = None
-) -> Band:
+) -> GriddedPatterns:
     check_size(ds.sizes["frequency"], len(theta), len(phi))
     grid = resample(ds, theta, phi, outside="nan")
     fields = {name: grid[name].transpose("frequency", "theta", "phi").values for name in field_names(ds)}
@@ -189,16 +189,16 @@ def _band(
         _, row, column = np.argwhere(missing)[0]
         gap = f"no value at theta {theta[row]:g}, phi {phi[column]:g} ({missing.mean():.0%} of its grid)"
         if not fill_zero or missing.all():
-            mend = (
+            hint = (
                 "Give theta and phi that it covers"
                 if fill_zero is None
                 else "Ask for --fill-zero (fill_zero=True)"
             )
             needs = "cannot mark a gap" if fill_zero is None else "needs the whole sphere"
-            raise InputError(f"{title} {needs}, and the pattern has {gap}. {mend}, or write CSV or NetCDF.")
+            raise InputError(f"{title} {needs}, and the pattern has {gap}. {hint}, or write CSV or NetCDF.")
         warnings.warn(f"The pattern has {gap}; zero is written there.", stacklevel=2)
     fields = {name: np.where(missing, 0, v).astype(np.result_type(v, float)) for name, v in fields.items()}
-    return Band(ds["frequency"].values, theta, phi, fields)
+    return GriddedPatterns(ds["frequency"].values, theta, phi, fields)
 
 
 def _listed(values: np.ndarray) -> str:

@@ -13,13 +13,13 @@ import numpy as np
 
 from patterndb.core.errors import InputError
 from patterndb.core.units import UNITS
-from patterndb.formats.shared.source import Source
+from patterndb.formats.shared.source import InputFile
 from patterndb.tables.cells import SPREADSHEET_ERROR
 from patterndb.tables.text import one_line
 
 COMMENT_MARKS = ("//", "#", "**", "!", "%", "```")
 LARGEST_VALUE = 1e18  # its square still fits the stored precision
-MOST_SAMPLES = 100_000_000
+MAX_SAMPLES = 100_000_000
 NUMBER = r"[-+]?(?:\d+(?:[.,]\d*)?|[.,]\d+)(?:[eEdD][-+]?\d+)?"
 
 _COMMENT = re.compile(r"\s(?://|#|\*\*|!|%).*")
@@ -47,7 +47,7 @@ def number_of(text: str) -> float:
     return (numbers_in(text, 1) or [np.nan])[0]
 
 
-def hertz_of(text: str, unit: str, source: Source, line: int | None = None) -> float:
+def hertz_of(text: str, unit: str, source: InputFile, line: int | None = None) -> float:
     """A frequency from its number and its unit, in any letter case."""
     factor = next((factor for name, factor in UNITS["Hz"].items() if name.lower() == unit.lower()), None)
     if factor is None:
@@ -84,7 +84,7 @@ def is_cut_number(words: list[str]) -> bool:
 class Lines:
     """A place in a text file. `at` is the index of the next line, and so the number of the last one read."""
 
-    def __init__(self, source: Source, at: int = 0) -> None:
+    def __init__(self, source: InputFile, at: int = 0) -> None:
         self.source, self.lines, self.at = source, source.lines, at
         self._rows_from = at
 
@@ -116,8 +116,8 @@ class Lines:
         line = self.take(what)
         found = numbers_in(line, width)
         if found is None or not all(abs(value) < LARGEST_VALUE for value in found):
-            mend = "Check the counts above it, or export the file again."
-            raise self.error(f"expected {what}, found '{one_line(line, 70)}'. {mend}")
+            hint = "Check the counts above it, or export the file again."
+            raise self.error(f"expected {what}, found '{one_line(line, 70)}'. {hint}")
         return found
 
     def count(self, value: float, what: str, least: int = 1) -> int:

@@ -15,7 +15,7 @@ from patterndb.tables import cells
 from patterndb.tables.reading import read_table
 from patterndb.tables.text import one_line
 
-MOST_FILES = 100_000
+MAX_FILES = 100_000
 _FILE_TITLES = ("file", "filename", "file_name", "path", "datei")
 _LABELS = ("mode", "design")
 _NUMBER = r"[-+]?(?:\d+(?:[.,p]\d+)?|\.\d+)(?:e[-+]?\d+)?"
@@ -69,9 +69,9 @@ def list_files(given: Iterable[str | os.PathLike[str]], template: str | None) ->
 
 def _files_in(folder: Path, depth: int) -> list[Path]:
     files = sorted(p for p in folder.glob("/".join(["[!.]*"] * depth)) if p.is_file())
-    if len(files) > MOST_FILES:
+    if len(files) > MAX_FILES:
         raise InputError(
-            f"{folder} holds {len(files):,} files; the limit is {MOST_FILES:,}. Import it in parts."
+            f"{folder} holds {len(files):,} files; the limit is {MAX_FILES:,}. Import it in parts."
         )
     return [file for file in files if file.name.lower() not in ("thumbs.db", "desktop.ini")]
 
@@ -137,8 +137,8 @@ def read_manifest(path: str | os.PathLike[str]) -> Listed:
         raise InputError(
             f"{path} has no column 'file'. A manifest has that, and a column for each parameter."
         )
-    if len(table.rows) > MOST_FILES:
-        raise InputError(f"{path} lists {len(table.rows):,} files; the limit is {MOST_FILES:,}. Split it.")
+    if len(table.rows) > MAX_FILES:
+        raise InputError(f"{path} lists {len(table.rows):,} files; the limit is {MAX_FILES:,}. Split it.")
     used = [
         index
         for index, found in enumerate(table.columns)

@@ -12,7 +12,7 @@ LARGEST_FILE = 2 * 2**30
 _HEAD_LINES = 400
 
 
-class Source:
+class InputFile:
     """The bytes of one file, and the name by which messages call it."""
 
     def __init__(self, data: bytes, name: str) -> None:
@@ -20,7 +20,7 @@ class Source:
         self.name = one_line(name, 500)
 
     @classmethod
-    def open(cls, path: str | os.PathLike[str]) -> "Source":
+    def open(cls, path: str | os.PathLike[str]) -> "InputFile":
         if not isinstance(path, str | os.PathLike):
             raise InputError(f"Expected the path of one file, got a {type(path).__name__}.")
         source = cls(read_bytes(os.path.expanduser(path), LARGEST_FILE), os.fspath(path))

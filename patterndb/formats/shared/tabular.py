@@ -22,7 +22,7 @@ from patterndb.formats.shared.samples import (
     power_of,
     scaled,
 )
-from patterndb.formats.shared.source import Source
+from patterndb.formats.shared.source import InputFile
 from patterndb.pattern.interpolation.folding import FoldedGrid
 from patterndb.pattern.interpolation.ragged import is_ragged
 from patterndb.tables import cells
@@ -37,7 +37,7 @@ _PAIRS = (("e_theta", "e_phi"), ("x", "y"), ("rhcp", "lhcp"), ("co", "cross"))
 class Rows:
     """A table's numbers by role (see `Meaning`), the columns that tell patterns apart, each row's line."""
 
-    source: Source
+    source: InputFile
     lines: np.ndarray
     values: dict[str, np.ndarray] = field(default_factory=dict)
     meanings: dict[str, Meaning] = field(default_factory=dict)
@@ -46,7 +46,7 @@ class Rows:
 
 
 def table_of(
-    source: Source, separator: str | None = None, decimal: str | None = None, sheet: str | None = None
+    source: InputFile, separator: str | None = None, decimal: str | None = None, sheet: str | None = None
 ) -> Table:
     if len(source.data) > LARGEST_TABLE:
         raise source.error(f"a table may have at most {LARGEST_TABLE // 2**20} MB. Split it by frequency.")
@@ -171,7 +171,7 @@ def patterns_of(rows: Rows, fields: Fields, whole_grids: bool) -> Iterator[Sampl
         yield samples
 
 
-def _error(source: Source, lines: np.ndarray, cause: str, row: int) -> InputError:
+def _error(source: InputFile, lines: np.ndarray, cause: str, row: int) -> InputError:
     return source.error(cause, lines[row])
 
 
@@ -184,7 +184,7 @@ def _check_last_group(rows: Rows, groups: list[np.ndarray]) -> None:
 
 
 def _averaged(
-    theta: np.ndarray, phi: np.ndarray, fields: Fields, source: Source, lines: np.ndarray
+    theta: np.ndarray, phi: np.ndarray, fields: Fields, source: InputFile, lines: np.ndarray
 ) -> Samples:
     keys, which, counts = np.unique(theta + 1j * phi, return_inverse=True, return_counts=True)
     if len(keys) == len(theta):
@@ -209,7 +209,7 @@ def _size(name: str, values: np.ndarray) -> np.ndarray:
     return np.sqrt(values) if name == "power" else values
 
 
-def _check_holes(theta: np.ndarray, phi: np.ndarray, source: Source, lines: np.ndarray) -> None:
+def _check_holes(theta: np.ndarray, phi: np.ndarray, source: InputFile, lines: np.ndarray) -> None:
     """Rows in a grid's order that stop within its last cut were cut short; other holes are only reported."""
     off_pole = theta % 180 != 0  # a pole is one direction, which may be given once
     missing = len(set(theta[off_pole])) * len(set(phi)) - off_pole.sum()

@@ -9,10 +9,10 @@ import numba
 import numpy as np
 
 from patterndb.lookup.compiled import kernel
-from patterndb.lookup.compiled.harmonics import PoolMaker
+from patterndb.lookup.compiled.harmonics import HarmonicPacker
 from patterndb.lookup.grid.cells import Cell
-from patterndb.lookup.grid.variables import Channel
-from patterndb.lookup.interpolator import Snapshot
+from patterndb.lookup.grid.variables import VariableInterpolator
+from patterndb.lookup.interpolator import Interpolator
 from patterndb.lookup.reading import Statuses, strides
 from patterndb.pattern.interpolation.folding import changes_sign, fold
 from patterndb.pattern.interpolation.gridded import GridSampler
@@ -27,12 +27,20 @@ _NO_ANGLES = GridSampler(np.zeros((1, 1)), np.zeros(1))
 class Batches:
     """Evaluates one channel at points that are grouped by cell."""
 
-    def __init__(self, snapshot: Snapshot, channel: Channel, statuses: Statuses, remove_delay: bool) -> None:
-        self._snapshot, self._channel, self._statuses = snapshot, channel, statuses
+    def __init__(
+        self,
+        interpolator: Interpolator,
+        channel: VariableInterpolator,
+        statuses: Statuses,
+        remove_delay: bool,
+    ) -> None:
+        self._snapshot, self._channel, self._statuses = interpolator, channel, statuses
         self._remove_delay = remove_delay and channel.is_complex
-        self._angular = channel is snapshot.fields
-        self._shape = snapshot.angles.shape if self._angular else (1, 1)
-        self._moving = [i for i, axis in enumerate(snapshot.axes) if axis.continuous and len(axis.nodes) > 1]
+        self._angular = channel is interpolator.fields
+        self._shape = interpolator.angles.shape if self._angular else (1, 1)
+        self._moving = [
+            i for i, axis in enumerate(interpolator.axes) if axis.continuous and len(axis.nodes) > 1
+        ]
 
     def run(
         self,
@@ -51,7 +59,7 @@ class Batches:
         for order, indices in by_order.items():
             sampler = self._snapshot.angles.sampler(order) if self._angular else _NO_ANGLES
             assert isinstance(sampler, GridSampler)
-            maker = PoolMaker(self._channel.reader, sampler, self._shape)
+            maker = HarmonicPacker(self._channel.reader, sampler, self._shape)
             for batch, nodes, rows in self._split(cells, indices):
                 chosen = [cells[index] for index in batch]
                 points = np.concatenate([members[index] for index in batch])
@@ -120,13 +128,13 @@ class Batches:
 
     def _masks(self, cells: Sequence[Cell], sampler: GridSampler) -> tuple[np.ndarray, np.ndarray]:
         """Which mask of valid angles each cell has, and the distinct masks."""
-        snapshot, which = self._snapshot, np.zeros(len(cells), int)
+        interpolator, which = self._snapshot, np.zeros(len(cells), int)
         if not self._angular:
             return which, np.ones((1, 1, 1), bool)
-        masks = snapshot.valid_in(cells[0])[None]
-        if snapshot.valid.size > masks.size:
+        masks = interpolator.valid_in(cells[0])[None]
+        if interpolator.valid.size > masks.size:
             known: dict[bytes, int] = {}
-            which[:] = [known.setdefault(snapshot.valid_in(cell).tobytes(), len(known)) for cell in cells]
+            which[:] = [known.setdefault(interpolator.valid_in(cell).tobytes(), len(known)) for cell in cells]
             masks = np.frombuffer(b"".join(known), bool).reshape(-1, *self._shape)
         return which, np.array(sampler.rings("valid", masks), order="C")
 

@@ -32,7 +32,7 @@ class Terms(NamedTuple):
         return self.values.nbytes + self.depths.nbytes
 
 
-class PoolMaker:
+class HarmonicPacker:
     """For one reader's patterns of one azimuthal order, stored over `shape`."""
 
     def __init__(self, reader: Reader, sampler: GridSampler, shape: tuple[int, ...]) -> None:

@@ -14,7 +14,7 @@ from patterndb.pattern.interpolation.folding import unit_vectors
 
 NEGLIGIBLE = 1e-5  # of the peak: where the estimated error is below this, nothing is fitted
 _HALF_TURN = 2.9  # radians a step; so near to π, a delay cannot be told from a change of sign
-_MOST_ROWS, _MOST_CUTS, _MOST_SCATTERED = 46, 3, 64
+_MAX_ROWS, _MAX_CUTS, _MAX_SCATTERED = 46, 3, 64
 
 
 @dataclass(frozen=True)
@@ -40,13 +40,13 @@ def _spread(count: int, most: int) -> np.ndarray:
 
 def _grid_chains(rows: int, cuts: int) -> np.ndarray:
     if rows < 5 and cuts > rows:
-        return np.arange(rows)[:, None] * cuts + _spread(cuts, _MOST_ROWS)
-    return _spread(cuts, _MOST_CUTS)[:, None] + _spread(rows, _MOST_ROWS) * cuts
+        return np.arange(rows)[:, None] * cuts + _spread(cuts, _MAX_ROWS)
+    return _spread(cuts, _MAX_CUTS)[:, None] + _spread(rows, _MAX_ROWS) * cuts
 
 
 def _scattered_pairs(theta: np.ndarray, phi: np.ndarray) -> np.ndarray:
     radial = unit_vectors(theta, phi)[0]
-    chosen = _spread(len(radial), _MOST_SCATTERED)
+    chosen = _spread(len(radial), _MAX_SCATTERED)
     wanted = np.cos(np.radians(4))
     return np.array([(each, np.argmin(np.abs(radial @ radial[each] - wanted))) for each in chosen])
 

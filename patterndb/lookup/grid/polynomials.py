@@ -77,7 +77,7 @@ class Stencil:
             return max(guess, before * min(2 * before / value, 1.0) / 12)
         return guess
 
-    def unflattered(self, plain: np.ndarray, delay_free: np.ndarray) -> np.ndarray:
+    def conservative_differences(self, plain: np.ndarray, delay_free: np.ndarray) -> np.ndarray:
         """The sizes (..., 3) to trust. With no node to spare, a fitted delay hides part of them."""
         if self.spare:
             return delay_free

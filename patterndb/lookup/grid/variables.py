@@ -16,7 +16,7 @@ from patterndb.lookup.reading import Reader, Statuses
 _LINES_AT_ONCE = 128
 
 
-class Channel:
+class VariableInterpolator:
     """`directions` gives r̂ of the stored directions, (n, 3), and the probes among them."""
 
     def __init__(
@@ -116,7 +116,7 @@ class Channel:
                 if delay is not None:
                     phase = phases(delay, np.array(span.stencil.places), self._geometry[0])
                     left = self._difference_sizes(span, lines * unwind(phase)[:, None])
-                    size = span.stencil.unflattered(size, left)
+                    size = span.stencil.conservative_differences(size, left)
                 delays.append(delay)
                 sizes.append(size.tolist())
             cell.notes[key] = delays, sizes

@@ -14,7 +14,7 @@ _FEWEST_SAMPLES = 4
 
 
 @dataclass(frozen=True)
-class Bridges:
+class GapFiller:
     """For n gaps in a grid, the cubic and the linear stencil. Places are flat indices into (θ, φ)."""
 
     gaps: np.ndarray  # (n,)
@@ -24,7 +24,7 @@ class Bridges:
     beside: np.ndarray  # (n, 2)
 
     @classmethod
-    def of(cls, grid: FoldedGrid) -> "Bridges | None":
+    def of(cls, grid: FoldedGrid) -> "GapFiller | None":
         """None if no gap lies between two samples of its cut."""
         known = grid.source >= 0
         columns = np.flatnonzero(~known.all(axis=0) & (known.sum(axis=0) >= _FEWEST_SAMPLES))
@@ -47,9 +47,9 @@ class Bridges:
         return flat.reshape(rings.shape)
 
 
-def bridged(grid: FoldedGrid) -> tuple[FoldedGrid, Bridges | None]:
+def bridged(grid: FoldedGrid) -> tuple[FoldedGrid, GapFiller | None]:
     """The grid and its bridges. If it has any, it gains a row for each pole that its cuts pass over."""
-    if (bridges := Bridges.of(grid)) is None:
+    if (bridges := GapFiller.of(grid)) is None:
         return grid, None
     for pole, row in ((180.0, len(grid.theta)), (0.0, 0)):
         if pole not in grid.theta:
@@ -59,14 +59,14 @@ def bridged(grid: FoldedGrid) -> tuple[FoldedGrid, Bridges | None]:
                 np.insert(grid.source, row, -1, axis=0),
                 np.insert(grid.sign, row, 1, axis=0),
             )
-            if (more := Bridges.of(wider)) and (more.gaps // len(grid.phi) == row).any():
+            if (more := GapFiller.of(wider)) and (more.gaps // len(grid.phi) == row).any():
                 grid, bridges = wider, more
     return grid, bridges
 
 
 def is_ragged(grid: FoldedGrid) -> bool:
     """Whether the cuts have angles of their own, and are not one grid that lacks a few samples."""
-    bridges = Bridges.of(grid)
+    bridges = GapFiller.of(grid)
     return bridges is not None and 5 * len(bridges.gaps) > int((grid.source >= 0).sum())
 
 

@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING, Any, TypeAlias
 import numpy as np
 import xarray as xr
 
-from patterndb.core.errors import InputError
-from patterndb.core.units import brief, parse_quantity, round_significant
+from patterndb.core.errors import InputError, short_repr
+from patterndb.core.units import parse_quantity, round_significant
 from patterndb.pattern.interpolation.folding import fold
 from patterndb.pattern.interpolation.gridded import GridSampler
 from patterndb.pattern.schema import require_angles
@@ -17,7 +17,7 @@ if TYPE_CHECKING:
     from patterndb.pattern.interpolation.scattered import ScatteredSampler
 
 Sampler: TypeAlias = "GridSampler | ScatteredSampler"
-MOST_DIRECTIONS = 50_000_000
+MAX_DIRECTIONS = 50_000_000
 _PLACEHOLDERS = {"theta": "__theta", "phi": "__phi", "direction": "__direction"}
 
 
@@ -88,7 +88,7 @@ def parse_axis(value: Any, key: str) -> np.ndarray:
 def check_outside(outside: Any) -> bool:
     """Whether an `outside` argument asks for NaN in place of an error."""
     if not isinstance(outside, str) or outside.lower() not in ("raise", "nan"):
-        raise InputError(f'outside: {brief(outside)} is neither "raise" nor "nan".')
+        raise InputError(f'outside: {short_repr(outside)} is neither "raise" nor "nan".')
     return outside.lower() == "nan"
 
 
@@ -138,8 +138,8 @@ def _resampled(
     ds: xr.Dataset, theta: np.ndarray, phi: np.ndarray, coords: Mapping[str, tuple], outside: str
 ) -> xr.Dataset:
     """`theta` is a column for a grid, and else as long as `phi`."""
-    if (count := np.broadcast(theta, phi).size) > MOST_DIRECTIONS:
-        raise InputError(f"{count:,} directions are asked for; the limit is {MOST_DIRECTIONS:,}.")
+    if (count := np.broadcast(theta, phi).size) > MAX_DIRECTIONS:
+        raise InputError(f"{count:,} directions are asked for; the limit is {MAX_DIRECTIONS:,}.")
     ds, old = _with_angle_dims(ds)
     new = tuple(dict.fromkeys(dim for dim, _ in coords.values()))
     angular = [str(name) for name, variable in ds.data_vars.items() if set(variable.dims) & set(old)]

@@ -13,7 +13,7 @@ from scipy.special import cosdg, j1, sindg
 from patterndb.physics.edges import polygons
 
 _TERMS_AT_ONCE = 100_000
-_MOST_RIM_POINTS_FOR_GRAZING = 16384
+_MAX_RIM_POINTS_FOR_GRAZING = 16384
 
 
 @dataclass(frozen=True)
@@ -108,7 +108,7 @@ def _turned_inward(vectors: NDArray) -> NDArray:
 
 def _rim_points(phase_swing: NDArray, elevation: NDArray) -> NDArray:
     """Points for the periodic midpoint rule. The integrand has a peak as narrow as the lower ray is flat."""
-    for_peak = np.minimum(32 / np.maximum(elevation, 1e-9), _MOST_RIM_POINTS_FOR_GRAZING)
+    for_peak = np.minimum(32 / np.maximum(elevation, 1e-9), _MAX_RIM_POINTS_FOR_GRAZING)
     return 32 * np.ceil((phase_swing + 6 * np.cbrt(phase_swing) + for_peak) / 32).astype(int)
 
 

@@ -11,7 +11,7 @@ Values = np.ndarray | float
 FarField = tuple[np.ndarray, np.ndarray]
 
 
-class Directions(NamedTuple):
+class DirectionCosines(NamedTuple):
     """Sines and cosines of θ and φ, and the direction cosines `u` and `v` along x and y."""
 
     sin_theta: np.ndarray
@@ -22,7 +22,7 @@ class Directions(NamedTuple):
     v: np.ndarray
 
     @classmethod
-    def at(cls, theta: Values, phi: Values) -> "Directions":
+    def at(cls, theta: Values, phi: Values) -> "DirectionCosines":
         """From angles in degrees that broadcast. The principal planes get exact zeros."""
         sin_theta, sin_phi, cos_phi = sindg(theta), sindg(phi), cosdg(phi)
         return cls(sin_theta, cosdg(theta), sin_phi, cos_phi, sin_theta * cos_phi, sin_theta * sin_phi)
@@ -34,14 +34,16 @@ class Directions(NamedTuple):
         return np.array([np.stack(row, axis=-1) for row in rows])
 
 
-def in_batches(field: Callable[[Directions], FarField], theta: Values, phi: Values, size: int) -> FarField:
+def in_batches(
+    field: Callable[[DirectionCosines], FarField], theta: Values, phi: Values, size: int
+) -> FarField:
     """Evaluate `field` on at most `size` directions at a time, to bound its work arrays."""
     theta, phi = np.broadcast_arrays(theta, phi)
     flat_theta, flat_phi = theta.ravel(), phi.ravel()
     result = np.empty((2, theta.size), complex)
     for start in range(0, theta.size, size):
         part = slice(start, start + size)
-        result[:, part] = field(Directions.at(flat_theta[part], flat_phi[part]))
+        result[:, part] = field(DirectionCosines.at(flat_theta[part], flat_phi[part]))
     return result[0].reshape(theta.shape), result[1].reshape(theta.shape)
 
 

@@ -7,7 +7,7 @@ import finufft
 import numpy as np
 from scipy.special import sph_legendre_p_all, spherical_jn, spherical_yn
 
-from patterndb.physics.rectangular.basics import Directions, FarField, Values, gauss, in_batches
+from patterndb.physics.rectangular.basics import DirectionCosines, FarField, Values, gauss, in_batches
 
 _DIRECTIONS_AT_ONCE = 100_000
 
@@ -54,7 +54,7 @@ def field_at_distance(currents: Currents, distance: float, theta: Values, phi: V
     inward = (-1j) ** ((degree + 1) % 4) * distance * np.exp(1j * distance) * hankel
 
     ring_theta, ring_phi, weights = _sphere_rule(_bandwidth(currents))
-    _, *transverse = Directions.at(ring_theta, ring_phi).unit_vectors()
+    _, *transverse = DirectionCosines.at(ring_theta, ring_phi).unit_vectors()
     far = np.einsum("ctp,ctpx->tpx", far_field(currents, ring_theta, ring_phi), transverse)
     rings = 4 * np.pi * weights[..., None] * np.fft.fft(far, axis=1)[:, orders]
     harmonics = np.einsum("l,lmt,tmx->lmx", inward, _legendre(top, ring_theta[:, 0]), rings)
@@ -62,7 +62,7 @@ def field_at_distance(currents: Currents, distance: float, theta: Values, phi: V
     cuts = np.einsum("lmx,lm...->m...x", harmonics, _legendre(top, theta))
     turns = (np.exp(1j * order * np.radians(phi))[..., None] for order in orders)
     vector = sum(cut * turn for cut, turn in zip(cuts, turns, strict=True))
-    _, along_theta, along_phi = Directions.at(theta, phi).unit_vectors()
+    _, along_theta, along_phi = DirectionCosines.at(theta, phi).unit_vectors()
     return np.sum(vector * along_theta, axis=-1), np.sum(vector * along_phi, axis=-1)
 
 
@@ -87,7 +87,7 @@ def _sphere_rule(degree: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     return theta[:, None], phi[None, :], weights[:, None] / (2 * count)
 
 
-def _radiate(currents: Currents, to: Directions) -> FarField:
+def _radiate(currents: Currents, to: DirectionCosines) -> FarField:
     radial, along_theta, along_phi = to.unit_vectors()
     mirrors = np.array([(1, 1, 1), (-1, 1, 1), (1, -1, 1), (-1, -1, 1)])
     # An image radiates as the original does in the mirrored direction.

@@ -12,7 +12,7 @@ from scipy.special import hankel1, hankel2
 
 from patterndb.physics.compiling import compiled
 from patterndb.physics.rectangular.basics import (
-    Directions,
+    DirectionCosines,
     FarField,
     Values,
     cosine_transform,
@@ -63,7 +63,7 @@ def series_field(
     factor = np.where(n == 0, 1, 2) * np.array([1, 1j, -1, -1j])[n % 4]
     coefficients = factor[:, None] * np.column_stack([2 * at, below + above, below - above])
 
-    to = Directions.at(theta, phi)
+    to = DirectionCosines.at(theta, phi)
     argument, chi = slant * np.hypot(to.v, to.cos_theta), np.arctan2(to.v, to.cos_theta)
     sums = _arc_integrals(np.ravel(argument), np.ravel(chi), coefficients)
     plain, cosine, sine = sums.reshape(3, *np.shape(chi))

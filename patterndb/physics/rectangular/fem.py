@@ -19,10 +19,10 @@ LEVELS = {
     "finest": Resolution(order=6, air_size=3.0, metal_size=2.2, rim_size=0.1, gap=2.4, layer=3.0),
 }
 _STRETCH = 1.5 - 2j
-_MEND = "Lower the accuracy, shorten the feed, or use a closed-form method."
+_HINT = "Lower the accuracy, shorten the feed, or use a closed-form method."
 
 
-class Solution(NamedTuple):
+class ThroatSolution(NamedTuple):
     """S11 and the currents that give the far field. The incident wave has zero phase at the throat."""
 
     s11: complex
@@ -30,19 +30,19 @@ class Solution(NamedTuple):
     unknowns: int
 
 
-def solve(walls: Walls, resolution: Resolution) -> Solution:
+def solve(walls: Walls, resolution: Resolution) -> ThroatSolution:
     """Solve on the quarter x ≥ 0, y ≥ 0. What port or memory cannot take is refused before meshing."""
     port.check(walls)
-    require_memory(estimate_bytes(estimate_elements(walls, resolution), resolution.order), _MEND)
+    require_memory(estimate_bytes(estimate_elements(walls, resolution), resolution.order), _HINT)
     mesh = build_mesh(walls, port.depth(walls), resolution)
-    require_memory(estimate_bytes(mesh.ne, resolution.order), _MEND)
+    require_memory(estimate_bytes(mesh.ne, resolution.order), _HINT)
 
     box = AirBox.around(walls, resolution.gap)
     beta = float(te10_beta(walls.b))
     field, s11 = _solve_field(_assemble(mesh, box, beta, resolution.order), walls)
     # The incident wave has unit norm over the quarter, so it carries 4β through the whole port.
     currents = _equivalent_currents(field, box, resolution.order, scale=math.sqrt(math.pi / beta))
-    return Solution(s11, currents.seen_from(walls.origin), field.space.FreeDofs(True).NumSet())
+    return ThroatSolution(s11, currents.seen_from(walls.origin), field.space.FreeDofs(True).NumSet())
 
 
 def estimate_bytes(elements: float, order: int) -> float:

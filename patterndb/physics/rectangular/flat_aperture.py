@@ -7,7 +7,7 @@ axial distance from the aperture to the line at which a pair of walls would meet
 import numpy as np
 from scipy.special import wofz
 
-from patterndb.physics.rectangular.basics import Directions, FarField, Values, gauss, sinc, te10_beta
+from patterndb.physics.rectangular.basics import DirectionCosines, FarField, Values, gauss, sinc, te10_beta
 from patterndb.physics.rectangular.fresnel_zone import ApertureLine, fresnel_field
 
 _NEGLIGIBLE_PHASE = 1e-10
@@ -17,7 +17,7 @@ def aperture_field(
     b: float, d: float, curvature_x: float, curvature_y: float, theta: Values, phi: Values
 ) -> FarField:
     """The far field for unit power through the aperture. It holds ahead of an aperture that is not small."""
-    to = Directions.at(theta, phi)
+    to = DirectionCosines.at(theta, phi)
     p = np.pi / (2 * b)
     along_x = (_chirp_transform(b, curvature_x, to.u + p) + _chirp_transform(b, curvature_x, to.u - p)) / 2
     along_y = _chirp_transform(d, curvature_y, to.v)

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from patterndb.physics.rectangular.basics import Directions, FarField, Values, gauss, in_batches
+from patterndb.physics.rectangular.basics import DirectionCosines, FarField, Values, gauss, in_batches
 
 _WORK_ARRAY_SIZE = 500_000
 
@@ -35,7 +35,7 @@ def fresnel_field(line: ApertureLine, b: float, distance: float, theta: Values, 
     j_y, j_z = -line.magnetic * np.cos(line.tilt), line.magnetic * np.sin(line.tilt)
     sources = -1j / (4 * np.pi) * np.column_stack([j_y, j_z, line.electric])
 
-    def field(to: Directions) -> FarField:
+    def field(to: DirectionCosines) -> FarField:
         ahead, u = np.outer(to.v, line.y) + np.outer(to.cos_theta, line.z), to.u[:, None]
         curved = across * np.exp(-0.5j * (1 - u**2) * x**2 / distance)
         over_x = np.einsum("pnx,px->pn", np.cos((u * (1 + ahead / distance))[..., None] * x), curved)

@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from patterndb.physics.rectangular.basics import Directions, FarField, Values, sinc
-from patterndb.physics.rectangular.modes import Mode
+from patterndb.physics.rectangular.basics import DirectionCosines, FarField, Values, sinc
+from patterndb.physics.rectangular.modes import RectangularMode
 
 
-def hfk(mode: Mode, b: Values, d: Values, theta: Values, phi: Values) -> FarField:
+def hfk(mode: RectangularMode, b: Values, d: Values, theta: Values, phi: Values) -> FarField:
     """The far field of the undisturbed, propagating mode on z = 0. All numbers broadcast.
 
     It does not conserve power: an aperture under a wavelength across radiates too little.
@@ -18,7 +18,7 @@ def hfk(mode: Mode, b: Values, d: Values, theta: Values, phi: Values) -> FarFiel
     neumann = (2 if mode.m else 1) * (2 if mode.n else 1)
     scale = 1j * np.sqrt(neumann / (16 * np.pi * b * d * admittance)) / cutoff
 
-    to = Directions.at(theta, phi)
+    to = DirectionCosines.at(theta, phi)
     cos_x, sin_x = _standing_wave_transforms(mode.m, b, to.u)
     cos_y, sin_y = _standing_wave_transforms(mode.n, d, to.v)
     f_x, f_y = scale * along_x * cos_x * sin_y, scale * along_y * sin_x * cos_y

@@ -10,7 +10,7 @@ from numpy.polynomial.legendre import legvander
 from scipy.special import hankel2
 
 from patterndb.physics.rectangular.basics import (
-    Directions,
+    DirectionCosines,
     FarField,
     Values,
     cosine_transform,
@@ -31,7 +31,7 @@ def hybrid(
     """
     if a == 0:
         return hfk(TE10, b, d, theta, phi)
-    to = Directions.at(theta, phi)
+    to = DirectionCosines.at(theta, phi)
     beta = float(te10_beta(b))
     t, current = _on_few_nodes(*wall_current(b, d, a, plane, green), count=int(2 * a) + 16)
     n_y, n_z = (_h_walls if plane == "H" else _e_walls)(b, d, a, t, current, to)
@@ -101,7 +101,7 @@ def _on_few_nodes(t: np.ndarray, current: np.ndarray, count: int) -> tuple[np.nd
 
 
 def _h_walls(
-    b: float, d: float, a: float, t: np.ndarray, current: np.ndarray, to: Directions
+    b: float, d: float, a: float, t: np.ndarray, current: np.ndarray, to: DirectionCosines
 ) -> tuple[np.ndarray, Values]:
     """The y and z radiation integrals of the walls x = ±b, whose current runs along y."""
     arc = sum(
@@ -112,7 +112,7 @@ def _h_walls(
 
 
 def _e_walls(
-    b: float, d: float, a: float, t: np.ndarray, current: np.ndarray, to: Directions
+    b: float, d: float, a: float, t: np.ndarray, current: np.ndarray, to: DirectionCosines
 ) -> tuple[np.ndarray, Values]:
     """The y and z radiation integrals of the walls y = ±d, whose current runs along the arc."""
     n_y = n_z = np.zeros(())
@@ -125,7 +125,7 @@ def _e_walls(
     return along * n_y, 1j * along * n_z
 
 
-def _published_aperture(b: float, d: float, beta: float, to: Directions) -> FarField:
+def _published_aperture(b: float, d: float, beta: float, to: DirectionCosines) -> FarField:
     """HFK with the obliquity factor 1 + cos θ, as the paper prints it for the E plane."""
     spectrum = cosine_transform(b, to.u) * d * sinc(to.v * d)
     field = 1j * (1 + beta) * (1 + to.cos_theta) * spectrum / np.sqrt(8 * np.pi * beta * b * d)

@@ -10,7 +10,7 @@ from patterndb.core.errors import InputError
 _NAME = re.compile(r"(TE|TM|H|E)_?(?:([0-9])([0-9])|([0-9]{1,3})[_,]([0-9]{1,3}))")
 
 
-class Mode(NamedTuple):
+class RectangularMode(NamedTuple):
     """A "TE" or "TM" mode with `m` half waves across the width and `n` across the height."""
 
     family: str
@@ -31,7 +31,7 @@ class Mode(NamedTuple):
         return math.hypot(*self.wavenumbers(b, d))
 
 
-TE10 = Mode("TE", 1, 0)
+TE10 = RectangularMode("TE", 1, 0)
 
 
 def canonical_name(text: str) -> str | None:
@@ -41,26 +41,31 @@ def canonical_name(text: str) -> str | None:
 
 
 @lru_cache(maxsize=256)
-def parse_mode(text: str) -> Mode:
+def parse_mode(text: str) -> RectangularMode:
     """The mode of this name; raises InputError if there is none."""
     if mode := _parse(text):
         return mode
     raise InputError(f"'{text}' is not a mode of a rectangular guide. Write TEmn, or TMmn with m, n >= 1.")
 
 
-def _parse(text: str) -> Mode | None:
+def _parse(text: str) -> RectangularMode | None:
     match = _NAME.fullmatch(str(text).strip().upper())
     if match is None:
         return None
     m, n = (int(index) for index in match.groups()[1:] if index is not None)
     if match[1] in ("TE", "H"):
-        return Mode("TE", m, n) if m or n else None
-    return Mode("TM", m, n) if m and n else None
+        return RectangularMode("TE", m, n) if m or n else None
+    return RectangularMode("TM", m, n) if m and n else None
 
 
-def symmetric_modes(b: float, d: float, highest_cutoff: float) -> list[Mode]:
+def symmetric_modes(b: float, d: float, highest_cutoff: float) -> list[RectangularMode]:
     """The modes into which a symmetric body scatters TE10, itself first, up to a cut-off wavenumber."""
     widths = range(1, int(2 * b * highest_cutoff / math.pi) + 1, 2)
     heights = range(0, int(2 * d * highest_cutoff / math.pi) + 1, 2)
-    modes = [Mode(family, m, n) for m in widths for n in heights for family in ("TE", "TM")[: 1 + (n > 0)]]
+    modes = [
+        RectangularMode(family, m, n)
+        for m in widths
+        for n in heights
+        for family in ("TE", "TM")[: 1 + (n > 0)]
+    ]
     return [mode for mode in modes if mode.cutoff(b, d) <= highest_cutoff]

@@ -7,7 +7,7 @@ import numpy as np
 
 from patterndb.core.errors import NotApplicable
 from patterndb.physics.finite_elements import load_ngsolve
-from patterndb.physics.rectangular.modes import Mode, symmetric_modes
+from patterndb.physics.rectangular.modes import RectangularMode, symmetric_modes
 from patterndb.physics.rectangular.walls import Walls
 
 SHORTEST_FEED = 1.0
@@ -18,7 +18,7 @@ _CUTOFF_MARGIN = 1.01
 
 def check(walls: Walls) -> None:
     """Raise NotApplicable if the port cannot absorb what comes back to it."""
-    for mode in (Mode("TE", 3, 0), Mode("TE", 1, 2)):
+    for mode in (RectangularMode("TE", 3, 0), RectangularMode("TE", 1, 2)):
         if (cutoff := mode.cutoff(walls.b, walls.d)) < _CUTOFF_MARGIN:
             raise NotApplicable(
                 f"the feed is over-moded: it carries {mode.name}, or nearly, which the port cannot absorb",
@@ -56,12 +56,12 @@ def drive(space: Any, inverse: Any, walls: Walls) -> tuple[Any, complex]:
     return (source - correction * amplitudes) @ responses, complex((amplitudes[0] - to_throat) * to_throat)
 
 
-def _admittance(mode: Mode, walls: Walls) -> complex:
+def _admittance(mode: RectangularMode, walls: Walls) -> complex:
     beta = -1j * np.sqrt(complex(mode.cutoff(walls.b, walls.d) ** 2 - 1))
     return beta if mode.family == "TE" else 1 / beta
 
 
-def _projection(space: Any, mode: Mode, walls: Walls) -> np.ndarray:
+def _projection(space: Any, mode: RectangularMode, walls: Walls) -> np.ndarray:
     """The integrals of each basis function times the mode, which has unit norm over the quarter port."""
     ng = load_ngsolve()
     p, q = mode.wavenumbers(walls.b, walls.d)

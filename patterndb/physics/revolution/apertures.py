@@ -9,14 +9,19 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from scipy import special
 
-from patterndb.physics.revolution.modes import Mode, admittance, transverse_fields, unit_power_amplitude
+from patterndb.physics.revolution.modes import (
+    CircularMode,
+    admittance,
+    transverse_fields,
+    unit_power_amplitude,
+)
 from patterndb.physics.revolution.rings import Cuts, gauss_panels, radiate
 
 # Closer than this to the removable pole at v = root, the limit is more exact than the quotient.
 _BESIDE_POLE = 3e-8
 
 
-def open_end(mode: Mode, radius: ArrayLike, theta: ArrayLike) -> Cuts:
+def open_end(mode: CircularMode, radius: ArrayLike, theta: ArrayLike) -> Cuts:
     """The Huygens-Fresnel-Kirchhoff field of a 1 W mode on the disc z = 0, in closed form.
 
     `radius` (above cut-off) has any shape and `theta`, in degrees, shape (n,). Returns (F_theta, F_phi),
@@ -71,7 +76,9 @@ def _over_pole(
     return np.divide(numerator, gap * (root + v), out=limit, where=np.abs(gap) > _BESIDE_POLE)
 
 
-def cone_aperture(mode: Mode, radius: float, mouth: float, flare_length: float, theta: ArrayLike) -> Cuts:
+def cone_aperture(
+    mode: CircularMode, radius: float, mouth: float, flare_length: float, theta: ArrayLike
+) -> Cuts:
     """The field of a conical horn's mouth, filled by the feed's mode with a spherical phase front.
 
     The front is centred on the cone's apex. The phase is that at the throat, z = 0, delayed by the local

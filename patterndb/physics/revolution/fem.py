@@ -19,7 +19,7 @@ from patterndb.physics.revolution import fem_mesh
 from patterndb.physics.revolution.fem_mesh import LEVELS as LEVELS
 from patterndb.physics.revolution.fem_mesh import Box, Discretisation
 from patterndb.physics.revolution.modes import (
-    Mode,
+    CircularMode,
     admittance,
     coupled_modes,
     propagation_constants,
@@ -29,13 +29,13 @@ from patterndb.physics.revolution.modes import (
 from patterndb.physics.revolution.profile import Profile
 from patterndb.physics.revolution.rings import Cuts, gauss_panels, radiate, radiated_power
 
-MOST_PORT_MODES = 300
+MAX_PORT_MODES = 300
 _PORT_DECAY = 5.0  # nepers, from the first discontinuity to the port, of the first mode left out
 _ABSORPTION = 4.5  # the imaginary stretch at the back of the absorbing layer
 _Vector = tuple[Any, Any, Any]  # NGSolve expressions for the rho, phi and z components
 
 
-class Solution(NamedTuple):
+class FemSolution(NamedTuple):
     """The response to one incident mode of 1 W. Phases refer to z = 0."""
 
     cuts: Cuts
@@ -44,13 +44,15 @@ class Solution(NamedTuple):
     power_balance: float
 
 
-def solve(profile: Profile, modes: Sequence[Mode], theta: ArrayLike, level: Discretisation) -> list[Solution]:
+def solve(
+    profile: Profile, modes: Sequence[CircularMode], theta: ArrayLike, level: Discretisation
+) -> list[FemSolution]:
     """One solution for each of the propagating `modes`, with cuts at `theta` (degrees, shape (n,)).
 
     All share one mesh, and modes that couple share one factorisation. Raises NotApplicable, before
     meshing, if the problem would not fit in memory or the feed is too short for the port.
     """
-    groups: dict[tuple[Mode, ...], list[Mode]] = {}
+    groups: dict[tuple[CircularMode, ...], list[CircularMode]] = {}
     for mode in modes:
         check(profile, mode, level)
         groups.setdefault(port_modes(profile, mode), []).append(mode)
@@ -64,25 +66,25 @@ def solve(profile: Profile, modes: Sequence[Mode], theta: ArrayLike, level: Disc
     return [solutions[mode] for mode in modes]
 
 
-def check(profile: Profile, mode: Mode, level: Discretisation) -> None:
+def check(profile: Profile, mode: CircularMode, level: Discretisation) -> None:
     """Raise NotApplicable if the wall is too fine to mesh, or the port or the memory would not do."""
     port_modes(profile, mode)
     _require_memory(fem_mesh.estimate_elements(profile, level), mode, level)
 
 
-def port_modes(profile: Profile, mode: Mode) -> tuple[Mode, ...]:
+def port_modes(profile: Profile, mode: CircularMode) -> tuple[CircularMode, ...]:
     """The modes that the port must absorb. Raises NotApplicable if they are too many."""
     bore = fem_mesh.port_place(profile)[1]
     largest_root = profile.radius * math.hypot(1, _PORT_DECAY / bore) + math.pi
-    if 2 * largest_root / math.pi > MOST_PORT_MODES:
+    if 2 * largest_root / math.pi > MAX_PORT_MODES:
         raise NotApplicable(
             "the feed is too short for the port to absorb its modes",
-            f"more than {MOST_PORT_MODES} would reach it; lengthen the straight feed",
+            f"more than {MAX_PORT_MODES} would reach it; lengthen the straight feed",
         )
     return coupled_modes(mode, largest_root)
 
 
-def _require_memory(elements: float, mode: Mode, level: Discretisation) -> None:
+def _require_memory(elements: float, mode: CircularMode, level: Discretisation) -> None:
     """The bytes for one factorisation are fitted to measured peaks."""
     per_element = (level.order + 1) ** 2 * (3.0e3 if mode.m else 1.5e3)
     require_memory(2e8 + per_element * elements, "Use mom, or a lower accuracy.")
@@ -96,7 +98,7 @@ def estimate_seconds(profile: Profile, level: Discretisation) -> float:
 class _Problem:
     """The factorised system of one set of coupled modes, with the port's load applied as a low-rank term."""
 
-    def __init__(self, mesh: Any, profile: Profile, coupled: tuple[Mode, ...], order: int) -> None:
+    def __init__(self, mesh: Any, profile: Profile, coupled: tuple[CircularMode, ...], order: int) -> None:
         ngsolve = load_ngsolve()
         self.mesh, self.profile, self.coupled, self.order = mesh, profile, coupled, order
         self.port_z = fem_mesh.port_place(profile)[0]
@@ -110,7 +112,7 @@ class _Problem:
         # The voltage of each mode across the open port, for a unit current in each.
         self.impedance = np.array([self._drive(current) for current in np.eye(len(coupled))]).T
 
-    def respond(self, mode: Mode, theta: ArrayLike) -> Solution:
+    def respond(self, mode: CircularMode, theta: ArrayLike) -> FemSolution:
         radius, own = self.profile.radius, self.coupled.index(mode)
         beta = propagation_constants([other.root for other in self.coupled], radius)
         amplitude, shift = unit_power_amplitude(mode, radius), np.exp(-1j * beta[own] * self.port_z)
@@ -125,7 +127,7 @@ class _Problem:
         conductance = (top[carrying] / bottom[carrying]).real / admittance(mode, radius).real
         reflected_power = float(conductance @ np.abs(reflected[carrying]) ** 2)
         cuts, radiated = self._far_field(theta)
-        return Solution(
+        return FemSolution(
             cuts, complex(reflected[own] * shift), reflected_power, radiated + reflected_power - 1
         )
 
@@ -168,7 +170,7 @@ class _Problem:
         return (f_theta, f_phi), radiated_power(order, sphere, shares, (sphere_theta, sphere_phi))
 
 
-def _space(mesh: Any, mode: Mode, order: int) -> Any:
+def _space(mesh: Any, mode: CircularMode, order: int) -> Any:
     """(v, w); for order 0, TE needs only v and TM only w."""
     ngsolve = load_ngsolve()
     spaces = []
@@ -179,7 +181,7 @@ def _space(mesh: Any, mode: Mode, order: int) -> Any:
     return ngsolve.FESpace(spaces)
 
 
-def _field_and_curl(mode: Mode, unknowns: Sequence[Any]) -> tuple[_Vector, _Vector]:
+def _field_and_curl(mode: CircularMode, unknowns: Sequence[Any]) -> tuple[_Vector, _Vector]:
     """E and curl E without sin(m phi) and cos(m phi). Index 0 of a mesh vector is z, and 1 is rho."""
     ngsolve = load_ngsolve()
     rho, m, v, w = ngsolve.y, mode.m, unknowns[0], unknowns[-1]
@@ -193,7 +195,7 @@ def _field_and_curl(mode: Mode, unknowns: Sequence[Any]) -> tuple[_Vector, _Vect
     return field, (shear, (rho * ngsolve.curl(w) - shear) / m, slope[1] - w[1])
 
 
-def _assemble(space: Any, mode: Mode, air: Box) -> Any:
+def _assemble(space: Any, mode: CircularMode, air: Box) -> Any:
     ngsolve = load_ngsolve()
     trial, test = (_field_and_curl(mode, proxies) for proxies in space.TnT())
     form = ngsolve.BilinearForm(space, symmetric=True, condense=True, symmetric_storage=True)

@@ -21,7 +21,7 @@ LAYER = 6.0  # thickness of that layer
 SMALLEST_PIECE = 1e-4
 _COARSE_CORNER = 0.4
 _SLACK = 2.0  # a triangle's longest side over its nominal size
-_MOST_BISECTIONS = 30
+_MAX_BISECTIONS = 30
 _OUTSIDE, _AIR, _LAYER = 0, 1, 2
 
 
@@ -132,7 +132,7 @@ def _refine_towards(mesh: Any, joints: list[_Joint]) -> None:
 
     places, sizes = np.array([joint[:2] for joint in joints]), [joint.size for joint in joints]
     vertices = KDTree(mesh.ngmesh.Coordinates()).query(places)[1]
-    for _ in range(_MOST_BISECTIONS):
+    for _ in range(_MAX_BISECTIONS):
         points, triangles = mesh.ngmesh.Coordinates(), mesh.ngmesh.Elements2D().NumPy()["nodes"][:, :3] - 1
         wanted = np.full(len(points), np.inf)
         wanted[vertices] = sizes

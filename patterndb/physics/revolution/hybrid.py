@@ -13,7 +13,12 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from scipy import special
 
-from patterndb.physics.revolution.modes import Mode, admittance, transverse_fields, unit_power_amplitude
+from patterndb.physics.revolution.modes import (
+    CircularMode,
+    admittance,
+    transverse_fields,
+    unit_power_amplitude,
+)
 from patterndb.physics.revolution.rings import Cuts, gauss_panels, radiate
 
 _Complex = NDArray[np.complex128]
@@ -32,7 +37,7 @@ class _Spectrum(NamedTuple):
 
 
 def lip_field(
-    mode: Mode, radius: float, lip: float, theta: ArrayLike, flat: bool = False, refinement: int = 1
+    mode: CircularMode, radius: float, lip: float, theta: ArrayLike, flat: bool = False, refinement: int = 1
 ) -> Cuts:
     """The lip's share (F_theta, F_phi) of the far field of a 1 W mode, at `theta` (degrees, shape (n,)).
 
@@ -53,7 +58,7 @@ def lip_field(
     return radiate(mode.m, radius + lip * (1 - np.cos(t)), z, lip * weights, theta, current)
 
 
-def _harmonics(mode: Mode, radius: float, lip: float, count: int) -> tuple[_Complex, _Complex]:
+def _harmonics(mode: CircularMode, radius: float, lip: float, count: int) -> tuple[_Complex, _Complex]:
     """Fourier coefficients in t, orders -count..count, of the currents along the arc and round the axis."""
     reach = 2 + 32 / radius + math.sqrt(32 * count / (lip * radius))
     w, dw = _wavenumbers(radius, reach)
@@ -81,7 +86,7 @@ def _wavenumbers(radius: float, reach: float) -> tuple[_Complex, _Complex]:
 
 
 def _strip_spectrum(
-    mode: Mode,
+    mode: CircularMode,
     radius: float,
     x: NDArray[np.float64],
     half_width: NDArray[np.float64],

@@ -19,7 +19,7 @@ _NAME = re.compile(r"(TE|TM|H|E)_?(?:([0-9])([0-9])|([0-9]{1,2})[_,]([0-9]{1,2})
 _FAMILIES = {"TE": "TE", "H": "TE", "TM": "TM", "E": "TM"}
 
 
-class Mode(NamedTuple):
+class CircularMode(NamedTuple):
     """A mode: its family ("TE" or "TM"), azimuthal order m >= 0 and radial order n >= 1."""
 
     family: str
@@ -47,7 +47,7 @@ def canonical_name(text: str) -> str | None:
     return mode.name if mode else None
 
 
-def parse_mode(text: str) -> Mode:
+def parse_mode(text: str) -> CircularMode:
     """The mode of this name; raises InputError if there is none."""
     mode = _parse(text)
     if mode is None:
@@ -58,12 +58,12 @@ def parse_mode(text: str) -> Mode:
     return mode
 
 
-def _parse(text: str) -> Mode | None:
+def _parse(text: str) -> CircularMode | None:
     match = _NAME.fullmatch(str(text).strip().upper())
     if match is None:
         return None
     m, n = (int(index) for index in match.groups()[1:] if index is not None)
-    return Mode(_FAMILIES[match[1]], m, n) if n >= 1 else None
+    return CircularMode(_FAMILIES[match[1]], m, n) if n >= 1 else None
 
 
 def roots(family: str, m: int, count: int) -> NDArray[np.float64]:
@@ -72,7 +72,7 @@ def roots(family: str, m: int, count: int) -> NDArray[np.float64]:
 
 
 @cache
-def _root(mode: Mode) -> float:
+def _root(mode: CircularMode) -> float:
     return float(roots(mode.family, mode.m, mode.n)[-1])
 
 
@@ -88,7 +88,7 @@ def _root_table(family: str, m: int, count: int) -> NDArray[np.float64]:
     return table
 
 
-def coupled_modes(mode: Mode, largest_root: float) -> tuple[Mode, ...]:
+def coupled_modes(mode: CircularMode, largest_root: float) -> tuple[CircularMode, ...]:
     """The modes into which a body of revolution scatters `mode`, up to a root, in order of cut-off.
 
     They share its azimuthal order; for order 0, its family too.
@@ -96,7 +96,9 @@ def coupled_modes(mode: Mode, largest_root: float) -> tuple[Mode, ...]:
     found = []
     for family in ("TE", "TM") if mode.m else (mode.family,):
         table = roots(family, mode.m, int(largest_root / math.pi) + 2)
-        found += [(root, Mode(family, mode.m, n)) for n, root in enumerate(table, 1) if root <= largest_root]
+        found += [
+            (root, CircularMode(family, mode.m, n)) for n, root in enumerate(table, 1) if root <= largest_root
+        ]
     return tuple(other for _, other in sorted(found))
 
 
@@ -107,7 +109,7 @@ def propagation_constants(mode_roots: ArrayLike, radius: ArrayLike) -> NDArray[n
     return np.sqrt(np.abs(square)) * np.where(square >= 0, 1, -1j)
 
 
-def admittance(mode: Mode, radius: float) -> complex:
+def admittance(mode: CircularMode, radius: float) -> complex:
     """Wave admittance Y over that of free space, for a radius times k. For TM it is infinite at cut-off."""
     beta = complex(propagation_constants(mode.root, radius))
     if mode.is_te:
@@ -120,13 +122,13 @@ def azimuthal_weight(m: int) -> float:
     return math.pi if m else 2 * math.pi
 
 
-def unit_power_amplitude(mode: Mode, radius: float) -> float:
+def unit_power_amplitude(mode: CircularMode, radius: float) -> float:
     """The factor on `transverse_fields` that makes a propagating mode carry 1 W, for a radius times k."""
     return math.sqrt(2 / (azimuthal_weight(mode.m) * admittance(mode, radius).real))
 
 
 def transverse_fields(
-    modes: Sequence[Mode], radius: float, rho: ArrayLike
+    modes: Sequence[CircularMode], radius: float, rho: ArrayLike
 ) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
     """(e_rho, e_phi), each of shape (len(modes), *rho.shape), with the integral of |e|^2 rho d(rho) = 1.
 
@@ -147,7 +149,7 @@ def transverse_fields(
 
 
 @cache
-def field_scale(mode: Mode) -> float:
+def field_scale(mode: CircularMode) -> float:
     """A in e = (A / radius) (m J_m / u, J_m') for TE, and (A / radius) (J_m', m J_m / u) for TM."""
     from scipy import special
 

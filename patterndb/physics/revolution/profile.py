@@ -16,7 +16,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from patterndb.core.errors import NotApplicable
 
-MOST_POINTS = 20_000
+MAX_POINTS = 20_000
 _SAME = 1e-9  # lengths closer than this fraction of the body's size are one
 _Point = tuple[float, float]
 
@@ -178,9 +178,9 @@ def _named(points: Sequence[_Point], index: int) -> str:
 
 
 def _check_values(points: Sequence[_Point]) -> None:
-    if not 2 <= len(points) <= MOST_POINTS:
+    if not 2 <= len(points) <= MAX_POINTS:
         raise NotApplicable(
-            "the profile has too few or too many points", f"it has {len(points)}; give 2 to {MOST_POINTS}"
+            "the profile has too few or too many points", f"it has {len(points)}; give 2 to {MAX_POINTS}"
         )
     for i, (z, rho) in enumerate(points):
         if not (math.isfinite(z) and math.isfinite(rho)):

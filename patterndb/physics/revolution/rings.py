@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike, NDArray
 from scipy import special
 
 Cuts = tuple[NDArray[np.complex128], NDArray[np.complex128]]
-_MOST_TERMS = 500_000  # angles times rings held at once
+_MAX_TERMS = 500_000  # angles times rings held at once
 _legendre = cache(special.roots_legendre)
 
 
@@ -40,7 +40,7 @@ def radiate(
     theta = np.asarray(theta, dtype=float)
     f_theta, f_phi = np.empty((2, theta.size), dtype=complex)
     scale = -(1j**order) * math.sqrt(math.pi / 8) * rho * weights
-    step = max(1, _MOST_TERMS // rho.size)
+    step = max(1, _MAX_TERMS // rho.size)
     for start in range(0, theta.size, step):
         part = slice(start, start + step)
         sine, cosine = special.sindg(theta[part]), special.cosdg(theta[part])

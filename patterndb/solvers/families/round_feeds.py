@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from patterndb.core.constants import SPEED_OF_LIGHT
 from patterndb.core.errors import NotApplicable
-from patterndb.physics.revolution.modes import Mode, canonical_name, coupled_modes, parse_mode
+from patterndb.physics.revolution.modes import CircularMode, canonical_name, coupled_modes, parse_mode
 from patterndb.physics.revolution.profile import Profile
 from patterndb.solvers.spec import Hook, Model, Modes, Outline, Parameter, argument_names
 
@@ -94,7 +94,7 @@ def section(profile: Profile) -> list[Outline]:
     return [Outline("Section through the axis", "z", "ρ", profile.section(), solid=profile.solid)]
 
 
-def pattern(mode: Mode, cuts: Sequence[NDArray], phi: NDArray) -> dict[str, Any]:
+def pattern(mode: CircularMode, cuts: Sequence[NDArray], phi: NDArray) -> dict[str, Any]:
     """`e_theta` and `e_phi`, each (..., n, m), from cuts of shape (..., n) and `phi` (1, m) in degrees."""
     from scipy import special
 

@@ -68,7 +68,7 @@ def test_the_transform_equals_the_sum(box, most_cells, monkeypatch):
     positions, weights = tilt.apply(random.random((800, 3)) * box) + 100, np.exp(7j * random.random(800))
     angles = {"theta": np.arange(0, 181, 2), "phi": np.arange(0, 360, 2)}
     transforms, original = [], factor._transformed
-    monkeypatch.setattr(factor, "_MOST_CELLS", most_cells)
+    monkeypatch.setattr(factor, "_MAX_CELLS", most_cells)
     monkeypatch.setattr(factor, "_transformed", lambda *given: transforms.append(1) or original(*given))
     found = array_pattern("isotropic", positions, weights, frequency=FREQUENCY, **angles).amplitude.values
     expected = direct_factor(positions, weights, angles["theta"][::7], angles["phi"][::7])

@@ -7,7 +7,7 @@ from scipy import integrate, special
 from patterndb.physics.revolution.matching.bessel import bessel_ladder
 from patterndb.physics.revolution.matching.couplings import mode_table, overlaps
 from patterndb.physics.revolution.matching.openings import NO_EDGE, RIGHT_ANGLE, Opening
-from patterndb.physics.revolution.modes import Mode, transverse_fields
+from patterndb.physics.revolution.modes import CircularMode, transverse_fields
 from patterndb.physics.revolution.moment.ring_rules import FARTHEST, RATE_STEP, ring_rules
 from patterndb.physics.revolution.rings import gauss_panels
 
@@ -16,7 +16,10 @@ BOTH = frozenset({"TE", "TM"})
 
 def modes_of(table):
     families = ["TE" if is_te else "TM" for is_te in table.is_te]
-    return [Mode(family, table.order, families[: i + 1].count(family)) for i, family in enumerate(families)]
+    return [
+        CircularMode(family, table.order, families[: i + 1].count(family))
+        for i, family in enumerate(families)
+    ]
 
 
 def inner_products(left, right, weights):

@@ -12,10 +12,10 @@ from patterndb.core.errors import NotApplicable
 from patterndb.physics.revolution.matching.couplings import ModeTable, mode_table, overlaps
 from patterndb.physics.revolution.matching.interior import Interior
 from patterndb.physics.revolution.matching.openings import NO_EDGE, RIGHT_ANGLE, Opening
-from patterndb.physics.revolution.matching.spans import FAR_BELOW_CUTOFF, End, Span, span
+from patterndb.physics.revolution.matching.spans import FAR_BELOW_CUTOFF, CoupledSection, End, span
 from patterndb.physics.revolution.matching.staircase import Section, staircase
 
-MOST_BYTES = 1e9  # of coupling integrals, for one bore and band
+MAX_BYTES = 1e9  # of coupling integrals, for one bore and band
 _FINEST_DETAIL = 5e-4  # over the radius
 _LARGEST_ROOT = 25_000.0
 
@@ -43,7 +43,7 @@ class Bore(NamedTuple):
 
     top: float  # the band's highest wavenumber
     modes: ModeTable
-    spans: Sequence[Span]
+    spans: Sequence[CoupledSection]
     port: Opening
 
 
@@ -89,10 +89,10 @@ def _check_size(sections: Sequence[Section], openings: Sequence[Opening | None],
         else 4 * (families * section.cutoff * section.radius / math.pi) ** 2
         for section, opening in zip(sections, openings, strict=True)
     )
-    if size > MOST_BYTES:
+    if size > MAX_BYTES:
         raise NotApplicable(
             "the bore needs too many steps and modes for mode matching; use mom",
-            f"its coupling integrals would take {size / 1e9:.2g} GB; the limit is {MOST_BYTES / 1e9:g} GB",
+            f"its coupling integrals would take {size / 1e9:.2g} GB; the limit is {MAX_BYTES / 1e9:g} GB",
         )
 
 

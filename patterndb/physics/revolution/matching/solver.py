@@ -8,7 +8,7 @@ from patterndb.physics.revolution.matching.bore import FINENESS, prepare
 from patterndb.physics.revolution.matching.cascade import cascade
 from patterndb.physics.revolution.matching.interior import interior_of
 from patterndb.physics.revolution.matching.spans import band_top
-from patterndb.physics.revolution.modes import Mode
+from patterndb.physics.revolution.modes import CircularMode
 from patterndb.physics.revolution.moment.body import cut
 from patterndb.physics.revolution.moment.feed import Feed, Solution, by_order
 from patterndb.physics.revolution.moment.levels import LEVELS
@@ -17,7 +17,7 @@ from patterndb.physics.revolution.profile import Profile
 
 
 def solve(
-    profile: Profile, wavenumber: float, modes: Sequence[Mode], accuracy: str = "normal"
+    profile: Profile, wavenumber: float, modes: Sequence[CircularMode], accuracy: str = "normal"
 ) -> list[Solution]:
     """A solution for each propagating mode of the feed, for a profile in m and a wavenumber in rad/m.
 
@@ -27,7 +27,9 @@ def solve(
     return by_order(modes, lambda group: _solve_order(profile, wavenumber, group, accuracy))
 
 
-def _solve_order(profile: Profile, wavenumber: float, incident: list[Mode], accuracy: str) -> list[Solution]:
+def _solve_order(
+    profile: Profile, wavenumber: float, incident: list[CircularMode], accuracy: str
+) -> list[Solution]:
     interior, order = interior_of(profile), incident[0].m
     families = frozenset(["TE", "TM"] if order else [mode.family for mode in incident])
     bore = prepare(interior, band_top(wavenumber, profile.radius), order, families, FINENESS[accuracy])

@@ -23,7 +23,7 @@ _TAIL = 1 / (2 ** (4 / 3) - 1)  # what follows a sum of n^(-7/3), over the sum o
 _CLEAR_OF_POLES = 1e-8
 
 
-class Span(NamedTuple):
+class CoupledSection(NamedTuple):
     """A section, with the overlaps (modes, fields) of its lower modes with the fields at its two ends."""
 
     section: Section
@@ -66,15 +66,15 @@ def susceptances(
     return (-admittance * (2 + lag) / lag).imag, (2 * admittance * np.exp(-1j * phase) / lag).imag
 
 
-def span(section: Section, ends: tuple[End, End], modes: ModeTable, top: float) -> Span:
+def span(section: Section, ends: tuple[End, End], modes: ModeTable, top: float) -> CoupledSection:
     """Keep the lower of these modes apart, and sum the others once for the whole band."""
     entry, exit = (end.overlaps(modes, section.radius) if isinstance(end, Opening) else end for end in ends)
     modal = [len(end) for end in ends if not isinstance(end, Opening)]
     if len(modal) == 2:
-        return Span(section, entry, exit, None)
+        return CoupledSection(section, entry, exit, None)
     low = max([modes.count_below(FAR_BELOW_CUTOFF * top * section.radius), *modal])
     rest = _higher_modes(section, modes.roots[low:], modes.is_te[low:], entry[low:], exit[low:], top)
-    return Span(section, entry[:low].copy(), exit[:low].copy(), rest)
+    return CoupledSection(section, entry[:low].copy(), exit[:low].copy(), rest)
 
 
 def _higher_modes(

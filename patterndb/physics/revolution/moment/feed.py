@@ -7,7 +7,12 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from patterndb.physics.revolution.modes import Mode, azimuthal_weight, coupled_modes, propagation_constants
+from patterndb.physics.revolution.modes import (
+    CircularMode,
+    azimuthal_weight,
+    coupled_modes,
+    propagation_constants,
+)
 from patterndb.physics.revolution.moment.far_field import FarField
 from patterndb.physics.revolution.moment.levels import Level
 
@@ -28,16 +33,18 @@ class Solution(NamedTuple):
         return self.field.power + self.reflected_power - 1
 
 
-def by_order(modes: Sequence[Mode], solve: Callable[[list[Mode]], list[Solution]]) -> list[Solution]:
+def by_order(
+    modes: Sequence[CircularMode], solve: Callable[[list[CircularMode]], list[Solution]]
+) -> list[Solution]:
     """A solution for each mode, from one call for each azimuthal order."""
-    solutions: dict[Mode, Solution] = {}
+    solutions: dict[CircularMode, Solution] = {}
     for order in {mode.m for mode in modes}:
         group = sorted({mode for mode in modes if mode.m == order})
         solutions.update(zip(group, solve(group), strict=True))
     return [solutions[mode] for mode in modes]
 
 
-def modes_below(incident: Sequence[Mode], largest_root: float) -> list[Mode]:
+def modes_below(incident: Sequence[CircularMode], largest_root: float) -> list[CircularMode]:
     """All modes that the incident ones couple to, up to a root, in order of cut-off."""
     found = {other for mode in incident for other in coupled_modes(mode, max(largest_root, mode.root))}
     return sorted(found, key=lambda mode: (mode.root, mode))
@@ -51,7 +58,7 @@ class Feed:
     """
 
     def __init__(
-        self, roots: ArrayLike, is_te: ArrayLike, radius: float, z: float, incident: Sequence[Mode]
+        self, roots: ArrayLike, is_te: ArrayLike, radius: float, z: float, incident: Sequence[CircularMode]
     ) -> None:
         beta = propagation_constants(roots, radius)
         beta[np.abs(beta) < _SLOWEST] = -1j * _SLOWEST

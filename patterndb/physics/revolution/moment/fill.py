@@ -12,11 +12,11 @@ from numpy.typing import NDArray
 from patterndb.physics.compiling import compiled
 from patterndb.physics.revolution.moment.basis import Numbering, legendre_terms
 from patterndb.physics.revolution.moment.mesh import HIGHEST_DEGREE, Mesh
-from patterndb.physics.revolution.moment.pair_rules import MOST_NODES, gauss_table, pair_rule, place, shape_of
+from patterndb.physics.revolution.moment.pair_rules import MAX_NODES, gauss_table, pair_rule, place, shape_of
 from patterndb.physics.revolution.moment.ring_rules import FARTHEST, RATE_STEP, ring_rules
 
-_MOST_OUTER = 3 * MOST_NODES // 2
-_MOST_POINTS = _MOST_OUTER * MOST_NODES + 8
+_MAX_OUTER = 3 * MAX_NODES // 2
+_MAX_POINTS = _MAX_OUTER * MAX_NODES + 8
 _LANES = 8  # points are taken in multiples of this, so that no loop has a scalar remainder
 _SINE = tuple((-1) ** n / math.factorial(2 * n + 1) for n in range(7))
 _COSINE = tuple((-1) ** n / math.factorial(2 * n) for n in range(8))
@@ -31,9 +31,9 @@ def add_reactions(
     disc; `matrix` then has a column for each unknown of the disc.
     """
     largest_rho = float((mesh.shapes[:, 1] + mesh.shapes[:, 3]).max())
-    sizes = [(2, _MOST_OUTER), (2, _MOST_POINTS), (4, _MOST_OUTER), (6, _MOST_POINTS), (6, _MOST_POINTS)]
+    sizes = [(2, _MAX_OUTER), (2, _MAX_POINTS), (4, _MAX_OUTER), (6, _MAX_POINTS), (6, _MAX_POINTS)]
     sizes += [(HIGHEST_DEGREE + 2, 10), (HIGHEST_DEGREE + 1, 10 * (HIGHEST_DEGREE + 1))]
-    work = (np.zeros(_MOST_OUTER + 1, np.int64), *(np.empty(size) for size in sizes))
+    work = (np.zeros(_MAX_OUTER + 1, np.int64), *(np.empty(size) for size in sizes))
     tables = (gauss_table(), *ring_rules(order, largest_rho, decay), *legendre_terms(order))
     disc_count = mesh.disc_count if magnetic else 0
     _fill(matrix, mesh.shapes, mesh.degrees, tuple(numbering), disc_count, decay, tables, work)

@@ -19,7 +19,7 @@ from patterndb.physics.revolution.moment.levels import Level
 from patterndb.physics.revolution.profile import Piece
 
 HIGHEST_DEGREE = 16
-MOST_UNKNOWNS = 12_000  # a matrix of 2.3 GB
+MAX_UNKNOWNS = 12_000  # a matrix of 2.3 GB
 SHARP_START, SHARP_END = 1, 2  # the bits of `Element.sharp`
 _LONGEST = 8.0  # radians of phase along one element
 _STRETCH = (1.0, 1.5, 1.5, 1.5)  # how much of its resolution an element loses, by `sharp`
@@ -136,9 +136,9 @@ def _refined(
 
 
 def _check_size(degrees: NDArray[np.int64]) -> None:
-    if (count := 2 * degrees.sum()) > MOST_UNKNOWNS:
+    if (count := 2 * degrees.sum()) > MAX_UNKNOWNS:
         raise NotApplicable(
-            f"the wall needs more than the {MOST_UNKNOWNS} unknowns that the moment method is limited to",
+            f"the wall needs more than the {MAX_UNKNOWNS} unknowns that the moment method is limited to",
             f"this one needs {count} or more. Lower `accuracy`, or for a corrugated horn use mode_matching.",
         )
 

@@ -14,15 +14,15 @@ from numpy.typing import NDArray
 from patterndb.physics.compiling import compiled
 from patterndb.physics.revolution.rings import gauss_panels
 
-MOST_NODES = 64
+MAX_NODES = 64
 Shape = Any
 
 
 @cache
 def gauss_table() -> NDArray[np.float64]:
     """[n, 0, :n] are the n Gauss nodes over 0..1, and [n, 1, :n] their weights."""
-    table = np.zeros((MOST_NODES + 1, 2, MOST_NODES))
-    for count in range(1, MOST_NODES + 1):
+    table = np.zeros((MAX_NODES + 1, 2, MAX_NODES))
+    for count in range(1, MAX_NODES + 1):
         table[count, :, :count] = gauss_panels([0, 1], count)
     return table
 
@@ -165,7 +165,7 @@ def pair_rule(
     The inner nodes of outer node i are `inner[:, ends[i] : ends[i + 1]]`.
     """
     gap = min(_gap(test, source), _gap(source, test))
-    crowded = min(int(0.7 * decay + 1.2 * max(degrees[0], degrees[1])), MOST_NODES // 2)
+    crowded = min(int(0.7 * decay + 1.2 * max(degrees[0], degrees[1])), MAX_NODES // 2)
     count = int(min(_plain_count(test, degrees[0], gap, decay), 1e3))
     if count <= 2 * crowded:
         for i in range(count):

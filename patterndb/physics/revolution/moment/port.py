@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from patterndb.physics.revolution.modes import Mode, transverse_fields
+from patterndb.physics.revolution.modes import CircularMode, transverse_fields
 from patterndb.physics.revolution.moment.basis import FUNCTION_COUNT, IS_AZIMUTHAL, Numbering, sampled
 from patterndb.physics.revolution.moment.mesh import HIGHEST_DEGREE, Mesh
 from patterndb.physics.revolution.moment.pair_rules import write_places
@@ -25,7 +25,7 @@ class Port(NamedTuple):
     bands: Sequence[tuple[float, float]]  # how to mesh the disc; see `mesh_body`
 
 
-def modal_port(modes: Sequence[Mode], radius: float) -> Port:
+def modal_port(modes: Sequence[CircularMode], radius: float) -> Port:
     """The port whose fields are a guide's modes."""
     families, fastest = frozenset(mode.family for mode in modes), max(mode.root for mode in modes)
     return Port(modes[0].m, families, lambda rho: transverse_fields(modes, radius, rho), [(1.0, fastest)])

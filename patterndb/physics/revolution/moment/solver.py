@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from patterndb.physics.revolution.modes import Mode
+from patterndb.physics.revolution.modes import CircularMode
 from patterndb.physics.revolution.moment.body import Body, cut
 from patterndb.physics.revolution.moment.feed import Feed, Solution, by_order, modes_below
 from patterndb.physics.revolution.moment.levels import LEVELS, Level
@@ -14,10 +14,10 @@ from patterndb.physics.revolution.moment.system import solve_port
 from patterndb.physics.revolution.profile import Profile
 
 _SOLID_BORE = 3.0  # how much of a solid body's feed is kept in front of the port
-_MOST_EVANESCENT = 150.0  # how far the port's roots may exceed its radius: about 48 modes a family
+_MAX_EVANESCENT = 150.0  # how far the port's roots may exceed its radius: about 48 modes a family
 
 
-def solve(profile: Profile, modes: Sequence[Mode], accuracy: str = "normal") -> list[Solution]:
+def solve(profile: Profile, modes: Sequence[CircularMode], accuracy: str = "normal") -> list[Solution]:
     """A solution for each propagating mode of the feed, for a profile whose lengths are times k.
 
     Modes of one azimuthal order share one matrix and its factorisation.
@@ -39,14 +39,14 @@ def _end_of_clear_bore(profile: Profile) -> float:
     )
 
 
-def _solve_order(body: Body, bore: float, incident: list[Mode], level: Level) -> list[Solution]:
+def _solve_order(body: Body, bore: float, incident: list[CircularMode], level: Level) -> list[Solution]:
     radius = body.port_radius
     wanted = radius * math.hypot(1, level.port_decay / bore)
-    modes = modes_below(incident, min(wanted, radius + _MOST_EVANESCENT))
+    modes = modes_below(incident, min(wanted, radius + _MAX_EVANESCENT))
     feed = Feed([mode.root for mode in modes], [mode.is_te for mode in modes], radius, body.port_z, incident)
     sources = 2 * feed.admittance[:, None] * feed.arriving
     voltages, fields = solve_port(body, modal_port(modes, radius), np.diag(feed.admittance), sources, level)
     solutions = feed.solutions(voltages - feed.arriving, fields, level)
-    if wanted > radius + 3 * _MOST_EVANESCENT:
+    if wanted > radius + 3 * _MAX_EVANESCENT:
         return [one._replace(caveat="the feed is too short for the modes of its port") for one in solutions]
     return solutions
