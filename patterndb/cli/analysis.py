@@ -206,7 +206,7 @@ def compare(
 
 def _selection(words: list[str] | None, also: tuple[str, ...] = ()) -> dict[str, Any]:
     """Each name's value, range or list of values."""
-    from patterndb.core.selection import value_list
+    from patterndb.core.selection import split_list
 
     selection: dict[str, Any] = {}
     for key, text in parse_assignments(words).items():
@@ -214,25 +214,26 @@ def _selection(words: list[str] | None, also: tuple[str, ...] = ()) -> dict[str,
             raise InputError(f"{key} is an option: write --{key.replace('_', '-')} {text}.")
         if key in ("names", "keep", "misses", "name", "self", *{"theta", "phi"}.difference(also)):
             raise InputError(f"{key} is not a design axis, so it cannot be selected here.")
-        parts = value_list(text, key)
+        parts = split_list(text, key)
         selection[key] = parts if len(parts) > 1 else text
     return selection
 
 
 def _selected(database: "Database", name: str, selection: Mapping[str, Any]) -> "xr.Dataset":
     """A stored dataset at those of the selected values that it has axes for, or the pattern in a file."""
-    from patterndb.analysis.selecting import Selector, range_ends
+    from patterndb.core.selection import interval
     from patterndb.formats.reading import read
+    from patterndb.lookup.design_space import DesignSpace
 
     if name not in database and os.path.isfile(name):
         frequency = selection.get("frequency")
-        return read(name, None if range_ends(frequency) else frequency)
+        return read(name, None if interval(frequency) else frequency)
     stored = database.root.open(name)
     axes = [key for key, coordinate in stored.template.coords.items() if coordinate.dims in ((), (key,))]
     own = {key: value for key, value in selection.items() if key in axes}
     if places := _places_between(database, name, own):
         return database.lookup(name)(**places, outside="nan")
-    return stored.lazy().isel(Selector(stored).picks(own))
+    return stored.lazy().isel(DesignSpace.of(stored).select(own))
 
 
 def _values_between(ds: "xr.Dataset", other: "xr.Dataset") -> dict[str, list[float]]:
@@ -253,13 +254,14 @@ def _values_between(ds: "xr.Dataset", other: "xr.Dataset") -> dict[str, list[flo
 
 def _places_between(database: "Database", name: str, selection: Mapping[str, Any]) -> dict[str, Any] | None:
     """The arguments of a lookup, if a selected value lies between the stored ones."""
-    from patterndb.analysis.selecting import NotStored, Selector
+    from patterndb.lookup.axes import NotStored
+    from patterndb.lookup.design_space import DesignSpace
 
     stored = database.root.open(name)
-    selector, places, is_between = Selector(stored), {}, False
+    space, places, is_between = DesignSpace.of(stored), {}, False
     for key in dict.fromkeys([*stored.dims, *selection]):
         try:
-            picks = selector.picks({key: selection[key]} if key in selection else {})
+            picks = space.select({key: selection[key]} if key in selection else {})
             places[key] = (
                 stored.axes[key][picks.get(key, slice(None))].tolist()
                 if key in stored.dims
@@ -273,12 +275,12 @@ def _places_between(database: "Database", name: str, selection: Mapping[str, Any
 def _point_count(
     database: "Database", name: str, selection: Mapping[str, Any], places: Mapping[str, Any] | None
 ) -> int:
-    from patterndb.analysis.selecting import Selector
+    from patterndb.lookup.design_space import DesignSpace
 
     if places is not None:
         return math.prod(len(values) for values in places.values() if isinstance(values, list))
     stored = database.root.open(name)
-    picks = Selector(stored).picks(selection)
+    picks = DesignSpace.of(stored).select(selection)
     return math.prod(len(picks.get(dim, stored.axes[dim])) for dim in stored.dims)
 
 

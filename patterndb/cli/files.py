@@ -71,9 +71,9 @@ def import_files(
     as_json: JsonOption = False,
 ) -> None:
     """Store other tools' pattern files, or a sweep's folder of them, as one dataset."""
-    from patterndb.core.selection import value_list
+    from patterndb.core.selection import split_list
 
-    frequencies = [part for text in frequency or [] for part in value_list(text, "frequency")]
+    frequencies = [part for text in frequency or [] for part in split_list(text, "frequency")]
     report = open_database(db).import_files(
         files or [], name, template=template, manifest=manifest,
         parameters=parse_assignments(parameter or []),
@@ -130,13 +130,13 @@ def export(
     db: DatabaseOption = DEFAULT_DATABASE,
 ) -> None:
     """Write a stored or an interpolated pattern in another tool's format."""
-    from patterndb.core.selection import angle_list
+    from patterndb.core.selection import Selection
     from patterndb.formats.writing import format_of_path, write
 
     chosen = format_of_path(file, format)
     given = parse_assignments(values or [])
     texts = {"theta": given.pop("theta", theta), "phi": given.pop("phi", phi)}
-    angles = {key: angle_list(text, key) for key, text in texts.items() if text}
+    angles = {key: Selection.parse(text, key).numbers("deg") for key, text in texts.items() if text}
     ds = _selected(open_database(db), name, given)
     options = {"fill_zero": fill_zero or None, "boresight": boresight}
     say(f"Wrote {write(ds, file, chosen.name, overwrite=overwrite, **angles, **options)} ({chosen.title}).")
@@ -161,13 +161,13 @@ def _selected(db: "Database", name: str, given: dict[str, str]) -> "xr.Dataset":
 
 
 def _values(axis: "xr.DataArray", text: str) -> list[Any]:
-    from patterndb.core.selection import value_list
+    from patterndb.core.selection import split_list
     from patterndb.core.units import parse_quantity
 
     key, stored = str(axis.name), axis.values.tolist()
     if axis.dtype.kind not in "fiu":
         spellings = {label.lower(): label for label in stored}
-        labels = [text] if text in stored else value_list(text, key)
+        labels = [text] if text in stored else split_list(text, key)
         return list(
             dict.fromkeys(
                 label if label in stored else spellings.get(label.lower(), label) for label in labels
@@ -175,7 +175,7 @@ def _values(axis: "xr.DataArray", text: str) -> list[Any]:
         )
     unit = axis.attrs.get("units", "1")
     if ".." not in text:
-        return sorted({parse_quantity(part, unit, key) for part in value_list(text, key)})
+        return sorted({parse_quantity(part, unit, key) for part in split_list(text, key)})
     low, high = (parse_quantity(part, unit, key) for part in text.split("..", 1))
     if not (within := [value for value in stored if low <= value <= high]):
         raise InputError(

@@ -64,16 +64,16 @@ def lookup(
 
 
 def _arguments(given: dict[str, str], axes: dict[str, Any]) -> dict[str, Any]:
-    from patterndb.core.selection import angle_list, value_list
+    from patterndb.core.selection import Selection, split_list
 
     arguments: dict[str, Any] = {}
     for key, text in given.items():
         if key in ("outside", "remove_delay"):
             raise InputError(f"{key}: this is an argument in Python only.")
         if key in ("theta", "phi"):
-            values: list[Any] = angle_list(text, key)
+            values: list[Any] = Selection.parse(text, key).numbers("deg")
         else:
-            values = [text] if text in axes.get(key, ()) else value_list(text, key)
+            values = [text] if text in axes.get(key, ()) else split_list(text, key)
         arguments[key] = values[0] if len(values) == 1 else values
     return arguments
 

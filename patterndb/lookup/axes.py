@@ -11,15 +11,19 @@ from typing import Any
 import numpy as np
 
 from patterndb.core.errors import InputError, short_repr, suggest
+from patterndb.core.selection import SAME_VALUE, Selection
 from patterndb.core.units import format_quantity, parse_quantity
 from patterndb.pattern.interpolation.resampling import parse_numbers
 
-SAME_VALUE = 2e-11  # relative; coordinates keep 12 digits
 OUTSIDE = -1
 
 
 class OutOfRange(InputError):
     """A well-formed value that the stored ones do not bracket."""
+
+
+class NotStored(InputError):
+    """A value that lies between two stored ones."""
 
 
 class Axis:
@@ -62,6 +66,33 @@ class Axis:
         given = np.asarray(values)
         labels, which = np.unique(given.astype(str), return_inverse=True)
         return np.array([self._place_of_label(label) for label in labels], float)[which].reshape(given.shape)
+
+    def parse_selection(self, given: Any) -> Selection:
+        """A user's value, list or range, in which a stored label stays whole."""
+        return Selection.parse(given, self.name, None if self.numeric else self._places)
+
+    def selected(self, given: Any) -> list[Any]:
+        """The values that a selection names, stored or not, in its own order."""
+        values = self.parse_selection(given).values(self.parse, self.values)
+        if not values:
+            raise InputError(f"{self.name}: no stored value is selected. They are: {self.describe()}.")
+        return values
+
+    def places(self, given: Any) -> np.ndarray:
+        """The ascending places of the values that a selection names, all of which must be stored."""
+        return np.unique([self._place(value) for value in self.selected(given)])
+
+    def _place(self, value: Any) -> int:
+        code = self.code(value)
+        if code == OUTSIDE:
+            raise self.out_of_range(value)
+        if code % 2:
+            below, above = (self.show(self.nodes[code // 2 + step], 12) for step in (0, 1))
+            raise NotStored(
+                f"{self.name} = {self.show(value, 12)} is not stored; the nearest are {below} and {above}. "
+                "Give one of them or a range (from..to), or measure a lookup."
+            )
+        return code // 2
 
     def code(self, value: Any) -> int:
         """The code of a parsed value, or OUTSIDE."""

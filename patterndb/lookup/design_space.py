@@ -1,121 +1,207 @@
-"""What a built-in model knows that its stored values do not show: cusps, gaps and derived values.
+"""The design space of a dataset: its axes, its other parameters, and the model behind them.
 
-Imported data and users' solvers have no such hints, since nothing in a store may load a plugin.
+Lookups, searches and pages all ask this one description. Imported data and users' solvers have no `model`,
+since nothing in a store may load a plugin.
 """
 
-import functools
-import itertools
 import json
 import re
 from collections.abc import Mapping, Sequence
-from typing import Any
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from patterndb.core.constants import SPEED_OF_LIGHT
-from patterndb.core.errors import NotApplicable, PatternDBError
+from patterndb.core.errors import InputError, PatternDBError, short_repr, suggest
 from patterndb.core.units import parse_quantity
+from patterndb.lookup.axes import Axis
+from patterndb.pattern.variables import ANGLE_DIMS
 from patterndb.recipes.grid import COUNT, Grid
 from patterndb.solvers.registry import builtin_model, builtin_solver
-from patterndb.solvers.spec import call
+from patterndb.solvers.spec import Model, Solver, call
 
-_GAP_PROBES = (0.02, 0.1, 0.5, 0.9, 0.98)  # of a step
+if TYPE_CHECKING:
+    import xarray as xr
+
+    from patterndb.store.generation import Generation
+
+#: For some design dimensions, ascending places among the stored values.
+Picks = dict[str, np.ndarray]
 
 
-class Hints:
-    """For one dataset, from its attributes and its design axes."""
+class DesignSpace:
+    """The design points of a dataset, over the dimensions `dims`. Only its coordinates are read.
 
-    def __init__(self, attrs: Mapping[str, Any], axes: Mapping[str, Sequence[Any]]) -> None:
-        self._axes = axes
-        self._grid = _grid_of(attrs, axes)
-        name, method = str(attrs.get("model")), str(attrs.get("method"))
-        self.model = builtin_model(name) if self._grid else None
-        self._solver = builtin_solver(name, method) if self._grid else None
-        self._options = _json_object(attrs.get("options"))
-        reference = attrs.get("reference_frequency") or _json_object(attrs.get("recipe")).get(
-            "reference_frequency"
+    A parameter is one of three kinds. It is among the `axes`; or it is `fixed`; or it is `dependent`, with a
+    value for each place on some axes. Derived parameters are dependent, and so are those of designs that
+    lie scattered along the axis `design`.
+    """
+
+    def __init__(self, ds: "xr.Dataset", dims: Sequence[str]) -> None:
+        self._coords, self._sizes, self._attrs = ds.coords.variables, ds.sizes, ds.attrs
+        self.name = str(ds.attrs.get("name", "The dataset"))
+        self.dims = tuple(dims)
+
+    @classmethod
+    def of(cls, stored: "Generation") -> "DesignSpace":
+        """The design space of a stored dataset."""
+        return cls(stored.template, stored.dims)
+
+    @cached_property
+    def units(self) -> dict[str, str]:
+        """The unit of every coordinate."""
+        return {str(name): str(v.attrs.get("units", "1")) for name, v in self._coords.items()}
+
+    @cached_property
+    def axes(self) -> dict[str, Axis]:
+        """The design dimensions, in order."""
+        return {
+            dim: self._axis(dim, self._coords[dim].values if dim in self._coords else range(self._sizes[dim]))
+            for dim in self.dims
+        }
+
+    @cached_property
+    def fixed(self) -> dict[str, Axis]:
+        """The parameters that have one value throughout, each as an axis of that value."""
+        return {name: self._axis(name, v.values[None]) for name, v in self._others.items() if not v.dims}
+
+    @cached_property
+    def dependent(self) -> dict[str, "xr.Variable"]:
+        """The parameters that vary over some of the axes."""
+        return {name: v for name, v in self._others.items() if v.dims}
+
+    @cached_property
+    def _others(self) -> dict[str, "xr.Variable"]:
+        return {
+            str(name): v.compute()
+            for name, v in self._coords.items()
+            if name not in (*self.dims, *ANGLE_DIMS) and set(v.dims) <= set(self.dims)
+        }
+
+    def axis(self, name: str) -> Axis:
+        """Any parameter that can be selected, as an axis of its distinct values."""
+        if name in self.axes or name in self.fixed:
+            return self.axes.get(name) or self.fixed[name]
+        if name not in self.dependent:
+            known = [*self.dims, *self.fixed, *(key for key, v in self.dependent.items() if v.ndim == 1)]
+            raise InputError(f"{self.name} has no axis {short_repr(name)}. {suggest(name, known)}")
+        values = self.dependent[name].values
+        if values.ndim > 1:
+            sources = " and ".join(map(str, self.dependent[name].dims))
+            raise InputError(f"{name} follows from {sources} in {self.name}; select those instead.")
+        return self._axis(name, np.unique(values[values == values]))
+
+    def select(self, selection: Mapping[str, Any]) -> Picks:
+        """The places of the stored values that a selection names. Nothing is interpolated.
+
+        A parameter that varies along one axis, as those of scattered designs do, selects along that axis.
+        """
+        picks: Picks = {}
+        for name, given in selection.items():
+            axis = self.axis(name)
+            dim, places = name, axis.places(given)
+            if name in self.fixed:
+                continue
+            if name in self.dependent:
+                along = self.dependent[name]
+                dim, places = str(along.dims[0]), np.flatnonzero(np.isin(along.values, axis.values[places]))
+            picks[dim] = np.intersect1d(picks.get(dim, places), places)
+            if not len(picks[dim]):
+                raise InputError(f"{name}: no stored {dim} meets this and the rest of the selection.")
+        return picks
+
+    def single_dims(self, selection: Mapping[str, Any]) -> list[str]:
+        """The axes that a selection gives one plain value, and which its result therefore leaves out."""
+        return [
+            dim
+            for dim in self.dims
+            if dim in selection and self.axes[dim].parse_selection(selection[dim]).single
+        ]
+
+    def _axis(self, name: str, values: Any) -> Axis:
+        unit = self.units.get(name, "1")
+        return Axis(
+            name,
+            np.asarray(values),
+            unit,
+            whole=name in self._whole,
+            wavelength=self.wavelength,
+            canonical=self._canonical_mode if name == "mode" else None,
         )
-        self.wavelength = SPEED_OF_LIGHT / parse_quantity(reference, "Hz", "recipe") if reference else None
-        self.can_screen = self._solver is not None
-        self.has_cusps = bool(self.model and self.model.cutoffs and "frequency" in axes)
-        self.has_gaps = bool(self._solver and self._solver.check)
-        self._cutoffs = functools.lru_cache(maxsize=20_000)(self._find_cutoffs)
-        self.gap = functools.lru_cache(maxsize=20_000)(self._find_gap)
 
-    def is_whole(self, name: str) -> bool:
-        """Whether an axis counts something, or sets a count, so that nothing lies between its values."""
-        counts = [key for key, unit in self._grid.units.items() if unit == COUNT] if self._grid else []
-        return bool(counts) and name in self._grid.dims_behind(counts)
+    @cached_property
+    def _whole(self) -> tuple[str, ...]:
+        """The parameters that count something, or set a count, so that nothing lies between their values."""
+        if self.grid is None:
+            return ()
+        counts = [name for name, unit in self.grid.units.items() if unit == COUNT]
+        return (*counts, *self.grid.dims_behind(counts))
 
-    def canonical_mode(self, text: str) -> str:
+    def _canonical_mode(self, text: str) -> str:
         if self.model and self.model.modes:
             return self.model.modes.canonical(text)
         return re.sub(r"^([HE])(?=\d)", lambda old: {"H": "TE", "E": "TM"}[old[1]], text.strip().upper())
 
-    def polarization(self, mode: str) -> str | None:
-        hook = self.model.polarization if self.model else None
-        return call(hook, {"mode": mode}) if hook else None
+    @cached_property
+    def wavelength(self) -> float | None:
+        """What `lambda` stands for, in m: the model's own wave at the reference frequency, if any."""
+        reference = self._attrs.get("reference_frequency") or self._recipe.get("reference_frequency")
+        if not reference:
+            return None
+        point = {"frequency": parse_quantity(reference, "Hz", "reference_frequency")}
+        model = builtin_model(str(self._attrs.get("model")))
+        if model is None or model.wave_speed is None:
+            return SPEED_OF_LIGHT / point["frequency"]
+        single = {str(name): v.values.item() for name, v in self._coords.items() if v.size == 1}
+        try:
+            return model.wavelength(single | point)
+        except TypeError:  # the speed is not one number
+            return None
+
+    @cached_property
+    def _recipe(self) -> dict[str, Any]:
+        return _json_object(self._attrs.get("recipe"))
+
+    @cached_property
+    def grid(self) -> Grid | None:
+        """The recipe's grid, unless there is none or the dataset was reshaped after it was solved."""
+        try:
+            grid = Grid.from_recipe(self._recipe)
+        except (PatternDBError, KeyError):
+            return None
+        return grid if set(grid.axes) == set(self.dims) else None
+
+    @cached_property
+    def model(self) -> Model | None:
+        """The built-in model that gave the dataset, if its `grid` still describes it."""
+        return builtin_model(str(self._attrs.get("model"))) if self.grid else None
+
+    @cached_property
+    def solver(self) -> Solver | None:
+        """The built-in method that gave the dataset, if its `grid` still describes it."""
+        return builtin_solver(self.model.name, str(self._attrs.get("method"))) if self.model else None
+
+    @cached_property
+    def options(self) -> dict[str, Any]:
+        """The options of the method."""
+        defaults = {option.name: option.default for option in self.solver.options} if self.solver else {}
+        return defaults | _json_object(self._attrs.get("options"))
 
     def point(self, place: Mapping[str, Any]) -> dict[str, Any] | None:
-        """Every parameter at a place on or off the grid, and `aperture_z`; None if the recipe cannot tell."""
-        if self._grid is None:
+        """Every parameter and option at a place on or off the grid; None if there is no `grid`."""
+        if self.grid is None:
             return None
-        point = {**self._options, **self._grid.point_at(place)}
+        point = self.options | self.grid.point_at(place)
         if self.model and self.model.aperture_z:
             point["aperture_z"] = call(self.model.aperture_z, point)
         return point
 
-    def screen(self, point: Mapping[str, Any] | None) -> str | None:
-        """Raise NotApplicable where the method would, or give its caveat."""
-        return self._solver.screen(point) if self._solver and point else None
-
-    def cutoff_distance(self, place: Mapping[str, Any]) -> float:
-        """How far the frequency lies from the nearest cut-off, as a share of that; inf if none is known."""
-        if not (self.has_cusps and self.model and self.model.cutoffs):
-            return np.inf
-        cutoffs = np.array(call(self.model.cutoffs, self._grid.point_at(place)), float)
-        return float(np.abs(place["frequency"] / cutoffs - 1).min(initial=np.inf))
-
-    def zone(self, node: Sequence[int]) -> int:
-        """How many cut-offs lie below a node's frequency. The field has a cusp wherever that changes."""
-        place = list(self._axes).index("frequency")
-        cutoffs = self._cutoffs((*node[:place], 0, *node[place + 1 :]))
-        return int(cutoffs.searchsorted(self._axes["frequency"][node[place]]))
-
-    def zones(self, low: Sequence[int], shape: Sequence[int]) -> np.ndarray:
-        """The zones of a box of nodes."""
-        place = list(self._axes).index("frequency")
-        frequencies = self._axes["frequency"][low[place] : low[place] + shape[place]]
-        ranges = [range(a, a + n) for a, n in zip(low, shape, strict=True)]
-        ranges[place] = range(1)
-        zones = np.array(
-            [self._cutoffs(node).searchsorted(frequencies) for node in itertools.product(*ranges)]
-        )
-        return zones.reshape(*map(len, ranges), -1).swapaxes(place, -1)[..., 0]
-
-    def _find_cutoffs(self, node: tuple[int, ...]) -> np.ndarray:
-        assert self.model and self.model.cutoffs
-        try:
-            return np.sort(np.array(call(self.model.cutoffs, self._grid.point_at(self._place(node))), float))
-        except (PatternDBError, ArithmeticError):  # an impossible geometry, which no stencil uses
-            return np.empty(0)
-
-    def _find_gap(self, node: tuple[int, ...], axis: int) -> tuple[str, str] | None:
-        """Why the method does not apply somewhere between a node and the next along an axis."""
-        assert self._solver and self._solver.check
-        name = list(self._axes)[axis]
-        low, high = self._axes[name][node[axis] : node[axis] + 2]
-        defaults = {option.name: option.default for option in self._solver.options}
-        for share in _GAP_PROBES:
-            try:
-                point = self._grid.point_at({**self._place(node), name: low + share * (high - low)})
-                call(self._solver.check, {**defaults, **self._options, **point})
-            except NotApplicable as refusal:
-                return refusal.reason, name
-        return None
-
-    def _place(self, node: Sequence[int]) -> dict[str, Any]:
-        return {name: values[index] for (name, values), index in zip(self._axes.items(), node, strict=True)}
+    def polarization(self, mode: str) -> str | None:
+        """The polarisation of a mode, if the model declares it."""
+        if self.model is None or self.model.polarization is None:
+            return None
+        return call(self.model.polarization, {"mode": mode})
 
 
 def _json_object(text: Any) -> dict[str, Any]:
@@ -124,14 +210,3 @@ def _json_object(text: Any) -> dict[str, Any]:
     except (TypeError, ValueError):
         return {}
     return found if isinstance(found, dict) else {}
-
-
-def _grid_of(attrs: Mapping[str, Any], axes: Mapping[str, Sequence[Any]]) -> Any:
-    """The recipe's grid, unless the dataset was reshaped after it was solved and then added."""
-    if not _json_object(attrs.get("recipe")):
-        return None
-    try:
-        grid = Grid.from_recipe(attrs["recipe"])
-    except (PatternDBError, KeyError):
-        return None
-    return grid if set(grid.axes) == set(axes) else None

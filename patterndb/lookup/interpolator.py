@@ -9,15 +9,16 @@ import numpy as np
 
 from patterndb.core.errors import InputError, NotApplicable, NotSolved, PatternDBError, suggest
 from patterndb.lookup.angles import StoredAngles
-from patterndb.lookup.axes import OUTSIDE, Axis, OutOfRange
-from patterndb.lookup.design_space import Hints
+from patterndb.lookup.axes import OUTSIDE, OutOfRange
+from patterndb.lookup.design_space import DesignSpace
+from patterndb.lookup.grid.breaks import Breaks
 from patterndb.lookup.grid.cells import Cell, Cells, Node
 from patterndb.lookup.grid.delay import Probes
 from patterndb.lookup.grid.variables import VariableInterpolator
 from patterndb.lookup.reading import ChunkSource, Reader, Statuses
 from patterndb.pattern.interpolation.resampling import known_order
 from patterndb.pattern.status import Status, is_solved, reason_code
-from patterndb.pattern.variables import ANGLE_DIMS, FIELD_NAMES, VARIABLES
+from patterndb.pattern.variables import FIELD_NAMES, VARIABLES
 
 if TYPE_CHECKING:
     from patterndb.store.dataset import StoredDataset
@@ -55,18 +56,12 @@ class Interpolator:
     def __init__(self, stored: "StoredDataset") -> None:
         self.stored, self.source, self.template = stored, ChunkSource(stored), stored.template
         self.dims: tuple[str, ...] = tuple(self.source.dims)
-        values = {dim: np.asarray(stored.axes[dim]) for dim in self.dims}
-        self.hints = Hints(stored.attrs, {dim: nodes.tolist() for dim, nodes in values.items()})
-        self.axes = [self._axis(dim, nodes) for dim, nodes in values.items()]
-        self.cells = Cells(self.axes, self.hints)
-        coords = {
-            str(name): coord.variable.compute()
-            for name, coord in self.template.coords.items()
-            if name not in (*self.dims, *ANGLE_DIMS) and set(coord.dims) <= set(self.dims)
-        }
-        self.fixed = {name: self._axis(name, v.values[None]) for name, v in coords.items() if not v.dims}
-        self.derived = {name: self._over_grid(v) for name, v in coords.items() if v.dims}
-        self._orders = self._over_grid(coords["azimuthal_order"]) if "azimuthal_order" in coords else None
+        self.space = space = DesignSpace.of(stored)
+        self.axes, self.fixed, self.breaks = list(space.axes.values()), space.fixed, Breaks(space)
+        self.cells = Cells(self.axes, self.breaks)
+        self.derived = {name: self._over_grid(v) for name, v in space.dependent.items()}
+        orders = self.template.coords.variables.get("azimuthal_order")
+        self._orders = None if orders is None else self._over_grid(orders)
         self.fields: VariableInterpolator | None = None
         if names := tuple(name for name in FIELD_NAMES if name in stored.variables):
             self._add_fields(names[:2] if "e_theta" in names else names[:1])
@@ -93,11 +88,6 @@ class Interpolator:
         if "valid" in self.template:
             valid = self._over_grid(self.template["valid"].variable.compute(), self.angles.dims).astype(bool)
             self.valid = np.broadcast_to(valid, valid.shape[: len(self.dims)] + self.angles.shape)
-
-    def _axis(self, name: str, values: np.ndarray) -> Axis:
-        unit = str(self.template[name].attrs.get("units", "1"))
-        canonical = self.hints.canonical_mode if name == "mode" else None
-        return Axis(name, values, unit, self.hints.is_whole(name), self.hints.wavelength, canonical)
 
     def _over_grid(self, variable: Any, more: tuple[str, ...] = ()) -> np.ndarray:
         """The values with one axis for each design dimension, of length 1 where they do not vary."""
@@ -162,9 +152,9 @@ class Interpolator:
     def _begin(self, place: dict[str, Any], cell: Cell, off_grid: bool) -> PointResult:
         """An answer with everything but its values; or the reason why there is none."""
         solved = is_solved(cell.status)
-        needs_point = (off_grid or not solved) and (self.hints.can_screen or self.derived)
-        point = self.hints.point(place) if needs_point else None
-        caveat = self.hints.screen(point)
+        needs_point = (off_grid or not solved) and (self.space.solver or self.derived)
+        point = self.space.point(place) if needs_point else None
+        caveat = self.space.solver.screen(point) if self.space.solver and point else None
         if not solved:
             raise self.refusal(cell, place)
         answer = PointResult(place, cell.status, order=self.order_at(cell.corner))

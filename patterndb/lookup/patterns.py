@@ -115,7 +115,7 @@ class PatternLookup:
             return
         unit = str(self.interpolator.template[name].attrs.get("units", "1"))
         for found in {answer.coords[name] for answer in answers if answer.coords}:
-            axis = Axis(name, np.array([found]), unit, wavelength=self.interpolator.hints.wavelength)
+            axis = Axis(name, np.array([found]), unit, wavelength=self.interpolator.space.wavelength)
             if axis.code(axis.parse(value)) == OUTSIDE:
                 raise self.interpolator.not_an_axis(name)
 
@@ -168,7 +168,7 @@ class PatternLookup:
         variables["interpolation_error"] = (*stacked([a.error for a in answers], float, 0, {}), ERROR_ATTRS)
         attrs = dict(interpolator.stored.attrs)
         one_mode = "mode" in interpolator.dims and "mode" not in sizes and interpolator.stored.pointer.built
-        if one_mode and (polarization := interpolator.hints.polarization(answers[0].place["mode"])):
+        if one_mode and (polarization := interpolator.space.polarization(answers[0].place["mode"])):
             attrs["polarization"] = polarization
         return xr.Dataset(variables, {**self._design_coords(answers, sizes), **coords}, attrs)
 

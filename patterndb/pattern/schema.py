@@ -1,4 +1,4 @@
-"""The layout that every dataset shares: design dimensions first, then angles."""
+"""The layout that every dataset shares: design dimensions first, then the results' own, then angles."""
 
 import json
 
@@ -13,6 +13,8 @@ from patterndb.pattern.variables import (
     COORDINATE_UNITS,
     FIELD_NAMES,
     QUANTITIES,
+    RESULT_ROLE,
+    ROLE,
     VARIABLES,
     variable_attrs,
 )
@@ -31,6 +33,7 @@ __all__ = [
     "reasons",
     "require_angles",
     "require_dataset",
+    "result_dims",
 ]
 
 
@@ -44,11 +47,21 @@ def angle_dims(ds: xr.Dataset | xr.DataArray) -> tuple[str, ...]:
     return tuple(dim for dim in ANGLE_DIMS if dim in ds.dims)
 
 
+def result_dims(ds: xr.Dataset | xr.DataArray) -> tuple[str, ...]:
+    """The dimensions that belong to results, such as the ports of a matrix. Their coordinates say so.
+
+    A design point is solved, stored and interpolated with all of their values at once.
+    """
+    coords = ds.coords.variables
+    return tuple(str(dim) for dim in ds.dims if dim in coords and coords[dim].attrs.get(ROLE) == RESULT_ROLE)
+
+
 def design_dims(ds: xr.Dataset) -> tuple[str, ...]:
     """The dimensions that span design points, in the order of the results."""
     results = [name for name in ("status", *VARIABLES) if name in ds.data_vars] or list(map(str, ds))
     dims = dict.fromkeys(str(dim) for name in results for dim in ds[name].dims)
-    return tuple(dim for dim in dims if dim not in ANGLE_DIMS)
+    others = (*ANGLE_DIMS, *result_dims(ds))
+    return tuple(dim for dim in dims if dim not in others)
 
 
 def require_dataset(ds: object) -> None:
@@ -112,7 +125,7 @@ def conform(ds: xr.Dataset) -> xr.Dataset:
     ds = ds.copy()
     dims, angles = design_dims(ds), angle_dims(ds)
     if "status" not in ds:
-        present = [ds[name].notnull().any(angle_dims(ds[name])) for name in results]
+        present = [ds[name].notnull().any([d for d in ds[name].dims if d not in dims]) for name in results]
         status = xr.where(sum(present) > 0, int(Status.DONE), int(Status.ABSENT), keep_attrs=False)
         ds["status"] = status.variable  # its coordinates have lost their units
     ds["status"] = ds["status"].astype("uint8")

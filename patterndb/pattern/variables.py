@@ -6,12 +6,16 @@ from patterndb.pattern.status import Status
 
 
 class Variable(NamedTuple):
-    """A result: its stored type and unit, what it is, and whether it varies with direction."""
+    """A result: its stored type and unit, what it is, and whether it varies with direction.
+
+    `dims` are its own dimensions, which lie between those of the design and the angles.
+    """
 
     dtype: str
     units: str
     long_name: str
     angular: bool = False
+    dims: tuple[str, ...] = ()
 
 
 VARIABLES = {
@@ -29,6 +33,8 @@ VARIABLES = {
 }
 FIELD_NAMES = tuple(name for name, variable in VARIABLES.items() if variable.angular)
 ANGLE_DIMS = ("theta", "phi", "direction")
+#: The attribute and value by which a coordinate marks a dimension as its results' own, such as a port.
+ROLE, RESULT_ROLE = "role", "result"
 QUANTITIES = (
     "realized gain",
     "gain",

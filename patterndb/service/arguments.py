@@ -8,7 +8,7 @@ import numpy as np
 import pydantic_core
 
 from patterndb.core.errors import InputError, short_repr
-from patterndb.core.selection import angle_list, value_list
+from patterndb.core.selection import Selection, split_list
 from patterndb.service import limits
 
 _LONGEST_TEXT = 200
@@ -22,9 +22,9 @@ def from_query(pairs: Iterable[tuple[str, str]], labels: Mapping[str, Any]) -> d
     count = 0
     for key, text in pairs:
         if key in ("theta", "phi"):
-            values: list[Any] = angle_list(text, key)
+            values: list[Any] = Selection.parse(text, key).numbers("deg")
         else:
-            values = [text] if text in labels.get(key, ()) else value_list(text, key)
+            values = [text] if text in labels.get(key, ()) else split_list(text, key)
         limits.check(count := count + len(values), limits.SAMPLES, "values")
         lists.setdefault(key, []).extend(values)
     return {key: values[0] if len(values) == 1 else values for key, values in lists.items()}

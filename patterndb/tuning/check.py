@@ -123,7 +123,7 @@ def check(
         plain = interpolator.answer(
             answer.place, interpolator.error_channels, remove_delay=False, lenient=False
         )
-        near = interpolator.hints.cutoff_distance(answer.place) <= CLEAR_OF_CUTOFF
+        near = interpolator.breaks.cutoff_distance(answer.place) <= CLEAR_OF_CUTOFF
         errors = {"error": true_error(answer, solved), "error_with_delay": true_error(plain, solved)}
         rows.append({**answer.place, **errors, "estimate": answer.error, "near_cutoff": near})
         if progress:

@@ -164,7 +164,7 @@ def _survey(interpolator: Interpolator, tolerance: float) -> tuple[float, list[S
         worst = max(worst, answer.error)
         if answer.error <= tolerance:
             continue
-        near = interpolator.hints.cutoff_distance(place) <= CLEAR_OF_CUTOFF
+        near = interpolator.breaks.cutoff_distance(place) <= CLEAR_OF_CUTOFF
         for dim, share in answer.errors.items():
             if share * len(answer.errors) >= max(tolerance, answer.error / 2) - ROUNDING:
                 step = dim, index[interpolator.dims.index(dim)]

@@ -18,9 +18,9 @@ import xarray as xr
 
 from patterndb.analysis.metrics.dataset import labelled, metrics
 from patterndb.analysis.metrics.names import METRICS, Arguments, choose
-from patterndb.analysis.selecting import Picks, Selector, range_ends
 from patterndb.core.errors import StoreError, StoreReplaced
 from patterndb.core.version import __version__
+from patterndb.lookup.design_space import DesignSpace, Picks
 from patterndb.pattern.variables import FIELD_NAMES, variable_attrs
 from patterndb.store import chunking
 from patterndb.store.dataset import StoredDataset
@@ -56,15 +56,15 @@ def stored_metrics(
     wanted = choose(names, arguments.half_angle)
 
     def measure(stored: StoredDataset) -> xr.Dataset:
-        picks = Selector(stored).picks(selection)
+        space = DesignSpace.of(stored)
+        picks = space.select(selection)
         values = MetricsCache(stored, arguments, keep).values([*wanted, "status"], picks)
         status = (stored.dims, values.pop("status").copy(), variable_attrs("status"))
         frame = stored.template.isel(picks, missing_dims="ignore").assign(status=status)
         found = labelled(
             frame, {key: xr.Variable(stored.dims, v.copy()) for key, v in values.items()}, arguments
         )
-        single = [dim for dim in picks if range_ends(selection[dim]) is None and not np.ndim(selection[dim])]
-        return found.assign(status=status).squeeze(single)
+        return found.assign(status=status).squeeze(space.single_dims(selection))
 
     return on_live_store(root, name, measure)
 

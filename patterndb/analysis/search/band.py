@@ -5,9 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from patterndb.analysis.selecting import Selector, range_ends
 from patterndb.core.errors import InputError
+from patterndb.core.selection import interval
 from patterndb.lookup.axes import OUTSIDE
+from patterndb.lookup.design_space import DesignSpace
 
 _SHORT = 32  # NumPy reduces a shorter last axis faster column by column
 
@@ -22,13 +23,13 @@ class Band:
     words: str
 
     @classmethod
-    def parse(cls, frequency: Any, selector: Selector) -> "Band | None":
+    def parse(cls, frequency: Any, space: DesignSpace) -> "Band | None":
         """None if there is no band to reduce: the dataset has no frequency axis, or "each" is asked for."""
-        swept = "frequency" in selector.stored.dims
+        swept = "frequency" in space.dims
         if (frequency is None and not swept) or (isinstance(frequency, str) and frequency.lower() == "each"):
             return None
-        axis = selector.axis("frequency")
-        ends = range_ends(frequency) or (tuple(frequency) if np.ndim(frequency) else (frequency, frequency))
+        axis = space.axis("frequency")
+        ends = interval(frequency) or (tuple(frequency) if np.ndim(frequency) else (frequency, frequency))
         if len(ends) != 2:
             raise InputError('frequency: give one frequency, a band as (from, to) or "from..to", or "each".')
         low, high = sorted(

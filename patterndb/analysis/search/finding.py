@@ -13,8 +13,8 @@ from patterndb.analysis.metrics.names import METRICS, Arguments, available, choo
 from patterndb.analysis.search.band import Band
 from patterndb.analysis.search.conditions import Limit, parse_conditions
 from patterndb.analysis.search.ranking import Goal, best_first, pareto_front, parse_goals
-from patterndb.analysis.selecting import Picks, Selector
 from patterndb.core.errors import InputError, short_repr
+from patterndb.lookup.design_space import DesignSpace, Picks
 from patterndb.pattern.status import Status, is_open
 from patterndb.store.dataset import StoredDataset
 from patterndb.store.root import DatabaseRoot
@@ -57,8 +57,8 @@ def find(
         raise InputError(f"limit: {short_repr(limit)} is not a positive whole number.")
 
     def search(stored: StoredDataset) -> pd.DataFrame:
-        selector = Selector(stored)
-        designs = _Designs(stored, selector.picks(selection), Band.parse(frequency, selector))
+        space = DesignSpace.of(stored)
+        designs = _Designs(stored, space.select(selection), Band.parse(frequency, space))
         limits, goals = parse_conditions(where, designs.units), parse_goals(rank, pareto, designs.units)
         if not limits and not goals:
             raise InputError('Give a condition such as "cross_polar_db < -25", or a metric to rank by.')

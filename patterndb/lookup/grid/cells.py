@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from patterndb.lookup.axes import Axis
-from patterndb.lookup.design_space import Hints
+from patterndb.lookup.grid.breaks import Breaks
 from patterndb.lookup.grid.polynomials import CUBIC, WINDOW, Stencil, stencil_of
 from patterndb.lookup.reading import Statuses
 from patterndb.pattern.status import Status, is_open, is_solved
@@ -76,8 +76,8 @@ def _ends(corner: Node, axes: Sequence[int]) -> list[Node]:
 class Cells:
     """Plans cells and remembers them, unless a build may still change them."""
 
-    def __init__(self, axes: Sequence[Axis], hints: Hints) -> None:
-        self._axes, self._hints = axes, hints
+    def __init__(self, axes: Sequence[Axis], breaks: Breaks) -> None:
+        self._axes, self._breaks = axes, breaks
         self._known: dict[Node, Cell] = {}
         stencil = math.prod(min(len(axis.nodes), CUBIC) for axis in axes if axis.continuous)
         self._most = _BYTES_OF_CELLS // (2000 + 8 * len(axes) * stencil)
@@ -115,20 +115,20 @@ class Cells:
     def _is_unbroken(self, corner: Node, moving: list[int], low: list[int], high: list[int]) -> bool:
         if any(any(self._gaps(corner, moving, axis, low[axis], high[axis])) for axis in moving):
             return False
-        if not self._hints.has_cusps or not moving:
+        if not self._breaks.has_cusps or not moving:
             return True
         extremes = itertools.product(*({a, b - 1} for a, b in zip(low, high, strict=True)))
-        return len({self._hints.zone(node) for node in extremes}) == 1
+        return len({self._breaks.zone(node) for node in extremes}) == 1
 
     def _gaps(self, corner: Node, moving: list[int], axis: int, low: int, high: int) -> Iterator[tuple]:
         """The steps in which the method stops applying. That happens as a size vanishes: at an axis's end."""
-        if not self._hints.has_gaps:
+        if not self._breaks.has_gaps:
             return
         values = self._axes[axis].nodes
         for step in range(low, high - 1):
             if step in (0, len(values) - 2) or 0 in values[step : step + 2]:
                 for end in _ends(corner, [other for other in moving if other != axis]):
-                    if gap := self._hints.gap((*end[:axis], step, *end[axis + 1 :]), axis):
+                    if gap := self._breaks.gap((*end[:axis], step, *end[axis + 1 :]), axis):
                         yield step, gap
 
     def _plan_beside_breaks(self, corner: Node, moving: list[int], region: "_Region") -> Cell:
@@ -152,7 +152,7 @@ class Cells:
                 beyond = slice(step + 1 - first, None) if step > corner[axis] else slice(step + 1 - first)
                 usable[(slice(None),) * axis + (beyond,)] = False
         cell.spans = self._grown(corner, moving, box, _Region(region.low, usable))
-        if self._hints.has_cusps and moving:
+        if self._breaks.has_cusps and moving:
             self._avoid_cusps(cell, moving, box, _Region(region.low, usable))
         return cell
 
@@ -160,7 +160,7 @@ class Cells:
         self, cell: Cell, moving: list[int], box: list[tuple[int, int]], usable: "_Region"
     ) -> None:
         """Keep to one side of a higher mode's cut-off, if that costs no order."""
-        zones = self._hints.zones(usable.low, usable.values.shape)
+        zones = self._breaks.zones(usable.low, usable.values.shape)
         own = zones[usable.slices(box)]
         if (own == own.flat[0]).all():
             smooth = _Region(usable.low, usable.values & (zones == own.flat[0]))

@@ -1,0 +1,42 @@
+"""The one description of a dataset's axes."""
+
+import numpy as np
+import pytest
+import xarray as xr
+
+import patterndb
+from patterndb import InputError
+from patterndb.lookup.design_space import DesignSpace
+
+
+def test_scattered_designs_are_selected_by_their_parameters():
+    along = {"r1": [0.015, 0.014, 0.017, 0.015], "r2": [0.019, 0.021, 0.018, 0.020]}
+    coords = {name: ("design", values, {"units": "m"}) for name, values in along.items()}
+    space = DesignSpace(xr.Dataset(coords={"design": np.arange(4), **coords}), ["design"])
+    assert space.select({"r1": "15 mm"})["design"].tolist() == [0, 3]
+    assert space.select({"r1": "..16mm", "r2": "20mm.."})["design"].tolist() == [1, 3]
+    with pytest.raises(InputError, match="no stored design"):
+        space.select({"r1": "17 mm", "r2": "20mm.."})
+
+
+def test_lambda_is_the_wavelength_of_sound_in_an_acoustic_study(db):
+    recipe = {
+        "name": "sound",
+        "model": "disk",
+        "methods": ["po"],
+        "reference_frequency": "1 kHz",
+        "geometry": {"radius": ["2 lambda", "3 lambda", "4 lambda"], "sound_speed": 340},
+        "frequency": "1 kHz",
+        "theta": [0, 10],
+        "phi": [0],
+    }
+    db.build(recipe, workers=1, progress=False)
+    assert db.lookup("sound/po")(radius="3 lambda").radius == pytest.approx(1.02)
+    assert db.metrics("sound/po", "peak_theta", radius="3 lambda").radius == pytest.approx(1.02)
+
+
+def test_a_count_has_nothing_between_its_values():
+    ds = patterndb.sweep("corrugated-horn", "mode_matching")
+    space = DesignSpace(ds, ds.status.dims)
+    assert space.axes["frequency"].continuous and not space.axes["mode"].continuous
+    assert space.model.name == "corrugated_horn" and not space.axis("slots").continuous
