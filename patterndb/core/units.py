@@ -18,6 +18,8 @@ UNITS: dict[str, dict[str, float]] = {
     "ohm": {"ohm": 1.0},
 }
 NUMBER = r"(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][+-]?[0-9]+)?"
+#: The name of a model, a method, a parameter or a result.
+IDENTIFIER = re.compile(r"[A-Za-z][A-Za-z0-9_]{0,63}")
 SIGNIFICANT_DIGITS = 12
 
 _QUANTITY = re.compile(rf"([+-]?{NUMBER})\s*([^\s0-9.,+-].*)?")
