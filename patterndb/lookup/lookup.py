@@ -7,7 +7,6 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import xarray as xr
 
-from patterndb.core.cache import CHUNKS
 from patterndb.core.errors import DamagedStore, InputError, StoreReplaced, short_repr
 from patterndb.lookup.interpolator import Interpolator
 from patterndb.lookup.patterns import PatternLookup
@@ -109,7 +108,7 @@ class Lookup:
         with self._lock:
             if self._patterns is patterns:
                 source = patterns.interpolator.source
-                CHUNKS.forget(source.owner)
+                source.release()
                 self._patterns = PatternLookup(Interpolator(self._stores.open(self.name)))
                 self._earlier_reads += source.chunks_read
             return self._patterns

@@ -2,13 +2,14 @@
 
 import itertools
 import math
+import os
 from collections.abc import Callable, Iterator, Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from patterndb.core.cache import CHUNKS
-from patterndb.core.errors import DamagedStore
+from patterndb.core.cache import Cache
+from patterndb.core.errors import DamagedStore, InputError
 from patterndb.pattern.status import Status, is_open
 
 if TYPE_CHECKING:
@@ -17,6 +18,17 @@ if TYPE_CHECKING:
 _OWNERS = itertools.count()
 _DONE = int(Status.DONE)
 _MAX_NOTED = 100_000
+
+
+def _cache_bytes() -> int:
+    text = os.environ.get("PATTERNDB_CACHE_MB", "").strip() or "256"
+    if not text.isdecimal():
+        raise InputError(f"PATTERNDB_CACHE_MB is {text!r}; set it to a whole number of megabytes.")
+    return int(text) * 10**6
+
+
+#: Decoded chunks, for the whole process. A key starts with its source's `owner`.
+CHUNKS = Cache(_cache_bytes())
 
 
 class ChunkSource:
@@ -29,6 +41,10 @@ class ChunkSource:
         self.wholly_done: set[tuple[int, ...]] = set()  # chunks of the status
         status = stored.variables["status"]
         self.dims, self.shape, self.status_chunks = status.dims, status.shape, status.chunks
+
+    def release(self) -> None:
+        """Drop this generation's chunks from the cache."""
+        CHUNKS.forget(lambda key: key[0] == self.owner)
 
     def read_chunk(self, name: str, index: tuple[int, ...]) -> np.ndarray | None:
         self.chunks_read += name not in ("status", "reason")

@@ -8,7 +8,6 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from patterndb.core.cache import CHUNKS
 from patterndb.core.errors import InputError, NotSolved, short_repr
 from patterndb.core.units import round_significant, split_quantity
 from patterndb.lookup.axes import Axis
@@ -118,7 +117,7 @@ def refine(
         plan = plan_of(interpolator.stored.attrs).with_axes(axes)
         built = build_plans(root, [plan], workers=workers, scheduler=scheduler, progress=progress)
         solved, failed = solved + built.solved, built.failed
-        CHUNKS.forget(interpolator.source.owner)
+        interpolator.source.release()
         interpolator = Interpolator(root.open(name))
         error, unmet = _survey(interpolator, limit)
     pairs = zip(first.axes, interpolator.axes, strict=True)

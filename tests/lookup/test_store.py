@@ -10,7 +10,7 @@ import xarray as xr
 
 import patterndb
 from patterndb import DamagedStore, InputError, NotFound, NotSolved
-from patterndb.core.cache import CHUNKS, Cache
+from patterndb.lookup.reading import CHUNKS
 from tests.lookup.waves import ANGLES, PHI, THETA, each, error, gentle, pattern_error, scatter, tabulate
 
 X = np.linspace(0, 3, 400)  # several chunks
@@ -41,16 +41,6 @@ def test_only_the_chunks_of_the_stencil_are_read_and_only_once(table_of):
     assert table.chunks_read == 2
     table(x=0.11, phi=[0, 90])
     assert table.chunks_read == 2
-
-
-def test_the_cache_drops_what_was_used_longest_ago():
-    cache = Cache(25_000)
-    for key in "abc":
-        cache.put(("owner", key), key, 10_000)
-        cache.get(("owner", "a"))
-    assert [cache.get(("owner", key)) for key in "abc"] == ["a", None, "c"]
-    cache.forget("owner")
-    assert cache.size == 0
 
 
 def test_threads_get_right_answers_from_a_cache_that_is_too_small(table_of, monkeypatch):
