@@ -38,7 +38,8 @@ _OF_ONE_STUDY = ("left", "right", "xzoom", "yzoom", "across", "up", "from", "to"
 def dashboard(db: Database, page: str = "explore") -> Any:
     """The Panel application for one browser session. `page` is shown unless the address names another."""
     pn.extension()
-    warnings.filterwarnings("ignore", category=ValidityWarning, module=r"patterndb\.views")  # pages say these
+    # The pages say these things in their own notes.
+    warnings.filterwarnings("ignore", category=ValidityWarning, module=r"patterndb\.(dashboard|plots)")
     address = {
         key: values[-1].decode(errors="replace") for key, values in (pn.state.session_args or {}).items()
     }

@@ -17,7 +17,7 @@ from patterndb.plots.elements import Datasets, Drawing, method_of, sweep, sweep_
 from patterndb.plots.labels import COMPONENTS, Unit, is_numeric, plain, quantity_text, units_of
 
 KINDS = ("auto", "cuts", "polar", "map", "uv", "sweep")
-_MAX_FRAMES = 24
+MAX_FRAMES = 24
 
 
 def plot(
@@ -180,8 +180,8 @@ def _over_designs(datasets: Datasets, draw: Callable[[Datasets], Any], but: str 
             _frame(datasets, {dim: stored[dim][value] for dim, value in zip(stored, shown, strict=True)})
         )
 
-    frames = hv.DynamicMap(frame, kdims=dimensions, cache_size=_MAX_FRAMES)
-    few = math.prod(map(len, stored.values())) <= _MAX_FRAMES
+    frames = hv.DynamicMap(frame, kdims=dimensions, cache_size=MAX_FRAMES)
+    few = math.prod(map(len, stored.values())) <= MAX_FRAMES
     if few and not any(ds.chunks for ds in datasets.values()):  # these sliders also work in a saved page
         frames = hv.HoloMap(frames[tuple(set(values) for values in stored.values())])
         return frames.collate() if isinstance(frames.last, hv.Layout) else frames
