@@ -7,12 +7,15 @@ Scalars stay text, to be read by the key that they stand under: YAML's own guess
 import os
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import yaml
 
 from patterndb.core.errors import InputError, suggest
 from patterndb.tables.text import read_text
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 MAX_BYTES = 2 * 2**20
 MAX_VALUES = 250_000
@@ -27,6 +30,23 @@ def bundled_recipes() -> dict[str, Path]:
     package = Path(__file__).parents[1]
     folder = package / "catalogs" if (package / "catalogs").is_dir() else package.parent / "catalogs"
     return {path.stem: path for path in sorted(folder.glob("*.yaml"))}
+
+
+def list_recipes() -> "pd.DataFrame":
+    """The recipes that come with the package, one a row. `sweep` and `Database.build` take them by name.
+
+    The columns are `name`, `model`, `title`, and `path`, the file to copy and change.
+
+    >>> patterndb.list_recipes().set_index("name").loc["flared-circular", "model"]
+    'circular_guide'
+    """
+    import pandas as pd
+
+    rows = []
+    for name, path in bundled_recipes().items():
+        recipe = read_recipe(path)
+        rows.append((name, recipe["model"], recipe["title"], str(path)))
+    return pd.DataFrame(rows, columns=["name", "model", "title", "path"])
 
 
 def find_recipe(recipe: str | os.PathLike[str]) -> Path:

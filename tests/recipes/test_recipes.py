@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 import patterndb
 from patterndb.recipes.grid import Grid
 from patterndb.recipes.recipe import plans_of
-from patterndb.recipes.recipe_file import bundled_recipes
+from patterndb.recipes.recipe_file import bundled_recipes, list_recipes
 from patterndb.recipes.values import number_axis
 
 TEXT = """\
@@ -237,3 +237,11 @@ def test_a_spreadsheet_of_designs_is_read_right_or_refused(tmp_path, rows, words
             plans_of(recipe)
     else:
         assert plans_of(recipe)[0].grid.designs == {"a": {"radius": 0.012}}
+
+
+def test_every_listed_recipe_plans_by_its_name_and_by_its_path():
+    listed = list_recipes()
+    assert listed.name.tolist() == list(bundled_recipes())
+    row = listed.set_index("name").loc["flared-circular"]
+    [plan] = plans_of(row.path, "hfk")
+    assert (plan.solver.model.name, plan.title) == (row.model, row.title)
