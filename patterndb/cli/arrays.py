@@ -134,8 +134,10 @@ def _element(name: str, values: dict[str, Any], place: str) -> "xr.Dataset":
     from patterndb.analysis.arrays.elements import ISOTROPIC, prepare_element
     from patterndb.pattern.status import is_solved
 
-    for key in {"theta", "phi", "outside", "remove_delay"} & set(values):
-        raise InputError(f"{key}= names no design parameter. To steer the beam, use --theta and --phi.")
+    if taken := {"theta", "phi", "outside", "remove_delay"} & set(values):
+        raise InputError(
+            f"{min(taken)}= names no design parameter. To steer the beam, use --theta and --phi."
+        )
     if name == ISOTROPIC:
         if set(values) != {"frequency"}:
             raise InputError("An isotropic element takes a frequency and nothing else: frequency=10GHz.")

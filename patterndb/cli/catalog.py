@@ -217,7 +217,7 @@ def verify(
         say("No damage found." if database.names() else f"{db} holds no datasets.")
         return
     points = sum(problem.points for problem in problems)
-    found = f"Found {len(problems):,} problem{'s' * (len(problems) > 1)}."
+    found = f"Found {len(problems):,} problem{'s' if len(problems) > 1 else ''}."
     if not repair:
         say(f"{found} Run `patterndb verify --repair`, then build again.")
     else:

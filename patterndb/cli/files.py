@@ -95,7 +95,7 @@ def import_files(
         if report.absent
         else ""
     )
-    typer.echo(f"{report.name}: {grid}, from {report.files} file{'s' * (report.files > 1)}{absent}")
+    typer.echo(f"{report.name}: {grid}, from {report.files} file{'s' if report.files > 1 else ''}{absent}")
     typer.echo(f"quantity: {report.quantity}\npolarization: {report.polarization}\nframe: {report.frame}")
 
 

@@ -92,10 +92,9 @@ def _contents(source: InputFile, parts: Any) -> Contents:
         for fields in feeds.values()
         for i, value in enumerate(hertz)
     ]
-    for samples, name in zip(
-        patterns, np.repeat(list(feeds), len(hertz)) if len(feeds) > 1 else (), strict=False
-    ):
-        samples.point["mode"] = str(name)
+    if len(feeds) > 1:
+        for samples, name in zip(patterns, np.repeat(list(feeds), len(hertz)), strict=False):
+            samples.point["mode"] = str(name)
     noted = (
         noted_quantity(["".join(header.get("HISTORY", ()))[:72]])
         if header.get("NORMSTD") == "physical"

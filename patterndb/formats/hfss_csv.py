@@ -100,11 +100,13 @@ def _trace(
         table, rows=[row for row in table.rows if any(row.cells[i] for i in columns)] if fixed else table.rows
     )
     rows = Rows(source, np.array([row.line for row in table.rows]))
+    if not table.rows:
+        return rows
     order = list(_QUANTITIES.values())
     ranked = sorted(
         columns.items(), key=lambda item: order.index(item[1].quantity) if item[1].quantity in order else 9
     )
-    for index, meaning in ranked if table.rows else ():
+    for index, meaning in ranked:
         if meaning.role not in rows.values:
             rows.values[meaning.role], rows.meanings[meaning.role] = values_of(table, index, meaning), meaning
     given = [(c.name, [row.cells[i] for row in table.rows], c.unit) for i, c in variables.items()]
@@ -112,7 +114,7 @@ def _trace(
     spelled = {c.name: c.title.partition("[")[0].strip() for c in variables.values()} | {
         n.lower(): n for n, _ in fixed
     }
-    for name, texts, unit in given if table.rows else ():
+    for name, texts, unit in given:
         if name in _VARIABLES:
             rows.values[_VARIABLES[name]] = _coordinate(rows, _VARIABLES[name], texts, unit)
         else:

@@ -153,7 +153,7 @@ def _set_frequencies(contents: Contents, source: InputFile, given: list[float] |
 
 
 def _frequencies_wanted(count: int, given: list[float] | None) -> str:
-    example = [f"{9 + i}GHz" for i in range(min(count, 3))] + ["..."] * (count > 3)
+    example = ["9GHz", "10GHz", "11GHz", "..."][:count]
     held = "1 pattern" if count == 1 else f"{count} patterns"
     fault = (
         f"holds {held}, but the frequency list has {len(given)}"

@@ -79,8 +79,9 @@ def read(
         )
     patterns = list(patterns_of(rows, fields, whole_grids=False))
     noted = None if "frequency" in rows.values else _noted_frequency(table, source)
-    for samples in patterns if noted else ():
-        samples.point["frequency"] = noted
+    if noted:
+        for samples in patterns:
+            samples.point["frequency"] = noted
     titles = {
         m.role: table.columns[i].title if table.columns else f"column {i + 1}" for i, m in meanings.items()
     }

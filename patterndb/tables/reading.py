@@ -242,10 +242,10 @@ def _trimmed(values: list[str]) -> tuple[str, ...]:
     whole = "".join(values)
     if not whole.isascii():
         values = [cells.narrow(value) if cells.is_number(cells.narrow(value)) else value for value in values]
-    for i, value in enumerate(values if "#" in whole else ()):
-        if "#" in value:
-            before, _, after = value.partition("#")
-            if cells.is_number(before.rstrip()) or (i and not before and after[:1] in ("", " ")):
+    if "#" in whole:
+        for i, value in enumerate(values):
+            before, mark, after = value.partition("#")
+            if mark and (cells.is_number(before.rstrip()) or (i and not before and after[:1] in ("", " "))):
                 values[i:] = [before.rstrip()]
                 break
     while values and not values[-1]:

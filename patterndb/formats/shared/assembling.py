@@ -213,8 +213,10 @@ def _axes(patterns: Sequence[Samples]) -> dict[str, list]:
 
 def _along_design(patterns: Sequence[Samples], axes: Mapping[str, list]) -> dict[str, list]:
     """The values, design by design, of the parameters that a design's name settles."""
+    if len(axes.get("design", ())) < 2:
+        return {}
     found = {}
-    for name in axes if len(axes.get("design", ())) > 1 else ():
+    for name in axes:
         pairs = {(samples.point["design"], samples.point[name]) for samples in patterns}
         if name not in ("design", *_LAST_DIMS) and len(axes[name]) > 1 and len(pairs) == len(axes["design"]):
             found[name] = list(map(dict(pairs).get, axes["design"]))

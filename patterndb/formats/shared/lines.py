@@ -34,8 +34,8 @@ def numbers_in(line: str, width: int | None = None) -> list[float] | None:
     if len(line) > 10_000 or "_" in line:
         return None
     text = _COMMENT.sub("", line).translate(_PUNCTUATION)
-    commas = (".", " ") if width or len(text.split()) > 1 else (" ",)
-    for comma in commas if "," in text else (" ",):
+    commas = (".", " ") if "," in text and (width or len(text.split()) > 1) else (" ",)
+    for comma in commas:
         found = _floats(text.replace(",", comma)) or _floats(_unfortraned(text.replace(",", comma)))
         if found and len(found) == (width or len(found)):
             return found

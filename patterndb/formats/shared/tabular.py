@@ -102,12 +102,11 @@ def fields_of(rows: Rows) -> tuple[Fields, str | None]:
     if pair := next((pair for pair in _PAIRS if set(pair) <= set(powers)), None):
         return {"power": powers[pair[0]] + powers[pair[1]]}, stated(*pair)
     halves = any(role.endswith(("_re", "_im")) and role[:-3] not in phased for role in rows.values)
-    for name, power in () if halves else powers.items():
-        warnings.warn(
-            f"{rows.source.name} holds only the {name} component, not the total power.", stacklevel=2
-        )
-        return {"power": power}, stated(name)
-    return {}, None
+    if halves or not powers:
+        return {}, None
+    name = next(iter(powers))
+    warnings.warn(f"{rows.source.name} holds only the {name} component, not the total power.", stacklevel=2)
+    return {"power": powers[name]}, stated(name)
 
 
 def _component(values: Mapping[str, np.ndarray], name: str) -> np.ndarray | None:
