@@ -1,7 +1,6 @@
 """Options and printing that the commands share. Results go to standard output, messages to standard error."""
 
 import json
-import math
 import re
 import sys
 from collections.abc import Iterable, Mapping, Sequence
@@ -56,20 +55,9 @@ def say(text: object) -> None:
 
 def print_json(value: Any) -> None:
     """Print JSON. NaN and infinity become null, and a complex value {"re": ..., "im": ...}."""
-    typer.echo(json.dumps(_plain(value), indent=2, allow_nan=False))
+    from patterndb.pattern.json_form import plain
 
-
-def _plain(value: Any) -> Any:
-    if getattr(getattr(value, "dtype", None), "kind", "") == "c" or isinstance(value, complex):
-        return {"re": _plain(value.real), "im": _plain(value.imag)}
-    value = value.tolist() if hasattr(value, "tolist") else value
-    if isinstance(value, Mapping):
-        return {str(key): _plain(item) for key, item in value.items()}
-    if isinstance(value, list | tuple):
-        return [_plain(item) for item in value]
-    if isinstance(value, float):
-        return value if math.isfinite(value) else None
-    return value if isinstance(value, str | int | None) else str(value)
+    typer.echo(json.dumps(plain(value), indent=2, allow_nan=False))
 
 
 def print_table(table: Any, as_json: bool = False, title: str | None = None) -> None:

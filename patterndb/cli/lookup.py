@@ -56,9 +56,7 @@ def lookup(
 
         say(f"Wrote {write(ds, output, overwrite=overwrite)}.")
     if as_json:
-        from patterndb.pattern.json_form import to_plain
-
-        print_json(to_plain(ds))
+        print_json(ds)
     else:
         _print_results(ds, cuts=not output, whole={"theta", "phi"} & set(arguments))
 

@@ -4,9 +4,9 @@ import logging
 from collections.abc import Iterator
 from typing import Any
 
-import pydantic_core
 from fastapi import FastAPI, Request
 from fastapi.responses import Response
+from pydantic import TypeAdapter
 
 from patterndb.core.errors import (
     DamagedStore,
@@ -17,6 +17,7 @@ from patterndb.core.errors import (
     StoreError,
     StoreReplaced,
 )
+from patterndb.pattern.json_form import plain
 from patterndb.service.limits import RequestTooLarge
 
 _STATUSES: list[tuple[type[Exception], int]] = [
@@ -29,22 +30,24 @@ _STATUSES: list[tuple[type[Exception], int]] = [
     (StoreError, 503),
     (PatternDBError, 400),
 ]
+#: Reads and writes numbers several times as fast as the standard library.
+JSON: TypeAdapter[Any] = TypeAdapter(Any)
 _log = logging.getLogger(__name__)
 
 
 def json_answer(value: Any, status: int = 200) -> Response:
     """NaN and infinity become null. The signs of markup are escaped, should a client take this for HTML."""
-    return Response(b"".join(_encoded(value, depth=2)), status, media_type="application/json")
+    return Response(b"".join(_encoded(plain(value), depth=2)), status, media_type="application/json")
 
 
 def _encoded(value: Any, depth: int) -> Iterator[bytes]:
     """One array at a time, since the encoder holds up every other thread while it runs."""
     if depth and isinstance(value, dict) and (depth == 2 or "re" in value) and value:
         for index, (key, item) in enumerate(value.items()):
-            yield from (b"," if index else b"{", *_encoded(str(key), 0), b":", *_encoded(item, depth - 1))
+            yield from (b"," if index else b"{", *_encoded(key, 0), b":", *_encoded(item, depth - 1))
         yield b"}"
         return
-    content = pydantic_core.to_json(value, inf_nan_mode="null", fallback=str)
+    content = JSON.dump_json(value)
     yield content.replace(b"<", rb"\u003c").replace(b">", rb"\u003e").replace(b"&", rb"\u0026")
 
 

@@ -5,11 +5,12 @@ from collections.abc import Iterable, Mapping
 from typing import Any
 
 import numpy as np
-import pydantic_core
+from pydantic import ValidationError
 
 from patterndb.core.errors import InputError, short_repr
 from patterndb.core.selection import Selection, split_list
 from patterndb.service import limits
+from patterndb.service.answers import JSON
 
 _LONGEST_TEXT = 200
 _MAX_DIMENSIONS = 8
@@ -32,13 +33,12 @@ def from_query(pairs: Iterable[tuple[str, str]], labels: Mapping[str, Any]) -> d
 
 def from_body(body: bytes) -> dict[str, Any]:
     """The values and arrays of a JSON object, which must broadcast within the limit."""
-    limits.check(
-        body.count(b",") + body.count(b"["), 16 * limits.POINTS, "values"
-    )  # before they fill the memory
+    # Counted before they fill the memory.
+    limits.check(body.count(b",") + body.count(b"["), 16 * limits.POINTS, "values")
     try:
-        given = pydantic_core.from_json(body, allow_inf_nan=False)
-    except ValueError as error:
-        raise InputError(f"The body is not JSON: {error}.") from None
+        given = JSON.validate_json(body)
+    except ValidationError as error:
+        raise InputError(f"The body is not JSON: {error.errors()[0]['ctx']['error']}.") from None
     if not isinstance(given, dict) or len(given) > _MAX_KEYS:
         raise InputError(
             'The body must be a JSON object of axes, such as {"frequency": "10 GHz", "theta": [0, 5]}.'

@@ -24,7 +24,7 @@ def mount_dashboard(app: FastAPI, db: "Database") -> None:
     @app.websocket("/ws")
     async def talk(socket: WebSocket) -> None:
         """The library's own route never notices that a tab has closed, and so keeps its session for ever."""
-        handler = WSHandler(server, server._applications["/"])
+        handler = WSHandler(server, page.application_context)
         try:
             with contextlib.suppress(RuntimeError, ValueError, KeyError, ProtocolError):  # not a page of ours
                 await handler.ws_connect(socket)
@@ -55,6 +55,8 @@ def mount_dashboard(app: FastAPI, db: "Database") -> None:
         include_headers=[],
         include_cookies=[],
     )
-    for route in app.routes[first:]:
-        route.include_in_schema = False  # type: ignore[attr-defined]
+    routes: list[Any] = app.routes[first:]
+    page = next(route.endpoint.__self__ for route in routes if route.path == "/")  # the page's handler
+    for route in routes:
+        route.include_in_schema = False
     app.add_exception_handler(HTTPError, no_such_asset)

@@ -1,24 +1,22 @@
 """The routes under /api/datasets."""
 
-import functools
+import asyncio
 import math
 import re
 import warnings
 from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
 from typing import TYPE_CHECKING, Any
 from urllib.parse import quote
 
-import anyio
 import numpy as np
 from fastapi import APIRouter, Request
 from fastapi.responses import Response
-from starlette.requests import ClientDisconnect
 
 from patterndb.core.errors import InputError, NotFound, ValidityWarning, short_repr
 from patterndb.core.names import is_part
 from patterndb.formats.registry import format_named
 from patterndb.formats.writing import to_bytes
-from patterndb.pattern.json_form import to_plain
 from patterndb.pattern.status import Status
 from patterndb.service import arguments, limits, schema
 from patterndb.service.answers import json_answer, without_place
@@ -46,8 +44,8 @@ class DatasetRoutes:
     def __init__(self, db: "Database", opened: OpenDatasets) -> None:
         self.db, self.opened = db, opened
         # From a disk, more threads would only contend for Python's lock; on S3 they wait for the network.
-        self._quick = anyio.CapacityLimiter(2 if db.root.place.is_local else 8)
-        self._slow = anyio.CapacityLimiter(2)
+        self._quick = ThreadPoolExecutor(2 if db.root.place.is_local else 8)
+        self._slow = ThreadPoolExecutor(2)
         warnings.filterwarnings("ignore", category=ValidityWarning, module=__name__)  # a header says it
 
     def router(self) -> APIRouter:
@@ -57,6 +55,11 @@ class DatasetRoutes:
         router.add_api_route(f"{one}/pattern", self.pattern, **schema.PATTERN)
         router.add_api_route(f"{one}/points", self.points, methods=["POST"], **schema.POINTS)
         return router
+
+    async def _run(self, work: Callable[..., Any], *given: Any) -> Response:
+        """Try a quick thread first, in which `work` gives None if it finds the request large."""
+        run = asyncio.get_running_loop().run_in_executor
+        return await run(self._quick, work, *given, True) or await run(self._slow, work, *given, False)
 
     def search(self, request: Request) -> Response:
         """The datasets that meet all conditions. Any parameter may be named, with a value in its range."""
@@ -78,10 +81,7 @@ class DatasetRoutes:
 
     async def pattern(self, request: Request, study: str, label: str) -> Response:
         """The interpolated pattern, with its estimated error. Name each swept axis in the query."""
-        work = functools.partial(
-            self._pattern, dataset_name(study, label), request.query_params.multi_items()
-        )
-        return await _run(work, self._quick, True) or await _run(work, self._slow, False)
+        return await self._run(self._pattern, dataset_name(study, label), request.query_params.multi_items())
 
     def _pattern(self, name: str, query: list[tuple[str, str]], only_if_quick: bool) -> Response | None:
         stored = self.opened[name]
@@ -96,7 +96,7 @@ class DatasetRoutes:
             return None
         ds = self.db.lookup(name)(**values)
         if file_format is None:
-            return json_answer(to_plain(ds))
+            return json_answer(ds)
         stem = re.sub(r"[^A-Za-z0-9.+-]", "_", name)
         headers = {
             "Content-Disposition": f'attachment; filename="{stem}{file_format.suffix}"',
@@ -107,19 +107,18 @@ class DatasetRoutes:
     async def points(self, request: Request, study: str, label: str) -> Response:
         """The field at scattered points. The body maps each axis and angle to values that broadcast."""
         name, body = dataset_name(study, label), await _body(request)
-        work = functools.partial(self._points, name, body, request.query_params.multi_items())
-        return (len(body) < 20_000 and await _run(work, self._quick, True)) or await _run(
-            work, self._slow, False
-        )
+        return await self._run(self._points, name, body, request.query_params.multi_items())
 
     def _points(
         self, name: str, body: bytes, query: list[tuple[str, str]], only_if_quick: bool
     ) -> Response | None:
+        if only_if_quick and len(body) >= 20_000:
+            return None
         table = self.db.lookup(name)
         values = _checked(dict(query) | arguments.from_body(body))
         if only_if_quick and arguments.point_count(values) > limits.QUICK_POINTS:
             return None
-        return json_answer(to_plain(table.points(**values)))
+        return json_answer(table.points(**values))
 
 
 def _size(stored: StoredDataset, values: dict[str, Any], is_regridded: bool) -> tuple[int, int]:
@@ -134,31 +133,27 @@ def _size(stored: StoredDataset, values: dict[str, Any], is_regridded: bool) -> 
     return patterns, patterns * math.prod(angles.values())
 
 
-async def _run(work: Callable[[bool], Any], limiter: anyio.CapacityLimiter, only_if_quick: bool) -> Any:
-    return await anyio.to_thread.run_sync(work, only_if_quick, limiter=limiter)
-
-
 async def _body(request: Request) -> bytes:
     """The body; it may come without a stated length."""
     body = bytearray()
-    try:
-        async for part in request.stream():
-            body += part
-            if len(body) > limits.BODY_BYTES:
-                raise limits.RequestTooLarge(limits.BODY_TOO_LARGE)
-    except ClientDisconnect:
-        raise InputError("The body was cut off.") from None
-    return bytes(body)
+    while (message := await request.receive())["type"] == "http.request":
+        body += message.get("body", b"")
+        if len(body) > limits.BODY_BYTES:
+            raise limits.RequestTooLarge(limits.BODY_TOO_LARGE)
+        if not message.get("more_body"):
+            return bytes(body)
+    raise InputError("The body was cut off.")
 
 
 def _checked(values: dict[str, Any]) -> dict[str, Any]:
-    for key in set(values).intersection(_PYTHON_ONLY):
-        raise InputError(f"{key}: there is no such axis or key.")
+    if taken := set(values).intersection(_PYTHON_ONLY):
+        raise InputError(f"{min(taken)}: there is no such axis or key.")
     return values
 
 
 def _caveats(ds: "xr.Dataset") -> dict[str, str]:
     """What a file in another tool's format cannot say itself."""
-    faults = ["at some angles"] * bool("valid" in ds and not ds["valid"].all())
-    faults += ["at some design points"] * bool((ds["status"] == int(Status.OUT_OF_RANGE)).any())
+    faults = ["at some angles"] if "valid" in ds and not ds["valid"].all() else []
+    if (ds["status"] == int(Status.OUT_OF_RANGE)).any():
+        faults.append("at some design points")
     return {"X-Patterndb-Warning": f"The method is not valid {' and '.join(faults)}."} if faults else {}

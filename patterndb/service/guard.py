@@ -4,16 +4,18 @@ import hashlib
 import hmac
 import ipaddress
 import re
-from collections.abc import Iterable
+from collections.abc import Awaitable, Callable, Iterable, MutableMapping
+from typing import Any
 from urllib.parse import parse_qsl, urlencode
 
-from starlette.datastructures import Headers
-from starlette.requests import cookie_parser
-from starlette.responses import JSONResponse, RedirectResponse, Response
-from starlette.types import ASGIApp, Message, Receive, Scope, Send
+from fastapi.requests import HTTPConnection
+from fastapi.responses import JSONResponse, RedirectResponse, Response
 
 from patterndb.core.errors import InputError, short_repr
 from patterndb.service import limits
+
+Scope = Message = MutableMapping[str, Any]
+Call = Callable[..., Awaitable[Any]]  # an ASGI application, or its `receive` or `send`
 
 _AUTHORITY = re.compile(r"(?:\[([0-9a-f:.]+)\]|([a-z0-9_.-]+?)\.?)(?::(\d{1,5}))?")
 _SAFETY_HEADERS = [(b"x-content-type-options", b"nosniff"), (b"referrer-policy", b"no-referrer")]
@@ -75,9 +77,9 @@ class Access:
     def is_token(self, text: str) -> bool:
         return hmac.compare_digest(text.encode(errors="replace"), (self.token or "").encode())
 
-    def has_token(self, headers: Headers) -> bool:
-        scheme, _, credentials = headers.get("authorization", "").partition(" ")
-        cookie = cookie_parser(headers.get("cookie", "")).get(self.cookie_name, "")
+    def has_token(self, request: HTTPConnection) -> bool:
+        scheme, _, credentials = request.headers.get("authorization", "").partition(" ")
+        cookie = request.cookies.get(self.cookie_name, "")
         return (scheme.lower() == "bearer" and self.is_token(credentials.strip())) or hmac.compare_digest(
             cookie.encode(errors="replace"), self.cookie.encode()
         )
@@ -86,10 +88,10 @@ class Access:
 class Guard:
     """ASGI middleware that applies an `Access`, and the limits that the headers can tell."""
 
-    def __init__(self, app: ASGIApp, access: Access) -> None:
+    def __init__(self, app: Call, access: Access) -> None:
         self.app, self.access = app, access
 
-    async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
+    async def __call__(self, scope: Scope, receive: Call, send: Call) -> None:
         async def send_marked(message: Message) -> None:
             if message["type"] == "http.response.start":
                 message["headers"] = [*message.get("headers", ()), *_SAFETY_HEADERS]
@@ -104,12 +106,9 @@ class Guard:
             await answer(scope, receive, send_marked)
 
     def _own_answer(self, scope: Scope) -> Response | None:
-        headers = Headers(scope=scope)
-        host, origin, length = (
-            headers.get("host", ""),
-            headers.get("origin"),
-            headers.get("content-length", ""),
-        )
+        headers = HTTPConnection(scope).headers
+        host, origin = headers.get("host", ""), headers.get("origin")
+        length = headers.get("content-length", "")
         if not self.access.allows_host(host):
             return _refusal(
                 400, f"The Host {short_repr(host)} is not this server's. If it is, serve with --allow-host."
@@ -124,12 +123,12 @@ class Guard:
             return _refusal(414, f"The address is longer than the limit of {limits.ADDRESS_BYTES:,} bytes.")
         if length.isdecimal() and (len(length) > 18 or int(length) > limits.BODY_BYTES):
             return _refusal(413, limits.BODY_TOO_LARGE)
-        return None if self.access.token is None else self._check_token(scope, headers)
+        return None if self.access.token is None else self._check_token(scope)
 
-    def _check_token(self, scope: Scope, headers: Headers) -> Response | None:
+    def _check_token(self, scope: Scope) -> Response | None:
         query = parse_qsl(scope["query_string"].decode("latin-1"), keep_blank_values=True)
         in_address = [value for key, value in query if key == "token"]
-        if not (any(map(self.access.is_token, in_address)) or self.access.has_token(headers)):
+        if not (any(map(self.access.is_token, in_address)) or self.access.has_token(HTTPConnection(scope))):
             cause = (
                 "The token is missing or wrong. Send 'Authorization: Bearer TOKEN', or open /?token=TOKEN."
             )
