@@ -1,5 +1,6 @@
 """The differences between two aligned datasets, in dB and in the complex field."""
 
+import functools
 import warnings
 from dataclasses import dataclass
 from typing import Any
@@ -10,6 +11,7 @@ import xarray as xr
 from patterndb.analysis.compare.alignment import Pair, align
 from patterndb.analysis.metrics.dataset import undefined
 from patterndb.core.errors import InputError, ValidityWarning, short_repr, suggest
+from patterndb.core.selection import Interval, Selection, Steps
 from patterndb.core.units import parse_quantity
 from patterndb.pattern.polarization import COMPONENTS, decibels, level_db, reference_polarization
 from patterndb.pattern.schema import angle_dims, design_dims, field_names, is_solved
@@ -24,6 +26,7 @@ _RESULTS = {
     "s11_difference": ("1", "Magnitude of the difference in S11"),
 }
 _SAMPLES_AT_ONCE = 2**19
+_SLACK = 1e-6  # degrees
 
 
 def compare(
@@ -118,24 +121,33 @@ def _prepare(
 
 
 def _within(angles: xr.DataArray, sector: Any) -> xr.Variable:
-    """Which angles lie in a sector (from, to), or in one cut; φ wraps, and a single θ is a cone."""
+    """Which angles a selection names. Two plain values are a sector, φ wraps, and a single θ is a cone."""
     name, values = str(angles.name), angles.variable.to_base_variable()
     if sector is None:
         return xr.ones_like(values, bool)
-    if isinstance(sector, slice):
-        sector = (
-            sector.start or 0,
-            (180 if name == "theta" else 360) if sector.stop is None else sector.stop,
-        )
-    ends = sector.split("..") if isinstance(sector, str) else np.ravel(np.asarray(sector, object)).tolist()
-    if not 1 <= len(ends) <= 2:
-        raise InputError(f"{name}: a sector is two angles, (from, to); got {len(ends)}.")
-    low, high = (parse_quantity(end, "deg", name) for end in (ends[0], ends[-1]))
-    if name == "phi":
-        return (values - low + 1e-6) % 360 <= (high - low if high >= low else (high - low) % 360) + 2e-6
-    if len(ends) == 1:
-        return abs(values) <= abs(high) + 1e-6
-    return (values >= min(low, high) - 1e-6) & (values <= max(low, high) + 1e-6)
+    degrees = functools.partial(parse_quantity, unit="deg", key=name)
+    items = Selection.parse(sector, name).items
+    if not any(isinstance(item, Interval | Steps) for item in items):
+        if len(items) == 2:
+            items = (Interval(*items),)
+        elif len(items) == 1 and name == "theta":
+            return abs(values) <= abs(degrees(items[0])) + _SLACK
+    inside = xr.zeros_like(values, bool)
+    for item in items:
+        if isinstance(item, Interval):
+            end = 180 if name == "theta" else 360
+            spans = [(degrees(item.low or 0), degrees(end if item.high is None else item.high))]
+        else:
+            spans = [
+                (v, v) for v in (item.values(name, degrees) if isinstance(item, Steps) else [degrees(item)])
+            ]
+        for low, high in spans:
+            if name == "phi":
+                width = high - low if high >= low else (high - low) % 360
+                inside |= (values - low + _SLACK) % 360 <= width + 2 * _SLACK
+            else:
+                inside |= (values >= min(low, high) - _SLACK) & (values <= max(low, high) + _SLACK)
+    return inside
 
 
 @dataclass(frozen=True)
