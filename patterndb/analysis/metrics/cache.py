@@ -18,6 +18,7 @@ import xarray as xr
 
 from patterndb.analysis.metrics.dataset import labelled, metrics
 from patterndb.analysis.metrics.names import METRICS, Arguments, choose
+from patterndb.analysis.stored import merged_selection, warn_of_namesakes
 from patterndb.core.errors import StoreError, StoreReplaced
 from patterndb.core.version import __version__
 from patterndb.lookup.design_space import DesignSpace, Picks
@@ -44,6 +45,7 @@ def stored_metrics(
     focus: float | str = "band",
     polarization: str | None = None,
     keep: bool = True,
+    select: Any = None,
     **selection: Any,
 ) -> xr.Dataset:
     """`patterndb.metrics` of a stored dataset, in memory and with its `status`.
@@ -51,20 +53,23 @@ def stored_metrics(
     Only the metrics in `names` are computed, and each only once. With keep=False, or in a read-only
     database, they are remembered by this process and nothing is written. A keyword selects stored values
     of an axis: one, a list, or a range such as "9 GHz..11 GHz". The band of `focus` is what is selected.
+    `select` is a dict of the same, for axes of any name: `half_angle=` itself is always the dish's.
     """
     arguments = Arguments.parse(half_angle, focus, polarization)
     wanted = choose(names, arguments.half_angle)
 
     def measure(stored: StoredDataset) -> xr.Dataset:
         space = DesignSpace.of(stored)
-        picks = space.select(selection)
+        chosen = merged_selection(select, selection, space)
+        warn_of_namesakes(space, chosen, names=names is not None, keep=not keep, **arguments.given())
+        picks = space.select(chosen)
         values = MetricsCache(stored, arguments, keep).values([*wanted, "status"], picks)
         status = (stored.dims, values.pop("status").copy(), variable_attrs("status"))
         frame = stored.template.isel(picks, missing_dims="ignore").assign(status=status)
         found = labelled(
             frame, {key: xr.Variable(stored.dims, v.copy()) for key, v in values.items()}, arguments
         )
-        return found.assign(status=status).squeeze(space.single_dims(selection))
+        return found.assign(status=status).squeeze(space.single_dims(chosen))
 
     return on_live_store(root, name, measure)
 

@@ -103,6 +103,10 @@ class Arguments:
                 raise InputError(f"Unknown polarization {short_repr(polarization)}. {hint}")
         return cls(half_angle, _parse_focus(focus), polarization)
 
+    def given(self) -> dict[str, bool]:
+        """Whether each argument differs from its default."""
+        return {name: value not in (None, "band") for name, value in vars(self).items()}
+
 
 def _parse_focus(focus: Any) -> float | str:
     word = "band" if focus is None else str(focus).strip().lower()

@@ -10,9 +10,10 @@ import xarray as xr
 
 from patterndb.analysis.metrics.cache import MetricsCache, on_live_store
 from patterndb.analysis.metrics.names import METRICS, Arguments, available, choose
-from patterndb.analysis.search.band import Band
+from patterndb.analysis.search.band import Band, is_each
 from patterndb.analysis.search.conditions import Limit, parse_conditions
 from patterndb.analysis.search.ranking import Goal, best_first, pareto_front, parse_goals
+from patterndb.analysis.stored import merged_selection, warn_of_namesakes
 from patterndb.core.errors import InputError, short_repr
 from patterndb.lookup.design_space import DesignSpace, Picks
 from patterndb.pattern.status import Status, is_open
@@ -39,6 +40,7 @@ def find(
     focus: float | str = "band",
     polarization: str | None = None,
     keep: bool = True,
+    select: Any = None,
     **selection: Any,
 ) -> pd.DataFrame:
     """The stored designs that meet every condition over the whole of a band, best first.
@@ -50,7 +52,7 @@ def find(
     `rank` ("name", "min:name", "max:name"); `pareto` names two such goals and keeps only their front.
     Designs that are not `in_range` of their method come last. If nothing `qualifies`, the rows are the
     nearest misses; `misses` lists all designs. `attrs["summary"]` says which. Other keywords are as in
-    `Database.metrics`.
+    `Database.metrics`. A `frequency` in `select` is the band too; beside frequency="each", it picks the rows.
     """
     arguments = Arguments.parse(half_angle, focus, polarization)
     if limit is not None and (not isinstance(limit, numbers.Integral) or limit < 1):
@@ -58,7 +60,17 @@ def find(
 
     def search(stored: StoredDataset) -> pd.DataFrame:
         space = DesignSpace.of(stored)
-        designs = _Designs(stored, space.select(selection), Band.parse(frequency, space))
+        chosen, band = merged_selection(select, selection, space), frequency
+        given = {"where": where, "rank": rank, "pareto": pareto, "limit": limit}
+        warn_of_namesakes(
+            space, chosen, misses=misses, keep=not keep, **arguments.given(),
+            **{key: value is not None for key, value in given.items()},
+        )  # fmt: skip
+        if "frequency" in chosen and not is_each(frequency):
+            if frequency is not None:
+                raise InputError("frequency is given twice, in select= and by keyword. Give it once.")
+            band = chosen.pop("frequency")
+        designs = _Designs(stored, space.select(chosen), Band.parse(band, space))
         limits, goals = parse_conditions(where, designs.units), parse_goals(rank, pareto, designs.units)
         if not limits and not goals:
             raise InputError('Give a condition such as "cross_polar_db < -25", or a metric to rank by.')

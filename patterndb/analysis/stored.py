@@ -1,0 +1,155 @@
+"""Stored datasets at a user's selection: as they are stored, or looked up between the stored values."""
+
+import math
+import os
+import warnings
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from patterndb.core.errors import InputError, short_repr, suggest
+from patterndb.core.names import is_part
+from patterndb.core.selection import interval
+from patterndb.lookup.axes import NotStored
+from patterndb.lookup.design_space import DesignSpace
+from patterndb.lookup.lookup import Lookup
+from patterndb.pattern.schema import design_dims, result_dims
+from patterndb.store.dataset import StoredDataset
+from patterndb.store.root import DatabaseRoot
+
+
+class StoredSelection:
+    """The part of a stored dataset that `selection` names, in the grammar of `core.selection`.
+
+    Its keys are axes, parameters, or dimensions of results such as ports. Axes that it does not name stay
+    whole. A value of an axis may lie between the stored ones; the dataset `is_between` then.
+    """
+
+    def __init__(self, root: DatabaseRoot, name: str, selection: Mapping[str, Any] | None = None) -> None:
+        self._root, self.stored = root, root.open(name)
+        space, selection = selectable(self.stored), dict(selection or {})
+        self._single = space.single_dims(selection)
+        self._between: dict[str, list[float]] = {}
+        for dim in self.stored.dims:
+            if dim in selection:
+                try:
+                    space.axes[dim].places(selection[dim])
+                except NotStored:
+                    self._between[dim] = space.axes[dim].selected(selection.pop(dim))
+        self._picks = space.select(selection)
+        if twice := sorted(self._between.keys() & self._picks.keys()):
+            raise InputError(f"Select either {twice[0]} or a parameter that follows from it, not both.")
+
+    @property
+    def is_between(self) -> bool:
+        """Whether some selected value is not stored, so that `dataset` interpolates."""
+        return bool(self._between)
+
+    @property
+    def point_count(self) -> int:
+        """The number of design points that are selected."""
+        return math.prod(map(len, self._values().values()))
+
+    def dataset(self, *, squeeze: bool = True, outside: str | None = None) -> xr.Dataset:
+        """The selected data: lazy where it is stored, and in memory where it `is_between`.
+
+        An axis that was given one plain value is left out; without `squeeze`, a stored one stays.
+        `outside` is as in a lookup. By default one point that cannot be looked up raises, and one among
+        several is NaN.
+        """
+        if self.is_between:
+            outside = outside or ("raise" if self.point_count == 1 else "nan")
+            ds = Lookup(self._root, self.stored.name)(**self._values(), outside=outside)
+            ds = ds.isel({dim: p for dim, p in self._picks.items() if dim not in self.stored.dims})
+        else:
+            ds = self.stored.lazy().isel(self._picks)
+        return ds.squeeze([dim for dim in self._single if squeeze or dim in self._between])
+
+    def _values(self) -> dict[str, Any]:
+        axes = self.stored.axes
+        return {
+            dim: self._between.get(dim) or axes[dim][self._picks.get(dim, slice(None))].tolist()
+            for dim in self.stored.dims
+        }
+
+
+def selectable(stored: StoredDataset) -> DesignSpace:
+    """A dataset's design space, in which the dimensions of its results are axes too."""
+    own = result_dims(stored.template)
+    return DesignSpace(stored.template, (*stored.dims, *own)) if own else DesignSpace.of(stored)
+
+
+def merged_selection(select: Any, keywords: Mapping[str, Any], space: DesignSpace) -> dict[str, Any]:
+    """The axes named in `select=` and those named by keyword, as one selection."""
+    if select is None:
+        return dict(keywords)
+    if not isinstance(select, Mapping):
+        if "select" not in {*space.dims, *space.units}:
+            raise InputError(f'select: expected a dict such as {{"mode": "TE11"}}; got {short_repr(select)}.')
+        return {**keywords, "select": select}  # a user's own axis of that name
+    if twice := [name for name in select if name in keywords]:
+        raise InputError(f"{twice[0]} is given twice, in select= and by keyword. Give it once.")
+    return {**keywords, **select}
+
+
+def warn_of_namesakes(space: DesignSpace, selection: Mapping[str, Any], **is_given: bool) -> None:
+    """Warn of each argument that was given and has the name of a parameter, unless that is selected too."""
+    for name, given in is_given.items():
+        if given and name in {*space.dims, *space.units} and name not in selection:
+            meaning = "the dish's half angle" if name == "half_angle" else "an argument of this call"
+            warnings.warn(
+                f"{name}= is taken as {meaning}, not as the parameter {name} of {space.name}. "
+                f'To select that parameter, write select={{"{name}": value}}.',
+                stacklevel=3,
+            )
+
+
+def pair_to_compare(
+    root: DatabaseRoot, a: str, b: str, selection: Mapping[str, Any] | None = None
+) -> tuple[xr.Dataset, xr.Dataset]:
+    """Two stored datasets or pattern files, each named by a text, made ready for `compare`.
+
+    Each stored one is taken at those parts of `selection` that it has axes for; a file takes only its
+    `frequency`. Where the two share no value of an axis, a stored one, `b` first, is looked up at the
+    other's values. What was looked up has an `interpolation_error`.
+    """
+    selection = dict(selection or {})
+    names, pair = (a, b), [_stored_or_read(root, name, selection) for name in (a, b)]
+    for side in (1, 0):
+        if _is_stored(root, names[side]) and (wanted := _values_between(pair[side], pair[1 - side])):
+            pair[side] = _stored_or_read(root, names[side], selection | wanted)
+    known = [str(key) for ds in pair for key in ds.coords]
+    if unknown := [key for key in selection if key not in known]:
+        raise InputError(f"Neither dataset has an axis '{unknown[0]}'. {suggest(unknown[0], known)}")
+    return pair[0], pair[1]
+
+
+def _is_stored(root: DatabaseRoot, name: str) -> bool:
+    parts = name.split("/")
+    return len(parts) == 2 and all(map(is_part, parts)) and root.holds(name)
+
+
+def _stored_or_read(root: DatabaseRoot, name: str, selection: Mapping[str, Any]) -> xr.Dataset:
+    if not _is_stored(root, name) and os.path.isfile(name):
+        from patterndb.formats.reading import read
+
+        frequency = selection.get("frequency")
+        return read(name, None if interval(frequency) else frequency)
+    coords = root.open(name).template.coords
+    # What one dataset sweeps the other may derive, so derived parameters do not select here.
+    own = {k: v for k, v in selection.items() if k in coords and coords[k].dims in ((), (k,), ("design",))}
+    return StoredSelection(root, name, own).dataset(squeeze=False, outside="nan")
+
+
+def _values_between(ds: xr.Dataset, other: xr.Dataset) -> dict[str, list[float]]:
+    """For each axis of `ds` that holds none of the other's values, those that lie within its range."""
+    wanted = {}
+    for dim in design_dims(ds):
+        if dim in other.coords and ds[dim].dtype.kind == other[dim].dtype.kind == "f":
+            own, values = ds[dim].values, np.unique(other[dim].values)
+            within = values[(values > own.min()) & (values < own.max())]
+            if len(within) and not np.isclose(values[:, None], own, rtol=1e-7, atol=0).any():
+                wanted[dim] = within.tolist()
+    return wanted
