@@ -2,26 +2,37 @@
 
 A writer puts up its own file and then looks for others, so of two that start together at least one sees
 the other. A lease from this machine is alive while its process is; one from elsewhere, while it is renewed.
+
+A lease is `writers/<token>.json`. Where a full disk has no room for that, it is an empty file whose name
+says the same, `<token>-<machine>-<folder>-<pid>-<start>.lease`: in `writers/`, or beside it if that folder
+cannot be made. No other file is read or deleted here.
 """
 
 import contextlib
+import hashlib
 import json
 import os
 import random
+import re
 import socket
 import threading
 import time
+from pathlib import Path
 from typing import Any
 
 import psutil
 
 from patterndb.core.errors import StoreError
-from patterndb.store.path import PARTIAL, StorePath
+from patterndb.store.path import PARTIAL, NoSpace, StorePath
 from patterndb.store.pointer import new_token
 
 FOLDER = "writers"
 RENEW_SECONDS = 2.0
 SILENT_SECONDS = 20.0
+#: The name of a lease that takes no space.
+EMPTY_LEASE = re.compile(r"[0-9a-f]{8}-([0-9a-f]{8})-([0-9a-f]{8})-(\d+)-(\d+)\.lease")
+_LEASE = re.compile(r"[0-9a-f]{8}\.json")
+_HALF_WRITTEN = re.compile(rf"{_LEASE.pattern}\.[0-9a-f]{{8}}{re.escape(PARTIAL)}")
 _CLOCK_DIFFERENCE = 300.0  # seconds by which two machines' clocks may disagree
 
 
@@ -32,33 +43,47 @@ def _machine() -> str:
     return socket.gethostname()
 
 
+def _identity(folder: StorePath) -> str:
+    """Tells a folder from a copy of it, which may have been made with the lease inside."""
+    return os.path.realpath(folder.url) if folder.is_local else folder.url
+
+
+def _digest(text: str) -> str:
+    return hashlib.sha256(text.encode(errors="replace")).hexdigest()[:8]
+
+
 def _leases(folder: StorePath) -> dict[str, dict[str, Any]]:
-    found = {}
-    for name in (folder / FOLDER).list():
-        data = None if name.endswith(PARTIAL) else (folder / FOLDER / name).read()
-        try:
-            lease = json.loads(data or b"")
-            found[name] = {**lease, "time": float(lease["time"]), "pid": int(lease["pid"])}
-        except (ValueError, KeyError, TypeError):
-            continue
-    return found
+    """Every lease, by its path within the dataset's folder. Its `machine` and `folder` are digests."""
+    paths = [f"{FOLDER}/{name}" for name in (folder / FOLDER).list()]
+    if folder.is_local:
+        paths += filter(EMPTY_LEASE.fullmatch, folder.list())
+    return {path: lease for path in paths if (lease := _read_lease(folder / path))}
+
+
+def _read_lease(file: StorePath) -> dict[str, Any] | None:
+    name = os.path.basename(file.url)
+    with contextlib.suppress(ValueError, KeyError, TypeError, AttributeError, RecursionError, OSError):
+        if match := EMPTY_LEASE.fullmatch(name):
+            process = {"machine": match[1], "folder": match[2], "pid": int(match[3])}
+            return process | {"started": int(match[4]), "time": os.path.getmtime(file.url)}
+        if _LEASE.fullmatch(name):
+            lease = json.loads(file.read() or b"")
+            digests = {key: _digest(lease[key]) for key in ("machine", "folder")}
+            return lease | digests | {"time": float(lease["time"]), "pid": int(lease["pid"])}
+    return None
 
 
 def _runs_here(lease: dict[str, Any], folder: StorePath) -> bool | None:
     """Whether a lease's process is writing this folder; None if that cannot be seen from here."""
-    if lease.get("machine") != _machine():
+    if lease["machine"] != _digest(_machine()):
         return None
     try:
         process = psutil.Process(lease["pid"])
-        same = abs(process.create_time() - lease["started"]) < 2 and lease["folder"] == _identity(folder)
+        same = abs(process.create_time() - lease["started"]) < 2
+        same = same and lease["folder"] == _digest(_identity(folder))
         return same and process.status() != psutil.STATUS_ZOMBIE
-    except (psutil.Error, KeyError, TypeError, ValueError):
+    except (psutil.Error, KeyError, TypeError, ValueError, OverflowError):
         return False
-
-
-def _identity(folder: StorePath) -> str:
-    """Tells a folder from a copy of it, which may have been made with the lease inside."""
-    return os.path.realpath(folder.url) if folder.is_local else folder.url
 
 
 def running_writer(folder: StorePath) -> dict[str, Any] | None:
@@ -66,7 +91,7 @@ def running_writer(folder: StorePath) -> dict[str, Any] | None:
     for lease in _leases(folder).values():
         here = _runs_here(lease, folder)
         if here or (here is None and time.time() - lease["time"] < SILENT_SECONDS):
-            return lease
+            return {"done": 0, "total": 0} | lease
     return None
 
 
@@ -78,19 +103,22 @@ def refuse_if_busy(folder: StorePath, name: str) -> None:
 
 
 def _busy(name: str, lease: dict[str, Any]) -> StoreError:
+    host = f" on {lease['host']}" if "host" in lease else ""
     return StoreError(
-        f"{name} is being built by another process ({lease['pid']} on {lease.get('host')}). "
+        f"{name} is being built by another process ({lease['pid']}{host}). "
         "Wait for it, or stop it; what it has solved is kept."
     )
 
 
 class Lease:
-    """The right to write one dataset, held within a `with` block."""
+    """The right to write one dataset, held within a `with` block. `place` is its file.
 
-    def __init__(self, folder: StorePath, name: str) -> None:
-        self.folder, self.name = folder, name
-        self.token = f"{new_token()}.json"
-        self.place = folder / FOLDER / self.token
+    With `needs_space=False` it can be taken on a full disk, by a writer that only deletes.
+    """
+
+    def __init__(self, folder: StorePath, name: str, needs_space: bool = True) -> None:
+        self.folder, self.name, self.needs_space = folder, name, needs_space
+        self.place = folder / FOLDER / f"{new_token()}.json"
         self.progress = {"done": 0, "total": 0}
         self._released = threading.Event()
         self._renewer = threading.Thread(target=self._keep_renewing, daemon=True)
@@ -99,8 +127,9 @@ class Lease:
         try:
             for attempt in range(3):
                 time.sleep(attempt * random.SystemRandom().uniform(0.02, 0.2))  # two that met both step back
-                self._write()
+                self._put_up()
                 if not (rival := self._rival()):
+                    self._remove_leftovers()
                     self._renewer.start()
                     return self
                 self.place.remove()
@@ -117,12 +146,31 @@ class Lease:
     def _clear(self) -> None:
         with contextlib.suppress(StoreError):
             self.place.remove()
-        for place in (
-            self.folder / FOLDER,
-            self.folder,
-            StorePath(os.path.dirname(self.folder.url), self.folder.filesystem),
-        ):
-            place.remove_if_empty()
+        for folder in (self.folder / FOLDER, self.folder, self.folder.parent):
+            folder.remove_if_empty()
+
+    def _put_up(self) -> None:
+        self.place = self.folder / FOLDER / f"{new_token()}.json"
+        try:
+            self._write()
+        except NoSpace:
+            if self.needs_space or not (self.folder.is_local and self._put_up_empty()):
+                raise
+
+    def _put_up_empty(self) -> bool:
+        where = f"{_digest(_machine())}-{_digest(_identity(self.folder))}"
+        name = f"{new_token()}-{where}-{os.getpid()}-{round(psutil.Process().create_time())}.lease"
+        for folder in (self.folder / FOLDER, self.folder):
+            self.place = folder / name
+            with contextlib.suppress(OSError):
+                Path(self.place.url).touch()
+                return True
+        for other in self.folder.list():  # the quota is on files, and a second name for one is no new file
+            with contextlib.suppress(OSError):
+                os.link((self.folder / other).url, self.place.url)
+                os.utime(self.place.url)
+                return True
+        return False
 
     def _write(self) -> None:
         lease = {"host": socket.gethostname(), "machine": _machine(), "pid": os.getpid(), "time": time.time()}
@@ -138,28 +186,37 @@ class Lease:
 
     def _keep_renewing(self) -> None:
         while not self._released.wait(RENEW_SECONDS):
-            with contextlib.suppress(StoreError):  # the writer meets the same fault, and reports it
-                if self.place.exists():
+            with contextlib.suppress(StoreError, OSError):  # the writer meets the same fault, and reports it
+                if EMPTY_LEASE.fullmatch(os.path.basename(self.place.url)):
+                    os.utime(self.place.url)
+                elif self.place.exists():
                     self._write()
 
     def _rival(self) -> dict[str, Any]:
         """Another writer's lease, or nothing. Dead ones are removed."""
-        for token, lease in _leases(self.folder).items():
-            if token == self.token:
+        for path, lease in _leases(self.folder).items():
+            if (self.folder / path).url == self.place.url:
                 continue
             here = _runs_here(lease, self.folder)
-            if here or (here is None and self._is_renewed(token, lease)):
+            if here or (here is None and self._is_renewed(path, lease)):
                 return lease
-            (self.folder / FOLDER / token).remove()
+            (self.folder / path).remove()
         return {}
 
-    def _is_renewed(self, token: str, lease: dict[str, Any]) -> bool:
+    def _is_renewed(self, path: str, lease: dict[str, Any]) -> bool:
         if time.time() - lease["time"] > _CLOCK_DIFFERENCE:
             return False
         deadline = time.monotonic() + SILENT_SECONDS
-        while (now := _leases(self.folder).get(token)) == lease and time.monotonic() < deadline:
+        while (now := _leases(self.folder).get(path)) == lease and time.monotonic() < deadline:
             time.sleep(RENEW_SECONDS / 4)
         return now not in (None, lease)
+
+    def _remove_leftovers(self) -> None:
+        """Delete the leases that a kill left half written, or a power cut left empty."""
+        for name in (self.folder / FOLDER).list():
+            file = self.folder / FOLDER / name
+            if _HALF_WRITTEN.fullmatch(name) or (_LEASE.fullmatch(name) and file.read() == b""):
+                file.remove()
 
 
 def check_held(lease: StorePath, name: str) -> None:

@@ -10,6 +10,7 @@ from collections.abc import Iterator, Mapping
 from typing import Any
 
 from patterndb.core.errors import InputError, PatternDBError, StoreError, require
+from patterndb.core.files import retry_denied
 
 PARTIAL = ".partial"
 
@@ -19,6 +20,10 @@ _HINTS = {
     errno.EFBIG: "Raise the limit on file size and run the command again; what is marked done is kept.",
 }
 _ABSENT = (FileNotFoundError, NotADirectoryError, IsADirectoryError)
+
+
+class NoSpace(StoreError):
+    """The disk is full, or a quota is used up."""
 
 
 class StorePath:
@@ -50,6 +55,10 @@ class StorePath:
         return f"Place({self.url!r})"
 
     @property
+    def parent(self) -> "StorePath":
+        return StorePath(os.path.dirname(self.url), self.filesystem)
+
+    @property
     def is_local(self) -> bool:
         return self.filesystem is None
 
@@ -69,7 +78,8 @@ class StorePath:
                 getattr(error, "strerror", None) or error,
                 _HINTS.get(getattr(error, "errno", 0), usual),
             )
-            raise StoreError(f"Cannot {verb} {self.url}: {cause}. {hint}") from None
+            kind = NoSpace if getattr(error, "errno", 0) in _HINTS else StoreError
+            raise kind(f"Cannot {verb} {self.url}: {cause}. {hint}") from None
 
     def read(self) -> bytes | None:
         """The file's content, or None if there is no such file."""
@@ -100,6 +110,24 @@ class StorePath:
                 with contextlib.suppress(OSError):
                     os.unlink(temporary)
                 raise
+
+    def sync(self) -> None:
+        """Wait until the file's content, or the folder's list of names, is on the disk. It need not exist.
+
+        S3 needs no such step, and Windows has none for a folder.
+        """
+        if not self.is_local or (os.name == "nt" and os.path.isdir(self.url)):
+            return
+        with self._doing("write"), contextlib.suppress(*_ABSENT):
+            mode = os.O_RDWR if os.name == "nt" else os.O_RDONLY
+            descriptor = retry_denied(lambda: os.open(self.url, mode))
+            try:
+                os.fsync(descriptor)
+            except OSError as error:
+                if error.errno not in (errno.EINVAL, errno.ENOTSUP):  # some network disks have no such step
+                    raise
+            finally:
+                os.close(descriptor)
 
     def stamp(self) -> object:
         """A cheap value that changes when the file may have: at once on a disk, every second on S3."""
