@@ -81,7 +81,7 @@ def _draw_layout(panel: Axes, positions: np.ndarray, amplitudes: np.ndarray) -> 
     drawn = panel.scatter(x, y, c=amplitudes[is_fed] / amplitudes.max(), vmin=0, vmax=1, **style)
     panel.scatter(*places[~is_fed].T, marker="x", color=MUTED, **style)
     panel.set(
-        xlabel=f"x ({unit})", ylabel=f"y ({unit})", title="Elements" + "; × is off" * (not is_fed.all())
+        xlabel=f"x ({unit})", ylabel=f"y ({unit})", title="Elements" if is_fed.all() else "Elements; × is off"
     )
     panel.set_aspect("equal", adjustable="datalim")
     panel.figure.colorbar(drawn, ax=panel, label="Relative amplitude")

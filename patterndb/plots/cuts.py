@@ -20,7 +20,7 @@ from patterndb.pattern.interpolation.gridded import GridSampler
 from patterndb.pattern.interpolation.resampling import Sampler, known_order, sampler_of
 from patterndb.pattern.polarization import ORTHOGONAL, decibels, project, reference_polarization
 
-_FIELDS = ("e_theta", "e_phi", "amplitude", "power", "co", "cross", "rhcp", "lhcp")
+FIELDS = ("e_theta", "e_phi", "amplitude", "power", "co", "cross", "rhcp", "lhcp")
 _NAMED = {
     "E": ("E plane", 0.0),
     "H": ("H plane", 90.0),
@@ -105,7 +105,7 @@ def u_v_grid(size: int, widest: float = 90) -> tuple[np.ndarray, ...]:
 
 def has_pattern(ds: xr.Dataset) -> bool:
     """Whether a dataset holds results over angle, in any basis."""
-    return "theta" in ds.coords and "phi" in ds.coords and any(name in ds for name in _FIELDS)
+    return "theta" in ds.coords and "phi" in ds.coords and any(name in ds for name in FIELDS)
 
 
 class Pattern:
@@ -119,7 +119,7 @@ class Pattern:
         self.polarization = reference_polarization(ds)
         self._theta, self._phi = (np.atleast_1d(ds.variables[name].values) for name in ("theta", "phi"))
         self.is_scattered = "direction" in ds.dims
-        self.fields = {name: self._array(name) for name in _FIELDS if name in ds.variables}
+        self.fields = {name: self._array(name) for name in FIELDS if name in ds.variables}
         self.valid = self._array("valid") if "valid" in ds.variables else np.ones(self._shape, bool)
         order = ds.variables["azimuthal_order"].values if "azimuthal_order" in ds.variables else None
         self._order = known_order(order)

@@ -9,13 +9,13 @@ import numpy as np
 import xarray as xr
 
 from patterndb.core.errors import InputError
-from patterndb.pattern.schema import design_dims, reasons
-from patterndb.pattern.status import Status, is_solved
-from patterndb.plots import colours, ports
+from patterndb.pattern.schema import reasons
+from patterndb.pattern.status import Status
+from patterndb.plots import colours
 from patterndb.plots.cuts import Line, Pattern, Scale, angle_label, polar_xy
-from patterndb.plots.labels import Unit, is_numeric, level_label, plain, status_text, units_of
+from patterndb.plots.labels import level_label, plain, status_text
 
-_SIZE = {"frame_width": 520, "frame_height": 320}
+SIZE = {"frame_width": 520, "frame_height": 320}
 _SQUARE = {"frame_width": 360, "frame_height": 360}
 
 Datasets = dict[str, xr.Dataset]
@@ -26,7 +26,7 @@ def method_of(ds: xr.Dataset) -> str:
     return str(ds.attrs.get("method", "pattern"))
 
 
-def _caption(datasets: Datasets) -> str:
+def caption(datasets: Datasets) -> str:
     """What is plotted, or why a point has no result."""
     for label, ds in datasets.items():
         if "status" in ds and ds["status"].size == 1 and int(ds["status"].item()) != Status.DONE:
@@ -37,16 +37,20 @@ def _caption(datasets: Datasets) -> str:
     return plain(", ".join(dict.fromkeys(str(name) for name in names if name)))
 
 
-def _curves(line: Line, x: hv.Dimension, y: hv.Dimension, label: str, colour: str) -> list[hv.Curve]:
+def line_curves(
+    line: Line, x: hv.Dimension, y: hv.Dimension, label: str, colour: str, dash: str = "solid"
+) -> list[hv.Curve]:
+    """A line as a curve, and a dashed one for where it is not valid."""
     style = {"color": colour, "line_width": 2, "tools": ["hover"]}
-    curves = [hv.Curve((line.x, line.solid()), x, y, label=label).opts(**style)]
+    curves = [hv.Curve((line.x, line.solid()), x, y, label=label).opts(**style, line_dash=dash)]
     if np.isfinite(line.dashed()).any():
         outside = hv.Curve((line.x, line.dashed()), x, y, group="Outside", label=label)
         curves.append(outside.opts(**style, line_dash="dashed", show_legend=False))
     return curves
 
 
-def _arranged(panels: list[Any]) -> Any:
+def arranged(panels: list[Any]) -> Any:
+    """One panel as it is, or several in two columns."""
     return panels[0] if len(panels) == 1 else hv.Layout(panels).cols(2)
 
 
@@ -84,9 +88,9 @@ class Drawing:
         unit = next(iter(patterns.values())).field_unit
         level = hv.Dimension("level", label=level_label(quantities, self.component, self.normalize, unit))
         if self.kind in ("map", "uv"):
-            return _arranged(
+            return arranged(
                 [
-                    self._map(patterns[label], level, scale, _caption({label: ds}))
+                    self._map(patterns[label], level, scale, caption({label: ds}))
                     for label, ds in datasets.items()
                 ]
             )
@@ -94,10 +98,10 @@ class Drawing:
         if len(patterns) == 1:
             tints = colours.PLANES * len(keys)
             lines = [(first.title(key), tints[place], first, key) for place, key in enumerate(keys)]
-            return self._panel(lines, level, scale, _caption(datasets))
+            return self._panel(lines, level, scale, caption(datasets))
         tint = colours.dataset_colours({label: method_of(ds) for label, ds in datasets.items()})
         panels = ([(label, tint[label], pattern, key) for label, pattern in patterns.items()] for key in keys)
-        return _arranged([self._panel(lines, level, scale, first.title(lines[0][3])) for lines in panels])
+        return arranged([self._panel(lines, level, scale, first.title(lines[0][3])) for lines in panels])
 
     def _offset(self, pattern: Pattern) -> float:
         return pattern.peak if self.normalize and self.component != "phase" else 0.0
@@ -115,7 +119,7 @@ class Drawing:
             line = line._replace(y=line.y - self._offset(pattern))
             if polar:
                 line = Line(*polar_xy(line.x, scale.radius(line.y)), line.valid)
-            curves += _curves(
+            curves += line_curves(
                 line.broken_at_wraps() if self.component == "phase" else line, x, y, label, colour
             )
         if any(curve.group == "Outside" for curve in curves):
@@ -126,7 +130,7 @@ class Drawing:
             )
         limits = (scale.floor, scale.top + 0.02 * (scale.top - scale.floor))
         return hv.Overlay(curves).opts(
-            title=title, ylim=limits, show_grid=True, legend_position="bottom", **_SIZE
+            title=title, ylim=limits, show_grid=True, legend_position="bottom", **SIZE
         )
 
     def _map(self, pattern: Pattern, level: hv.Dimension, scale: Scale, title: str) -> Any:
@@ -146,7 +150,7 @@ class Drawing:
             theta, phi, values, valid = pattern.samples(self.component)
             table = (phi, theta, values - self._offset(pattern), np.where(valid, 1.0, 0.3))
             points = hv.Points(table, angles, [level, "validity"])
-            return points.opts(color="level", alpha="validity", size=5, title=title, **style, **_SIZE)
+            return points.opts(color="level", alpha="validity", size=5, title=title, **style, **SIZE)
         if self.kind == "uv":
             angles = [hv.Dimension("u", label="u = sin θ cos φ"), hv.Dimension("v", label="v = sin θ sin φ")]
         image = pattern.u_v(self.component) if self.kind == "uv" else pattern.theta_phi(self.component)
@@ -155,7 +159,7 @@ class Drawing:
         )
         veil = hv.Image((image.x, image.y, 1.0 - image.valid), angles, "not_valid", group="Outside")
         veil = veil.opts(cmap=["#ffffff00", "#ffffff99"], clim=(0, 1), colorbar=False)
-        return (levels * veil).opts(title=title, **(_SQUARE if self.kind == "uv" else _SIZE))
+        return (levels * veil).opts(title=title, **(_SQUARE if self.kind == "uv" else SIZE))
 
 
 def _polar_frame(curves: list[hv.Curve], scale: Scale) -> hv.Overlay:
@@ -177,52 +181,3 @@ def _polar_frame(curves: list[hv.Curve], scale: Scale) -> hv.Overlay:
     ]
     limits = {"xlim": (-1.22, 1.22), "ylim": (-1.22, 1.22)}
     return hv.Overlay(drawn).opts(xaxis=None, yaxis=None, legend_position="bottom", **limits, **_SQUARE)
-
-
-def _results(ds: xr.Dataset) -> list[str]:
-    found = ports.in_order(
-        [str(n) for n, v in ds.data_vars.items() if not {"theta", "phi", "direction"} & {*v.dims}]
-    )
-    return [name for name in found if name in ports.PORT_RESULTS[:3]] or found[:4]
-
-
-def sweep_dimension(ds: xr.Dataset) -> str | None:
-    """Frequency, or else the first numeric dimension that has several values."""
-    if not _results(ds):
-        raise InputError(
-            f"There is nothing to sweep: this dataset holds only {', '.join(map(str, ds.data_vars))}."
-        )
-    numeric = [dim for dim in design_dims(ds) if ds.sizes[dim] > 1 and is_numeric(ds[dim].values)]
-    return (
-        "frequency"
-        if "frequency" in numeric or (not numeric and "frequency" in ds.coords)
-        else next(iter(numeric), None)
-    )
-
-
-def sweep(datasets: Datasets, along: str | None) -> Any:
-    """A panel for each result that has no direction, over one dimension."""
-    first = next(iter(datasets.values()))
-    unit = Unit.of(first[along].values, units_of(first).get(along, "1")) if along else Unit("", 1.0)
-    x = hv.Dimension(along or "point", label=unit.label(along or "design point"))
-    tint = colours.dataset_colours({label: method_of(ds) for label, ds in datasets.items()})
-    panels = []
-    for name in _results(first):
-        drawn = []
-        for label, ds in ((label, ds) for label, ds in datasets.items() if name in ds):
-            at = np.atleast_1d(ds[along].values / unit.size if along in ds.coords else 1.0)
-            values = np.broadcast_to(ds[name].values, at.shape)
-            status = np.broadcast_to(ds["status"].values if "status" in ds else Status.DONE, at.shape)
-            found = ports.reading(
-                name, np.where(is_solved(status), values, np.nan), ds[name].attrs.get("units", "1")
-            )
-            y = hv.Dimension(name, label=found.label)
-            for (part, curve), marker in zip(found.curves.items(), ("circle", "triangle"), strict=False):
-                legend = label if len(found.curves) == 1 else f"{label}, {part.lower()}"
-                drawn += _curves(Line(at, curve, status != Status.OUT_OF_RANGE), x, y, legend, tint[label])
-                drawn.append(
-                    hv.Scatter((at, curve), x, y, label=legend).opts(color=tint[label], marker=marker, size=7)
-                )
-        options = {"show_grid": True, "legend_position": "bottom", "framewise": True}
-        panels.append(hv.Overlay(drawn).opts(title=_caption(datasets), **options, **_SIZE))
-    return _arranged(panels)

@@ -85,10 +85,9 @@ def level_label(
     if normalize:
         name, unit = "level over the peak", "dB"
     elif len(set(quantities)) == 1 and quantities[0] != "relative":
-        name, unit = (
-            quantities[0],
-            level_unit(quantities[0]) + plain(f" re 1 {field_unit}") * (field_unit != "1"),
-        )
+        name, unit = quantities[0], level_unit(quantities[0])
+        if field_unit != "1":
+            unit += plain(f" re 1 {field_unit}")
     else:
         name, unit = "level", "dBi" if {level_unit(each) for each in quantities} == {"dBi"} else "dB"
     part = COMPONENTS.get(component, "Total")
@@ -103,6 +102,12 @@ def quantity_text(value: Any, unit: str, digits: int = 6) -> str:
     if not name:
         return number
     return f"{number}°" if name == "deg" else f"{number} {symbol(name)}"
+
+
+def values_text(values: np.ndarray, unit: str, most: int = 12) -> str:
+    """The first few values of an axis, as they are printed."""
+    listed = ", ".join(quantity_text(value, unit) for value in values[:most].tolist())
+    return f"{listed}, …" if len(values) > most else listed
 
 
 def point_text(point: Mapping[str, Any], units: Mapping[str, str]) -> str:

@@ -1,7 +1,7 @@
 """`plot`: a HoloViews figure of any dataset."""
 
 import math
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from typing import Any
 
 import holoviews as hv
@@ -10,13 +10,18 @@ import xarray as xr
 
 from patterndb.core.errors import InputError, short_repr, suggest
 from patterndb.core.units import parse_quantity
-from patterndb.pattern.schema import design_dims, require_angles
+from patterndb.lookup.axes import NotStored, OutOfRange
+from patterndb.lookup.design_space import DesignSpace
+from patterndb.pattern.schema import require_angles
 from patterndb.pattern.status import is_solved
-from patterndb.plots.cuts import has_pattern
-from patterndb.plots.elements import Datasets, Drawing, method_of, sweep, sweep_dimension
-from patterndb.plots.labels import COMPONENTS, Unit, is_numeric, plain, quantity_text, units_of
+from patterndb.pattern.variables import ANGLE_DIMS
+from patterndb.plots.cuts import FIELDS, has_pattern
+from patterndb.plots.elements import Datasets, Drawing, method_of
+from patterndb.plots.labels import COMPONENTS, Unit, is_numeric, plain, units_of, values_text
+from patterndb.plots.sweeps import ResultSweep, drawable_results
 
-KINDS = ("auto", "cuts", "polar", "map", "uv", "sweep")
+_OF_PATTERNS = ("cuts", "polar", "map", "uv")
+KINDS = ("auto", *_OF_PATTERNS, "sweep")
 MAX_FRAMES = 24
 
 
@@ -25,36 +30,48 @@ def plot(
     kind: str = "auto",
     *,
     component: str = "total",
-    cuts: Any = None,
+    cuts: str | float | Sequence[str | float] | None = None,
     normalize: bool = False,
     dynamic_range: float = 60.0,
+    select: Mapping[str, Any] | None = None,
     **point: Any,
-) -> Any:
+) -> hv.core.Dimensioned:
     """A HoloViews figure of a dataset, or of several overlaid (a list, or a dict from label to dataset).
 
-    `kind` is "cuts", "polar", "map" (θ–φ), "uv" or "sweep" (S11 and the like, over frequency); "auto"
-    gives cuts, a map of scattered directions, or the sweep of a dataset without angles. `component` is
-    total, co, cross, rhcp, lhcp, e_theta, e_phi or phase. `cuts` lists "E", "H", "D", values of φ in
-    degrees, or cones such as "theta90". `dynamic_range` is in dB. Lines are dashed outside `valid`.
+    `kind` is "cuts", "polar", "map" (θ–φ), "uv" or "sweep" (S11 and the like, over frequency). It may also
+    be the name of any variable, such as a result of your own solver or a metric. "auto" gives cuts, a map of
+    scattered directions, or the sweep of a dataset without angles.
 
-    Keywords such as `radius="12 mm"` choose stored values. Every other design dimension gets a slider,
-    and a lazy dataset is read one point at a time.
+    `component` is total, co, cross, rhcp, lhcp, e_theta, e_phi or phase. `cuts` lists "E", "H", "D", values
+    of φ in degrees, or cones such as "theta90". `dynamic_range` is in dB. Lines are dashed outside `valid`.
+
+    Keywords such as `radius="12 mm"` or `frequency="9GHz..10GHz"` choose stored values, and `select` does so
+    for an axis of any name. Every other dimension gets a slider, and a lazy dataset is read one point at a
+    time.
+
+    >>> ds = patterndb.solve("circular_guide", "hfk", radius="12 mm", frequency=["9 GHz", "10 GHz"])
+    >>> type(patterndb.plot(ds, "polar", frequency="10 GHz")).__name__
+    'Overlay'
+    >>> patterndb.plot(patterndb.metrics(ds), "peak_gain_db").dimensions()[-1].label
+    'Peak gain (dB)'
     """
     if "bokeh" not in hv.Store.renderers:
         hv.extension("bokeh", logo=False)
-    datasets = _select(_labelled(ds), point)
-    first = next(iter(datasets.values()))
+    if select is not None:  # anything but a mapping is a value for a user's axis of this name
+        point |= select if isinstance(select, Mapping) else {"select": select}
+    datasets = _selected(_labelled(ds), point)
     kind = _resolve_kind(kind, datasets)
     if component not in COMPONENTS:
         raise InputError(f"component: there is no {short_repr(component)}. {suggest(component, COMPONENTS)}")
     if (span := parse_quantity(dynamic_range, "dB", "dynamic_range")) <= 0:
         raise InputError(f"dynamic_range: give a positive number of dB, not {span:g}.")
-    if kind == "sweep":
-        along = sweep_dimension(first)
-        return _over_designs(datasets, lambda frame: sweep(frame, along), but=along)
+    if kind not in _OF_PATTERNS:
+        sweep = ResultSweep.of(next(iter(datasets.values())), None if kind == "sweep" else kind)
+        return _with_sliders(_narrowed(datasets, sweep.names), sweep.draw, sweep.dims)
+    datasets = _narrowed(datasets, [*FIELDS, "valid"])
     drawing = Drawing(kind, component, _cut_keys(cuts), normalize, span)
-    drawing.check([ds.isel(_opening(ds)).compute() for ds in datasets.values()])
-    return _over_designs(datasets, drawing.draw)
+    drawing.check([ds.isel(_opening(ds, ANGLE_DIMS)).compute() for ds in datasets.values()])
+    return _with_sliders(datasets, drawing.draw, ANGLE_DIMS)
 
 
 def _labelled(given: Any) -> Datasets:
@@ -71,48 +88,52 @@ def _labelled(given: Any) -> Datasets:
     return {plain(label): item for label, item in zip(labels, items, strict=True)}
 
 
-def _select(datasets: Datasets, point: Mapping[str, Any]) -> Datasets:
-    known = {str(name) for ds in datasets.values() for name in ds.coords if ds[name].dims in ((), (name,))}
-    for name in point:
+def _selected(datasets: Datasets, selection: Mapping[str, Any]) -> Datasets:
+    known = {str(name) for ds in datasets.values() for name in ds.coords if ds[name].ndim < 2}
+    for name in selection:
         if name not in known:
             raise InputError(
                 f"plot: there is no axis or option {short_repr(name)}. {suggest(name, sorted(known))}"
             )
-    for name, value in point.items():
-        datasets = {label: _at(ds, name, value) for label, ds in datasets.items()}
-    return datasets
+    return {label: _at(ds, selection) for label, ds in datasets.items()}
 
 
-def _at(ds: xr.Dataset, name: str, value: Any) -> xr.Dataset:
-    if name not in ds.coords:
-        return ds
-    axis, unit = np.atleast_1d(ds[name].values), str(ds[name].attrs.get("units", "1"))
-    if is_numeric(axis):
-        found = np.isclose(axis, parse_quantity(value, unit, name), rtol=1e-9, atol=0)
-    else:
-        found = np.array([str(item).lower() == str(value).lower() for item in axis])
-    if not found.any():
-        held = ", ".join(quantity_text(item, unit) for item in axis[:12].tolist()) + (
-            ", ..." * (len(axis) > 12)
-        )
-        raise InputError(
-            f"{name}: {short_repr(value)} is not among the values {held}. A lookup goes between them."
-        )
-    return ds.isel({name: int(np.argmax(found))}) if name in ds.dims else ds
+def _at(ds: xr.Dataset, selection: Mapping[str, Any]) -> xr.Dataset:
+    """A dataset at those of the selected values that it has coordinates for."""
+    for name, given in selection.items():
+        if name not in ds.coords:
+            continue
+        if name in ds.dims and is_numeric(ds[name].values):
+            ds = ds if ds.indexes[name].is_monotonic_increasing else ds.sortby(name)
+        space = DesignSpace(ds, list(map(str, ds.dims)))
+        try:
+            ds = ds.isel(space.select({name: given})).squeeze(space.single_dims({name: given}))
+        except (NotStored, OutOfRange):
+            raise InputError(
+                f"{name}: {short_repr(given)} is not among the values "
+                f"{values_text(np.unique(ds[name].values), space.units[name])}. A lookup goes between them."
+            ) from None
+    return ds
+
+
+def _narrowed(datasets: Datasets, names: Sequence[str]) -> Datasets:
+    """The datasets without the variables that are not drawn, whose dimensions need no slider."""
+    kept = (*names, "status", "reason")
+    return {label: ds[[name for name in ds.data_vars if name in kept]] for label, ds in datasets.items()}
 
 
 def _resolve_kind(kind: str, datasets: Datasets) -> str:
-    if kind not in KINDS:
-        raise InputError(f"kind: there is no {short_repr(kind)}. {suggest(kind, KINDS)}")
+    first = next(iter(datasets.values()))
+    if kind not in (known := [*KINDS, *drawable_results(first)]):
+        raise InputError(f"kind: there is no {short_repr(kind)}. {suggest(kind, known)}")
     patterns = all(has_pattern(ds) for ds in datasets.values())
-    if kind == "auto" and patterns:
-        only = next(iter(datasets.values()))
-        return "map" if len(datasets) == 1 and "direction" in only.dims and _fills_an_area(only) else "cuts"
-    if kind in ("auto", "sweep"):
-        return "sweep"
-    if not patterns:
+    if kind in _OF_PATTERNS and not patterns:
         raise InputError(f'kind: "{kind}" needs a pattern, and this dataset has no angles. Use kind="sweep".')
-    return kind
+    if kind != "auto":
+        return kind
+    if not patterns:
+        return "sweep"
+    return "map" if len(datasets) == 1 and "direction" in first.dims and _fills_an_area(first) else "cuts"
 
 
 def _fills_an_area(ds: xr.Dataset) -> bool:
@@ -137,13 +158,19 @@ def _cut_keys(cuts: Any) -> list[str] | None:
     return keys or None
 
 
-def _opening(ds: xr.Dataset) -> dict[str, int]:
-    """The design point to show first: a solved one, or the middle of a dataset that is not read yet."""
-    dims = design_dims(ds)
-    if "status" not in ds or ds["status"].chunks or ds["status"].dims != dims:
-        return {dim: ds.sizes[dim] // 2 if is_numeric(ds[dim].values) else 0 for dim in dims}
-    solved = np.asarray(is_solved(ds["status"].values))
-    return dict(zip(dims, map(int, np.unravel_index(np.argmax(solved), solved.shape)), strict=True))
+def _slider_dims(ds: xr.Dataset, drawn: Collection[str]) -> tuple[str, ...]:
+    return tuple(str(dim) for dim in ds.dims if dim not in drawn)
+
+
+def _opening(ds: xr.Dataset, drawn: Collection[str]) -> dict[str, int]:
+    """The place to show first: a solved one, or the middle of a dataset that is not read yet."""
+    dims = _slider_dims(ds, drawn)
+    places = {dim: ds.sizes[dim] // 2 if is_numeric(ds[dim].values) else 0 for dim in dims}
+    if "status" in ds and not ds["status"].chunks:
+        solved = np.asarray(is_solved(ds["status"].values))
+        first = dict(zip(ds["status"].dims, np.unravel_index(np.argmax(solved), solved.shape), strict=True))
+        places = {dim: int(first.get(dim, 0)) for dim in dims}
+    return places
 
 
 def _frame(datasets: Datasets, at: Mapping[str, Any]) -> Datasets:
@@ -156,13 +183,13 @@ def _frame(datasets: Datasets, at: Mapping[str, Any]) -> Datasets:
     return chosen
 
 
-def _over_designs(datasets: Datasets, draw: Callable[[Datasets], Any], but: str | None = None) -> Any:
-    """One figure, or one with a slider for each design dimension of several values."""
+def _with_sliders(datasets: Datasets, draw: Callable[[Datasets], Any], drawn: Collection[str]) -> Any:
+    """One figure over the dimensions `drawn`, with a slider for each other dimension of several values."""
     datasets = {
-        label: ds.squeeze([dim for dim in design_dims(ds) if ds.sizes[dim] == 1 and dim != but])
+        label: ds.squeeze([dim for dim in _slider_dims(ds, drawn) if ds.sizes[dim] == 1])
         for label, ds in datasets.items()
     }
-    owners = {dim: ds for ds in reversed(datasets.values()) for dim in design_dims(ds) if dim != but}
+    owners = {dim: ds for ds in reversed(datasets.values()) for dim in _slider_dims(ds, drawn)}
     if not owners:
         return draw(_frame(datasets, {}))
     stored, dimensions = {}, []
@@ -172,7 +199,7 @@ def _over_designs(datasets: Datasets, draw: Callable[[Datasets], Any], but: str 
         shown = [float(f"{value / unit.size:.12g}") for value in values] if is_numeric(values) else values
         stored[dim] = dict(zip(shown, values, strict=True))
         dimensions.append(
-            hv.Dimension(dim, label=unit.label(dim), values=shown, default=shown[_opening(ds)[dim]])
+            hv.Dimension(dim, label=unit.label(dim), values=shown, default=shown[_opening(ds, drawn)[dim]])
         )
 
     def frame(*shown: Any) -> Any:

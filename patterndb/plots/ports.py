@@ -4,8 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from patterndb.analysis.metrics import METRICS
 from patterndb.pattern.polarization import decibels
-from patterndb.plots.labels import symbol, words
+from patterndb.plots.labels import plain, symbol, words
 
 #: The results worth a plot of their own, in the order in which they are shown.
 PORT_RESULTS = ("s11", "impedance", "aperture_reflection", "launched_wave", "reflected_power")
@@ -41,8 +42,9 @@ def reading(name: str, values: np.ndarray, unit: str = "1") -> Reading:
     if name in _IN_DECIBELS:
         level = np.maximum(decibels(np.abs(values) ** 2), -120)
         return Reading(f"{_IN_DECIBELS[name]} (dB)", {_IN_DECIBELS[name]: level})
-    label = f"{words(name)} ({'ratio' if unit == '1' else symbol(unit)})"
+    title = METRICS[name].title if name in METRICS else words(name)
+    label = f"{title} ({'ratio' if unit == '1' else plain(symbol(unit))})"
     if not np.iscomplexobj(values):
-        return Reading(label, {words(name): values.astype(float)})
+        return Reading(label, {title: values.astype(float)})
     real, imaginary = ("Resistance", "Reactance") if name == "impedance" else ("Real part", "Imaginary part")
     return Reading(label, {real: values.real, imaginary: values.imag})

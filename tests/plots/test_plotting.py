@@ -192,3 +192,43 @@ def test_a_method_has_one_colour_whatever_it_is_shown_with():
 def test_bad_arguments_are_named(arguments, message):
     with pytest.raises(patterndb.InputError, match=message):
         patterndb.plot(guide(), **arguments)
+
+
+def with_own_results():
+    """A guide over three frequencies, with a number, a matrix and a curve over theta of the user's own."""
+    ds = guide(frequency=[9e9, 10e9, 11e9])
+    ghz = ds.frequency / 1e9
+    ports = {dim: (dim, ["a", "b"], {"role": "result"}) for dim in ("port", "port_in")}
+    matrix = xr.DataArray([[1.0, 2.0], [3.0, 4.0]], ports)
+    return ds.assign(mass=(2 * ghz).assign_attrs(units="kg"), matrix=ghz * matrix, taper=ghz * ds.theta)
+
+
+def test_any_variable_is_drawn_by_its_name():
+    ds = with_own_results()
+    (mass,) = curves(patterndb.plot(ds, "mass")).values()
+    assert mass.vdims[0].label == "Mass (kg)" and mass.array().tolist() == [[9, 18], [10, 20], [11, 22]]
+    elements = curves(patterndb.plot(ds, "matrix", port="b"))
+    assert {label: curve.array()[0, 1] for label, curve in elements.items()} == {
+        "port in a": 27,
+        "port in b": 36,
+    }
+    (taper,) = curves(patterndb.plot(ds, "taper", frequency="10 GHz")).values()
+    np.testing.assert_allclose(taper.array(), np.column_stack([ds.theta, 10 * ds.theta]))
+    assert len(patterndb.plot(ds, "sweep")) == 2
+
+
+def test_a_pattern_gets_sliders_for_its_own_dimensions_and_for_no_other_results():
+    ds = with_own_results()
+    assert [dim.name for dim in patterndb.plot(ds).kdims] == ["frequency"]
+    gains = xr.DataArray([1.0, 0.1], {"port": ds.port})
+    frames = patterndb.plot(ds.assign(e_theta=ds.e_theta * gains, e_phi=ds.e_phi * gains), frequency=1e10)
+    first, second = (next(iter(curves(frames[port]).values())).range(1)[1] for port in "ab")
+    assert first - second == pytest.approx(20)
+
+
+def test_a_plot_takes_the_selection_grammar_and_axes_of_any_name():
+    ds = guide(frequency=[9e9, 10e9, 11e9])
+    assert patterndb.plot(ds, frequency="9.5GHz..").keys() == [10, 11]
+    assert patterndb.plot(ds, frequency="9GHz:11GHz:2GHz").keys() == [9, 11]
+    assert isinstance(patterndb.plot(ds.rename(frequency="cuts"), select={"cuts": "9 GHz"}), hv.Overlay)
+    assert isinstance(patterndb.plot(ds.rename(frequency="select"), select="9 GHz"), hv.Overlay)
