@@ -1,7 +1,6 @@
 """`patterndb compare`, `patterndb metrics` and `patterndb find`."""
 
 import math
-import os
 import warnings
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, Annotated, Any
@@ -16,14 +15,13 @@ from patterndb.cli.common import (
     parse_assignments,
     print_table,
     say,
+    say_if_interpolated,
 )
-from patterndb.core.errors import InputError, ValidityWarning, suggest
+from patterndb.core.errors import InputError, ValidityWarning
 
 if TYPE_CHECKING:
     import pandas as pd
     import xarray as xr
-
-    from patterndb.database import Database
 
 _MAX_ROWS = 40
 _MAX_JSON_ROWS = 1_000_000
@@ -73,14 +71,15 @@ def metrics(
     """
     from patterndb.analysis.metrics import available
     from patterndb.analysis.metrics import metrics as measure
+    from patterndb.analysis.stored import StoredSelection
 
     database, selection = open_database(db), _selection(values)
-    stored = database.root.open(name)
+    chosen = StoredSelection(database.root, name, selection)
+    stored = chosen.stored
     names = [part.strip() for text in metric for part in text.split(",")] if metric else None
-    places = _places_between(database, name, selection)
     if names is None and not as_json:
         names = available(stored.variables, half_angle)
-        if _point_count(database, name, selection, places) > 1:
+        if chosen.point_count > 1:
             say("These are the main metrics. For the others, name one point, or use --metric or --json.")
             names = [name for name in _TABLE_METRICS if name in names]
     arguments: dict[str, Any] = {
@@ -89,11 +88,10 @@ def metrics(
         "focus": focus,
         "polarization": polarization,
     }
-    if places is None:
+    if not chosen.is_between:
         found = database.metrics(name, **arguments, **selection)
     else:
-        is_single = _point_count(database, name, selection, places) == 1
-        pattern = database.lookup(name)(**places, outside="raise" if is_single else "nan")
+        pattern = chosen.dataset()
         say("Measured on an interpolated pattern.")
         found = measure(pattern, **arguments).assign(status=pattern["status"])
     if "peak_gain_db" in found and not str(stored.attrs.get("quantity")).endswith("gain"):
@@ -169,21 +167,14 @@ def compare(
     Where they share no value of an axis, a stored dataset is looked up at the other's.
     """
     from patterndb.analysis.compare import compare as measure
+    from patterndb.analysis.stored import pair_to_compare
     from patterndb.pattern.schema import design_dims
 
     database, selection = open_database(db), _selection(values, ("theta", "phi"))
     theta, phi = selection.pop("theta", theta), selection.pop("phi", phi)
-    pair = [_selected(database, name, selection) for name in (a, b)]
-    for side, name in ((1, b), (0, a)):
-        if name in database and (wanted := _values_between(pair[side], pair[1 - side])):
-            pair[side] = _selected(database, name, selection | wanted)
+    pair = pair_to_compare(database.root, a, b, selection)
     for name, ds in zip((a, b), pair, strict=True):
-        if "interpolation_error" in ds and (error := float(ds["interpolation_error"].fillna(0).max())):
-            level = 20 * math.log10(error)
-            say(f"{name} was interpolated; the estimated error is {level:.0f} dB of the peak.")
-    known = [str(key) for ds in pair for key in ds.coords]
-    for key in set(selection) - set(known):
-        raise InputError(f"Neither dataset has an axis '{key}'. {suggest(key, known)}")
+        say_if_interpolated(name, ds)
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", ValidityWarning)  # the notes say the same
         found = measure(
@@ -206,82 +197,13 @@ def compare(
 
 def _selection(words: list[str] | None, also: tuple[str, ...] = ()) -> dict[str, Any]:
     """Each name's value, range or list of values."""
-    from patterndb.core.selection import split_list
-
-    selection: dict[str, Any] = {}
-    for key, text in parse_assignments(words).items():
+    selection = parse_assignments(words)
+    for key, text in selection.items():
         if key in ("half_angle", "focus", "polarization", "rank", "pareto", "limit", "where"):
             raise InputError(f"{key} is an option: write --{key.replace('_', '-')} {text}.")
         if key in ("names", "keep", "misses", "name", "self", *{"theta", "phi"}.difference(also)):
             raise InputError(f"{key} is not a design axis, so it cannot be selected here.")
-        parts = split_list(text, key)
-        selection[key] = parts if len(parts) > 1 else text
     return selection
-
-
-def _selected(database: "Database", name: str, selection: Mapping[str, Any]) -> "xr.Dataset":
-    """A stored dataset at those of the selected values that it has axes for, or the pattern in a file."""
-    from patterndb.core.selection import interval
-    from patterndb.formats.reading import read
-    from patterndb.lookup.design_space import DesignSpace
-
-    if name not in database and os.path.isfile(name):
-        frequency = selection.get("frequency")
-        return read(name, None if interval(frequency) else frequency)
-    stored = database.root.open(name)
-    axes = [key for key, coordinate in stored.template.coords.items() if coordinate.dims in ((), (key,))]
-    own = {key: value for key, value in selection.items() if key in axes}
-    if places := _places_between(database, name, own):
-        return database.lookup(name)(**places, outside="nan")
-    return stored.lazy().isel(DesignSpace.of(stored).select(own))
-
-
-def _values_between(ds: "xr.Dataset", other: "xr.Dataset") -> dict[str, list[float]]:
-    """For each axis of `ds` that holds none of the other's values, those that lie within its range."""
-    import numpy as np
-
-    from patterndb.pattern.schema import design_dims
-
-    wanted = {}
-    for dim in design_dims(ds):
-        if dim in other.coords and ds[dim].dtype.kind == other[dim].dtype.kind == "f":
-            own, values = ds[dim].values, np.unique(other[dim].values)
-            within = values[(values > own.min()) & (values < own.max())]
-            if len(within) and not np.isclose(values[:, None], own, rtol=1e-7, atol=0).any():
-                wanted[dim] = within.tolist()
-    return wanted
-
-
-def _places_between(database: "Database", name: str, selection: Mapping[str, Any]) -> dict[str, Any] | None:
-    """The arguments of a lookup, if a selected value lies between the stored ones."""
-    from patterndb.lookup.axes import NotStored
-    from patterndb.lookup.design_space import DesignSpace
-
-    stored = database.root.open(name)
-    space, places, is_between = DesignSpace.of(stored), {}, False
-    for key in dict.fromkeys([*stored.dims, *selection]):
-        try:
-            picks = space.select({key: selection[key]} if key in selection else {})
-            places[key] = (
-                stored.axes[key][picks.get(key, slice(None))].tolist()
-                if key in stored.dims
-                else selection[key]
-            )
-        except NotStored:
-            places[key], is_between = selection[key], True
-    return places if is_between else None
-
-
-def _point_count(
-    database: "Database", name: str, selection: Mapping[str, Any], places: Mapping[str, Any] | None
-) -> int:
-    from patterndb.lookup.design_space import DesignSpace
-
-    if places is not None:
-        return math.prod(len(values) for values in places.values() if isinstance(values, list))
-    stored = database.root.open(name)
-    picks = DesignSpace.of(stored).select(selection)
-    return math.prod(len(picks.get(dim, stored.axes[dim])) for dim in stored.dims)
 
 
 def _print_dataset(ds: "xr.Dataset", dims: tuple[str, ...], as_json: bool) -> None:

@@ -1,6 +1,7 @@
 """Options and printing that the commands share. Results go to standard output, messages to standard error."""
 
 import json
+import math
 import re
 import sys
 from collections.abc import Iterable, Mapping, Sequence
@@ -11,6 +12,8 @@ import typer
 from patterndb.core.errors import InputError
 
 if TYPE_CHECKING:
+    import xarray as xr
+
     from patterndb.database import Database
 
 DEFAULT_DATABASE = "./patterns"
@@ -51,6 +54,12 @@ def printable(text: object) -> str:
 def say(text: object) -> None:
     """Print a message."""
     typer.echo(printable(text), file=sys.stderr)
+
+
+def say_if_interpolated(name: str, ds: "xr.Dataset") -> None:
+    """Give the estimated error of a dataset that was looked up between stored values."""
+    if "interpolation_error" in ds and (error := float(ds["interpolation_error"].fillna(0).max())):
+        say(f"{name} was interpolated; the estimated error is {20 * math.log10(error):.0f} dB of the peak.")
 
 
 def print_json(value: Any) -> None:

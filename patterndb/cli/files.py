@@ -2,7 +2,7 @@
 
 import dataclasses
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import Annotated, Any
 
 import typer
 
@@ -14,13 +14,9 @@ from patterndb.cli.common import (
     parse_assignments,
     print_json,
     say,
+    say_if_interpolated,
 )
 from patterndb.core.errors import InputError
-
-if TYPE_CHECKING:
-    import xarray as xr
-
-    from patterndb.database import Database
 
 
 def _text(help: str) -> Any:
@@ -130,6 +126,7 @@ def export(
     db: DatabaseOption = DEFAULT_DATABASE,
 ) -> None:
     """Write a stored or an interpolated pattern in another tool's format."""
+    from patterndb.analysis.stored import StoredSelection
     from patterndb.core.selection import Selection
     from patterndb.formats.writing import format_of_path, write
 
@@ -137,48 +134,10 @@ def export(
     given = parse_assignments(values or [])
     texts = {"theta": given.pop("theta", theta), "phi": given.pop("phi", phi)}
     angles = {key: Selection.parse(text, key).numbers("deg") for key, text in texts.items() if text}
-    ds = _selected(open_database(db), name, given)
+    selected = StoredSelection(open_database(db).root, name, given)
+    ds = selected.dataset(squeeze=False, outside="raise")
+    named = selected.stored.dims if selected.is_between else given
+    ds = ds.squeeze([dim for dim in named if ds.sizes.get(dim) == 1])
+    say_if_interpolated(name, ds)
     options = {"fill_zero": fill_zero or None, "boresight": boresight}
     say(f"Wrote {write(ds, file, chosen.name, overwrite=overwrite, **angles, **options)} ({chosen.title}).")
-
-
-def _selected(db: "Database", name: str, given: dict[str, str]) -> "xr.Dataset":
-    """The stored points that the values name; an interpolation if one of them lies between stored values."""
-    import numpy as np
-
-    from patterndb.pattern.schema import design_dims
-
-    ds = db[name]
-    dims = design_dims(ds)
-    wanted = {dim: _values(ds[dim], given[dim]) if dim in given else ds[dim].values.tolist() for dim in dims}
-    if set(given) <= set(dims) and all(np.isin(wanted[dim], ds[dim].values).all() for dim in dims):
-        return ds.sel(wanted).squeeze([dim for dim in given if len(wanted[dim]) == 1])
-    values: dict[str, Any] = given | {dim: v[0] if len(v) == 1 else v for dim, v in wanted.items()}
-    found = db.lookup(name)(**values)
-    if "interpolation_error" in found and (error := float(found["interpolation_error"].max())) > 0:
-        say(f"Interpolated; the estimated error is {20 * np.log10(error):.0f} dB of the peak.")
-    return found
-
-
-def _values(axis: "xr.DataArray", text: str) -> list[Any]:
-    from patterndb.core.selection import split_list
-    from patterndb.core.units import parse_quantity
-
-    key, stored = str(axis.name), axis.values.tolist()
-    if axis.dtype.kind not in "fiu":
-        spellings = {label.lower(): label for label in stored}
-        labels = [text] if text in stored else split_list(text, key)
-        return list(
-            dict.fromkeys(
-                label if label in stored else spellings.get(label.lower(), label) for label in labels
-            )
-        )
-    unit = axis.attrs.get("units", "1")
-    if ".." not in text:
-        return sorted({parse_quantity(part, unit, key) for part in split_list(text, key)})
-    low, high = (parse_quantity(part, unit, key) for part in text.split("..", 1))
-    if not (within := [value for value in stored if low <= value <= high]):
-        raise InputError(
-            f"{key}: {text} holds no stored value. They run from {stored[0]:g} to {stored[-1]:g} {unit}."
-        )
-    return within
