@@ -5,6 +5,9 @@ import importlib
 from collections.abc import Iterable
 from types import ModuleType
 
+#: The hint for a size or a frequency that is wrong by orders of magnitude.
+CHECK_UNITS = "Check the units: a bare number is in m or Hz."
+
 
 class PatternDBError(Exception):
     """An error that a user can mend. Its message names the cause and the mend."""
@@ -25,16 +28,31 @@ class NotApplicable(PatternDBError):
     """The method means nothing at this design point: below cut-off, or impossible geometry.
 
     `reason` is stored with the point, so it should be the same for all points with one cause.
-    `detail` holds this point's numbers and the mend; it is only shown.
+    `detail` holds this point's numbers and the mend; it is only shown. `hint` is advice for someone who
+    typed the point, such as on units: `str(error)` ends with it, and `without_hint` leaves it out.
     """
 
-    def __init__(self, reason: str = "the method does not apply here", detail: str = "") -> None:
+    hint = ""
+
+    def __init__(
+        self, reason: str = "the method does not apply here", detail: str = "", *, hint: str = ""
+    ) -> None:
         super().__init__(reason, detail)
         self.reason = str(reason)
         self.detail = detail
+        self.hint = hint
+
+    @property
+    def without_hint(self) -> str:
+        """The reason and the detail."""
+        return f"{self.reason}: {self.detail}" if self.detail else self.reason
 
     def __str__(self) -> str:
-        return f"{self.reason}: {self.detail}" if self.detail else self.reason
+        return f"{self.without_hint} {self.hint}" if self.hint else self.without_hint
+
+
+class OutOfBand(NotApplicable):
+    """The frequency is below the feed's cut-off, or so high that the feed is over-moded."""
 
 
 class NotSolved(PatternDBError):

@@ -6,7 +6,7 @@ from typing import Any
 
 from numpy.typing import NDArray
 
-from patterndb.core.errors import NotApplicable
+from patterndb.core.errors import OutOfBand
 from patterndb.physics.revolution.profile import Profile, from_points
 from patterndb.solvers.decorator import solver
 from patterndb.solvers.families import round_feeds as feeds
@@ -60,7 +60,7 @@ MODEL = feeds.round_model(
 
 def _check_mouth(aperture_radius: float, mode: str, frequency: float) -> None:
     if frequency <= feeds.cutoff(aperture_radius, mode):
-        raise NotApplicable("below cut-off at the mouth", f"{mode} does not reach it; widen it, or use mom.")
+        raise OutOfBand("below cut-off at the mouth", f"{mode} does not reach it; widen it, or use mom.")
 
 
 def _caveat(

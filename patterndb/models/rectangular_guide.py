@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from patterndb.core.errors import NotApplicable
+from patterndb.core.errors import CHECK_UNITS, NotApplicable
 from patterndb.physics.rectangular.modes import parse_mode
 from patterndb.physics.rectangular.walls import Walls, flared_guide
 from patterndb.solvers.decorator import solver
@@ -113,7 +113,8 @@ def _check_green(flare_radius: float, mode: str, frequency: float) -> None:
     if (size := feeds.wavenumber(frequency) * flare_radius) > _HYBRID_LIMIT:
         raise NotApplicable(
             f"k × flare_radius is over the {_HYBRID_LIMIT:g} that the hybrid methods are limited to",
-            f"it is {size:.4g}. Check the units: a bare number is in m or Hz.",
+            f"it is {size:.4g}.",
+            hint=CHECK_UNITS,
         )
 
 

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from patterndb.core.constants import FREE_SPACE_IMPEDANCE, SPEED_OF_LIGHT
-from patterndb.core.errors import NotApplicable
+from patterndb.core.errors import NotApplicable, OutOfBand
 from patterndb.core.units import format_quantity
 from patterndb.physics.exciter.basis import Fan
 from patterndb.solvers.decorator import solver
@@ -88,10 +88,10 @@ def _check_band(width: float, height: float, frequency: float) -> None:
     if lowest * (1 + _ROUNDING) < frequency < highest * (1 - _ROUNDING):
         return
     given, start, stop = (format_quantity(value, "Hz") for value in (frequency, lowest, highest))
-    hint = f"only TE10 propagates from {start} to {stop}" if lowest < highest else "make width exceed height"
+    band = f"only TE10 propagates from {start} to {stop}" if lowest < highest else "make width exceed height"
     if frequency <= lowest * (1 + _ROUNDING):
-        raise NotApplicable("below the cut-off of TE10", f"the frequency is {given}; {hint}.")
-    raise NotApplicable("the guide is over-moded", f"the frequency is {given}; {hint}.")
+        raise OutOfBand("below the cut-off of TE10", f"the frequency is {given}; {band}.")
+    raise OutOfBand("the guide is over-moded", f"the frequency is {given}; {band}.")
 
 
 def _mode_count(width: float, height: float, thickness: float) -> float:

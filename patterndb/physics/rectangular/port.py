@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from patterndb.core.errors import NotApplicable
+from patterndb.core.errors import NotApplicable, OutOfBand
 from patterndb.physics.finite_elements import load_ngsolve
 from patterndb.physics.rectangular.modes import RectangularMode, symmetric_modes
 from patterndb.physics.rectangular.walls import Walls
@@ -20,7 +20,7 @@ def check(walls: Walls) -> None:
     """Raise NotApplicable if the port cannot absorb what comes back to it."""
     for mode in (RectangularMode("TE", 3, 0), RectangularMode("TE", 1, 2)):
         if (cutoff := mode.cutoff(walls.b, walls.d)) < _CUTOFF_MARGIN:
-            raise NotApplicable(
+            raise OutOfBand(
                 f"the feed is over-moded: it carries {mode.name}, or nearly, which the port cannot absorb",
                 f"lower the frequency to under {cutoff / _CUTOFF_MARGIN:.3g} times this one, "
                 "or make the feed smaller.",

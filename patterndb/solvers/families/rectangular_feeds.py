@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from patterndb.core.errors import NotApplicable
+from patterndb.core.errors import NotApplicable, OutOfBand
 from patterndb.core.units import format_quantity
 from patterndb.physics.rectangular.modes import canonical_name, parse_mode
 from patterndb.solvers.families.round_feeds import FIELDS, forward, wavenumber
@@ -41,11 +41,12 @@ def cutoffs(width: float, height: float, mode: str) -> list[float]:
 def check_propagation(width: float, height: float, mode: str, frequency: float) -> None:
     """Refuse a mode that the feed does not carry."""
     if frequency <= (lowest := cutoff(width, height, mode)) * (1 + 1e-11):
-        raise NotApplicable(
+        raise OutOfBand(
             "below cut-off",
             f"in a guide of {format_quantity(width, 'm')} by {format_quantity(height, 'm')}, {mode} "
             f"propagates above {format_quantity(lowest, 'Hz')}, and the frequency is "
-            f"{format_quantity(frequency, 'Hz')}. A bare number is in m or Hz.",
+            f"{format_quantity(frequency, 'Hz')}.",
+            hint="A bare number is in m or Hz.",
         )
 
 

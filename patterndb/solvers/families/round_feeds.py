@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from patterndb.core.constants import SPEED_OF_LIGHT
-from patterndb.core.errors import NotApplicable
+from patterndb.core.errors import OutOfBand
 from patterndb.physics.revolution.modes import CircularMode, canonical_name, coupled_modes, parse_mode
 from patterndb.physics.revolution.profile import Profile
 from patterndb.solvers.spec import Hook, Model, Modes, Outline, Parameter, argument_names
@@ -54,10 +54,11 @@ def cutoffs(radius: float, mode: str) -> list[float]:
 def check_propagation(radius: float, mode: str, frequency: float) -> None:
     """Refuse a mode that the feed does not carry."""
     if frequency <= (lowest := cutoff(radius, mode)):
-        raise NotApplicable(
+        raise OutOfBand(
             "below cut-off",
             f"in a radius of {radius * 1e3:.6g} mm, {mode} propagates above {lowest / 1e9:.6g} GHz, and the "
-            f"frequency is {frequency / 1e9:.6g} GHz. A bare number is in m or Hz.",
+            f"frequency is {frequency / 1e9:.6g} GHz.",
+            hint="A bare number is in m or Hz.",
         )
 
 
