@@ -1,7 +1,6 @@
-"""Calling a solver on design points, and checking what it returns."""
+"""Calling a solver on design points, and recording what became of each."""
 
 import math
-import re
 import time
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
@@ -10,19 +9,12 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from patterndb.core.errors import InputError, MissingExtra, NotApplicable, PatternDBError, short_repr, suggest
+from patterndb.core.errors import MissingExtra, NotApplicable, PatternDBError
 from patterndb.core.units import format_quantity
 from patterndb.pattern.status import MAX_REASON_LENGTH, Status
-from patterndb.pattern.variables import FIELD_NAMES, VARIABLES
-from patterndb.solvers.decorator import RESERVED_NAMES
+from patterndb.pattern.variables import FIELD_NAMES
+from patterndb.solvers.results import AmbiguousBatch, WrongOutput, caveats, result_arrays
 from patterndb.solvers.spec import FINER, Model, Point, Solver
-
-_PATTERNS = ({"e_theta", "e_phi"}, {"amplitude"}, {"power"})
-_OUTPUT_NAME = re.compile(r"[A-Za-z][A-Za-z0-9_]{0,63}")
-
-
-class WrongOutput(InputError):
-    """A solver returned something other than results of the right names and shapes."""
 
 
 class Task(NamedTuple):
@@ -42,7 +34,10 @@ class SolverCall(NamedTuple):
 
 @dataclass
 class Outcome:
-    """What became of a group. `results` holds arrays over its points, NaN where there is none."""
+    """What became of the points of one call.
+
+    `results` holds arrays of shape (points, own dimensions..., angles...), NaN where a point has none.
+    """
 
     status: list[int]
     reasons: list[str]
@@ -122,7 +117,7 @@ def _solve(
             else:
                 _keep(task, results, members, outcome)
     except (Exception, SystemExit) as error:
-        if strict and not isinstance(error, NotApplicable):
+        if strict and not isinstance(error, NotApplicable | AmbiguousBatch):
             raise
         if len(chosen) > 1 and not isinstance(error, WrongOutput | MissingExtra):
             for i in chosen:  # find the points that cause it
@@ -154,16 +149,9 @@ def _parts(task: Task, returned: Any, chosen: list[int]) -> Iterator[tuple[list[
 
 
 def _keep(task: Task, returned: Any, members: list[int], outcome: Outcome) -> None:
-    _check_names(task, returned)
     count, total = len(members), len(outcome.status)
-    arrays = {name: _shaped(task, name, value, count) for name, value in returned.items() if name != "caveat"}
-    caveats = returned.get("caveat")
-    if np.size(caveats) not in (0, 1, count):
-        raise WrongOutput(
-            f"solver {task.solver.name} returned {short_repr(caveats)} as caveat; it is one text a point."
-        )
-    caveats = np.ravel(caveats).tolist() * (count if np.size(caveats) == 1 else 1)
-    for i, caveat in zip(members, caveats, strict=False):
+    arrays = result_arrays(task.solver, returned, count, tuple(map(len, task.angles.values())))
+    for i, caveat in zip(members, caveats(task.solver, returned, count), strict=False):
         if caveat:
             outcome.mark(i, Status.OUT_OF_RANGE, caveat)
     essential = [array for name, array in arrays.items() if name in FIELD_NAMES] or list(arrays.values())
@@ -177,6 +165,11 @@ def _keep(task: Task, returned: Any, members: list[int], outcome: Outcome) -> No
         else:
             kept = outcome.results.get(name)
             kept = blank((total, *array.shape[1:]), "float64") if kept is None else kept
+            if kept.shape[1:] != array.shape[1:]:
+                raise WrongOutput(
+                    f"solver {task.solver.name} returned {name} of shape {kept.shape[1:]} at one point and "
+                    f"{array.shape[1:]} at another; its size must be the same at all."
+                )
             if array.dtype.kind == "c" and kept.dtype.kind != "c":
                 kept = np.where(np.isnan(kept), blank((), "complex128"), kept)
             kept[members] = array
@@ -188,63 +181,6 @@ def blank(shape: Sequence[int], dtype: Any) -> NDArray:
     return np.full(shape, complex(np.nan, np.nan) if np.dtype(dtype).kind == "c" else np.nan, dtype)
 
 
-def _check_names(task: Task, returned: Any) -> None:
-    where = f"solver {task.solver.name}"
-    if not isinstance(returned, Mapping) or not set(returned) - {"caveat"}:
-        example = '{"e_theta": ..., "e_phi": ...}' if task.angles else '{"s11": ...}'
-        raise WrongOutput(
-            f"{where} returned {short_repr(returned)}; it must return a dict such as {example}."
-        )
-    fields = set(returned) & set(FIELD_NAMES)
-    if task.angles and fields not in _PATTERNS:
-        raise WrongOutput(
-            f"{where} returned {', '.join(map(str, returned))}; a pattern is both e_theta and e_phi, or "
-            "amplitude, or power."
-        )
-    if fields and not task.angles:
-        raise WrongOutput(f"{where} returned {min(fields)}, so it must take `theta` and `phi`.")
-    for name in set(returned) - set(VARIABLES):
-        taken = name in RESERVED_NAMES or any(name == p.name for p in task.solver.model.parameters)
-        if taken or not _OUTPUT_NAME.fullmatch(str(name)):
-            raise WrongOutput(f"{where} returned {short_repr(name)}, which cannot name a result; rename it.")
-
-
-def _shaped(task: Task, name: str, value: Any, count: int) -> NDArray:
-    """A result as an array over the points, and the angles if it has them."""
-    where = f"solver {task.solver.name}"
-    if isinstance(value, np.ma.MaskedArray):
-        value = (value * 1.0).filled(np.nan)
-    try:
-        value = np.nan if value is None and name not in FIELD_NAMES else value
-        # A copy of a user's, as the solver may fill the same array again at its next call.
-        array = np.asarray(value) if task.solver.builtin else np.array(value)
-    except ValueError:
-        array = np.empty(0, dtype=object)
-    if array.dtype.kind not in "biufc":
-        raise WrongOutput(f"{where} returned {short_repr(value)} as {name}; it must be numbers.")
-    if array.dtype.kind == "c" and name in VARIABLES and "float" in VARIABLES[name].dtype:
-        raise WrongOutput(f"{where} returned complex numbers as {name}; it must be real.")
-    if name not in FIELD_NAMES:
-        if array.size not in (1, count):
-            hint = "" if name in VARIABLES else f" {suggest(name, VARIABLES)}"
-            raise WrongOutput(
-                f"{where} returned {name} of shape {array.shape}; it is one number a point.{hint}"
-            )
-        return np.broadcast_to(array.reshape(-1), (count,))
-    shape, given = (count, *map(len, task.angles.values())), array.shape
-    if array.ndim > 3 and math.prod(given[1:-2]) == 1:
-        array = array.reshape(given[0], *given[-2:])
-    try:
-        if array.ndim == 1 and array.size > 1 and 1 not in shape[1:]:
-            raise ValueError("it could lie along theta or along phi")
-        return np.broadcast_to(array.reshape(shape) if array.shape == (math.prod(shape),) else array, shape)
-    except ValueError:
-        wanted = f"(frequency, theta, phi) = {shape}" if task.solver.batch else f"(theta, phi) = {shape[1:]}"
-        raise WrongOutput(
-            f"{where} returned {name} of shape {given}; its shape must broadcast to {wanted}."
-        ) from None
-
-
 def _change(coarse: Outcome, fine: Outcome) -> NDArray:
     """The largest change of the pattern between two solves, over its peak."""
     count = len(coarse.status)
@@ -254,4 +190,6 @@ def _change(coarse: Outcome, fine: Outcome) -> NDArray:
     change = sum(np.abs(coarse.results[name] - fine.results[name]) ** 2 for name in names)
     level = sum(np.abs(fine.results[name]) ** 2 for name in names)
     with np.errstate(all="ignore"):
-        return np.sqrt(np.max(change, axis=(1, 2)) / np.max(level, axis=(1, 2)))
+        return np.sqrt(
+            np.reshape(change, (count, -1)).max(axis=1) / np.reshape(level, (count, -1)).max(axis=1)
+        )

@@ -4,13 +4,14 @@ import dataclasses
 import inspect
 import numbers
 import re
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any, TypeVar
 
 from patterndb.core.errors import InputError, short_repr, suggest
 from patterndb.core.expressions import CONSTANTS, FUNCTIONS
 from patterndb.pattern.variables import COORDINATE_UNITS, POLARIZATIONS, QUANTITIES, VARIABLES
 from patterndb.solvers import registry
+from patterndb.solvers.dimensions import declared_coords, declared_dims
 from patterndb.solvers.spec import (
     ACCURACY,
     CONVERGENCE,
@@ -65,6 +66,8 @@ def solver(
     max_size: float | None = None,
     cost: Hook | float | None = None,
     extra: str | None = None,
+    dims: Mapping[str, str | Sequence[str]] | None = None,
+    coords: Mapping[str, Iterable[Any]] | None = None,
 ) -> Callable[[Function], Function]:
     """Register a function as a method of a model, new or built in. The function is returned unchanged.
 
@@ -117,6 +120,8 @@ def solver(
         symmetry = {"azimuthal_order": family.azimuthal_order, "polarization": family.polarization}
         _check_names(function, hooks | symmetry, set(taken), where)
         results = [outputs] if isinstance(outputs, str) else outputs
+        own_dims = declared_dims(dims, results, taken, axes, RESERVED_NAMES, where)
+        labelled = [*(results or ()), *own_dims, *(dim for own in own_dims.values() for dim in own)]
         registry.register(
             Solver(
                 family,
@@ -127,7 +132,9 @@ def solver(
                 summary=_first_line(function) if summary is None else summary,
                 validity=validity,
                 outputs=None if results is None else tuple(results),
-                units=_result_units(units or {}, taken, results or (), where),
+                units=_result_units(units or {}, taken, labelled, where),
+                dims=own_dims,
+                coords=declared_coords(coords, own_dims, where),
                 modes=own_modes,
                 takes_rest=len(arguments) < len(inspect.signature(function).parameters),
                 options=tuple(settings.values()),

@@ -13,7 +13,7 @@ from typing import Any, Literal
 import numpy as np
 
 from patterndb.core.constants import SPEED_OF_LIGHT
-from patterndb.core.errors import InputError, NotApplicable, short_repr, suggest
+from patterndb.core.errors import CHECK_UNITS, InputError, NotApplicable, short_repr, suggest
 from patterndb.pattern.variables import variable_attrs
 
 Hook = Callable[..., Any]
@@ -161,7 +161,9 @@ class Solver:
     summary: str = ""
     validity: str = ""
     outputs: tuple[str, ...] | None = None  # None: found by a trial
-    units: Mapping[str, str] = field(default_factory=dict)  # of results, where they are not the usual
+    units: Mapping[str, str] = field(default_factory=dict)  # of results and of their own dimensions
+    dims: Mapping[str, tuple[str, ...]] = field(default_factory=dict)  # results' own dimensions, by result
+    coords: Mapping[str, tuple[Any, ...]] = field(default_factory=dict)  # their labels; else 1, 2, ...
     modes: tuple[str, ...] = ()  # those of the model that it solves, if not all
     takes_rest: bool = False  # whether the function has a `**rest`
     options: tuple[Parameter, ...] = ()
@@ -205,7 +207,8 @@ class Solver:
         if self.max_size and (size := self.model.electrical_size(point) or 0) > self.max_size:
             raise NotApplicable(
                 f"larger than the {self.max_size:g} wavelengths that {self.method} is limited to",
-                f"this one is {size:.4g} wavelengths across. Check the units: a bare number is in m or Hz.",
+                f"this one is {size:.4g} wavelengths across.",
+                hint=CHECK_UNITS,
             )
         if self.check:
             call(self.check, point)
