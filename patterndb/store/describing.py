@@ -4,6 +4,7 @@ import contextlib
 import json
 from typing import Any
 
+from patterndb.store import sidecars
 from patterndb.store.catalog import summary_of
 from patterndb.store.dataset import StoredDataset
 from patterndb.store.lease import running_writer
@@ -17,16 +18,15 @@ def describe(stored: StoredDataset) -> dict[str, Any]:
     for key in set(_JSON_ATTRIBUTES) & set(attrs):
         with contextlib.suppress(ValueError, TypeError):
             attrs[key] = json.loads(attrs[key])
-    writer, check = running_writer(stored.folder), None
-    with contextlib.suppress(ValueError):
-        check = json.loads((stored.folder / "check.json").read() or b"null")
+    writer = running_writer(stored.folder)
     return {
         **attrs,
         **summary_of(stored),
+        "result_dimensions": list(stored.result_dims),
         "location": stored.place.url,
         "reasons": list(stored.reason_texts().values())[:100],
         "building": writer is not None,
         "progress": writer and {key: writer.get(key, 0) for key in ("done", "total")},
         "growing": stored.pointer.next is not None,
-        "check": check,
+        "check": sidecars.read_json(stored.folder),
     }
