@@ -2,16 +2,27 @@
 
 import contextlib
 import os
-from collections.abc import Mapping
-from typing import Any
+from collections.abc import Callable, Mapping
+from typing import Any, TypeVar
 
-from patterndb.core.errors import DamagedStore, InputError, NotFound, StoreError, short_repr, suggest
+from patterndb.core.errors import (
+    DamagedStore,
+    InputError,
+    NotFound,
+    StoreError,
+    StoreReplaced,
+    short_repr,
+    suggest,
+)
 from patterndb.core.names import is_part, split_name
 from patterndb.store import writing
 from patterndb.store.dataset import StoredDataset
 from patterndb.store.lease import FOLDER, Lease
 from patterndb.store.path import StorePath
 from patterndb.store.pointer import POINTER, REPAIR, Pointer, generations, read_pointer
+
+_Result = TypeVar("_Result")
+_ATTEMPTS = 5
 
 
 class DatabaseRoot:
@@ -63,6 +74,27 @@ class DatabaseRoot:
         if stored is None:
             raise self.not_found(name)
         return stored
+
+    def on_live(
+        self,
+        name: str,
+        work: Callable[[StoredDataset], _Result],
+        opened: Callable[[], StoredDataset] | None = None,
+    ) -> _Result:
+        """Do `work` on a dataset, and do it again if a writer replaces or repairs the dataset meanwhile.
+
+        `opened` gives the live dataset in place of `open`, for a caller that keeps it between calls.
+        """
+        for _ in range(_ATTEMPTS - 1):
+            stored = opened() if opened else self.open(name)
+            try:
+                return work(stored)
+            except StoreReplaced:
+                continue
+            except DamagedStore:
+                if stored.is_live():
+                    raise
+        return work(opened() if opened else self.open(name))
 
     def not_found(self, name: str) -> NotFound:
         names = self.names()
