@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from patterndb.core.errors import InputError, short_repr
 from patterndb.core.units import round_significant
-from patterndb.pattern.schema import angle_dims, conform, design_dims, reason_texts
+from patterndb.pattern.schema import angle_dims, conform, design_dims, reason_texts, result_dims
 from patterndb.pattern.status import KNOWN_REASONS, Status, is_solved
 from patterndb.pattern.template import DatasetTemplate
 from patterndb.pattern.variables import FIELD_NAMES, VARIABLES
@@ -31,14 +31,14 @@ def add(root: DatabaseRoot, ds: xr.Dataset, name: str, overwrite: bool = False) 
     folder, ds = root.folder(name), _for_storage(ds)
     dims = design_dims(ds)
     results = {
-        str(key): (angle_dims(array), array.dtype, array.attrs)
+        str(key): (tuple(map(str, array.dims[len(dims) :])), array.dtype, array.attrs)
         for key, array in ds.data_vars.items()
         if key not in ("status", "reason", "valid") and _is_result(array, dims)
     }
-    largest = max((math.prod(ds[key].shape[len(dims) :]) for key in results), default=1)
-    sizes = {dim: ds.sizes[dim] for dim in (*dims, *angle_dims(ds))}
+    largest = max((_point_bytes(ds[key], len(dims)) for key in results), default=8)
+    sizes = {dim: ds.sizes[dim] for dim in (*dims, *result_dims(ds), *angle_dims(ds))}
     layouts = writing.result_layouts(
-        sizes, results, chunking.tiling({dim: sizes[dim] for dim in dims}, 8 * largest)
+        sizes, results, chunking.tiling({dim: sizes[dim] for dim in dims}, largest)
     )
     with Lease(folder, name):
         if root.holds(name) and not overwrite:
@@ -60,12 +60,28 @@ def add(root: DatabaseRoot, ds: xr.Dataset, name: str, overwrite: bool = False) 
 
 
 def _is_result(array: xr.DataArray, dims: tuple[str, ...]) -> bool:
-    return array.dims == (*dims, *angle_dims(array)) and array.dtype.kind in "fc"
+    """Whether a variable has a value at each design point. Any other is stored whole, like a coordinate."""
+    return array.dims == (*dims, *result_dims(array), *angle_dims(array)) and array.dtype.kind in "fc"
+
+
+def _point_bytes(array: xr.DataArray, depth: int) -> int:
+    return math.prod(array.shape[depth:]) * max(array.dtype.itemsize, 8)
+
+
+def _with_numbered_designs(ds: xr.Dataset) -> xr.Dataset:
+    """Designs that have no names are numbered from 0, also those that `stack` made."""
+    if "design" in ds.indexes and ds.indexes["design"].nlevels > 1:
+        ds = ds.reset_index("design")
+    if "design" in ds.dims and "design" not in ds.variables:
+        ds = ds.assign_coords(design=("design", np.arange(ds.sizes["design"]), {"units": "1"}))
+    return ds
 
 
 def _for_storage(ds: xr.Dataset) -> xr.Dataset:
     """The dataset with `mode`, `frequency` and the angles as dimensions, and numeric axes ascending."""
-    ds = conform(_with_whole_marks(ds))
+    if isinstance(ds, xr.Dataset):  # else `conform` says what is expected
+        ds = _with_numbered_designs(_with_whole_marks(ds))
+    ds = conform(ds)
     for key in (*ds.variables, *ds.dims):
         if not (isinstance(key, str) and _ARRAY_NAME.fullmatch(key)):
             raise InputError(
@@ -87,7 +103,8 @@ def _for_storage(ds: xr.Dataset) -> xr.Dataset:
             ds = ds.assign_coords({dim: (dim, round_significant(values), ds[dim].attrs)})
         if not ds.indexes[dim].is_unique or ds[dim].isnull().any():
             raise InputError(f"{dim}: a value is repeated or NaN. Give each value once.")
-        if ds[dim].dtype.kind in "fiu" and not ds.indexes[dim].is_monotonic_increasing:
+        is_axis = ds[dim].dtype.kind in "fiu" and dim not in result_dims(ds)  # ports keep their order
+        if is_axis and not ds.indexes[dim].is_monotonic_increasing:
             ds = ds.sortby(dim)
     dims = sorted(design_dims(ds), key=lambda dim: {"mode": 1, "frequency": 2}.get(dim, 0))
     for key in {"status", "reason", *VARIABLES} & set(ds.data_vars):
@@ -102,12 +119,12 @@ def _for_storage(ds: xr.Dataset) -> xr.Dataset:
 def _with_whole_marks(ds: xr.Dataset) -> xr.Dataset:
     """The dataset without the NaN that `where`, `reindex` or `concat` leave in `status` and its like."""
     gaps = {"status": int(Status.ABSENT), "reason": 0, "valid": 0}
-    for key, gap in gaps.items() if isinstance(ds, xr.Dataset) else ():
+    for key, gap in gaps.items():
         if key in ds.data_vars and ds[key].dtype.kind == "c":
             raise InputError(f"{key}: it is complex. {_ARITHMETIC}")
         if key in ds.data_vars and ds[key].dtype.kind in "fO":
             ds = ds.assign({key: ds[key].copy(data=ds[key].astype(float).fillna(gap).data)})
-    if isinstance(ds, xr.Dataset) and "valid" in ds.data_vars:
+    if "valid" in ds.data_vars:
         ds = ds.assign(valid=ds["valid"].astype(bool))
     return ds
 
@@ -131,9 +148,10 @@ def _write_blocks(generation: Generation, ds: xr.Dataset) -> list[int]:
         arrays["status"] = np.where(empty, Status.ABSENT, arrays["status"]).astype("uint8")
         solved = np.asarray(is_solved(arrays["status"]))
         dropped = dropped or bool((held & ~solved).any())
-        for name in () if solved.all() else generation.results:
-            mask = solved.reshape(solved.shape + (1,) * (arrays[name].ndim - solved.ndim))
-            arrays[name] = np.where(mask, arrays[name], generation.variables[name].fill)
+        if not solved.all():
+            for name in generation.results:
+                mask = solved.reshape(solved.shape + (1,) * (arrays[name].ndim - solved.ndim))
+                arrays[name] = np.where(mask, arrays[name], generation.variables[name].fill)
         texts = {**KNOWN_REASONS, **reason_texts(block)}
         writing.write_texts(
             generation, {code: texts[code] for code in np.unique(arrays["reason"]).tolist() if code in texts}

@@ -64,12 +64,11 @@ def merged(generation: Generation) -> Generation | None:
         name: (layout.dims[depth:], layout.dtype, shown_attrs(layout))
         for name, layout in zip(generation.results, layouts, strict=True)
     }
-    sizes = dict(zip(largest.dims, largest.shape, strict=True))
     copy = writing.create_generation(
         generation.folder,
         generation.name,
         generation.read_template(),
-        writing.result_layouts(sizes, results, best),
+        writing.result_layouts(generation.sizes, results, best),
     )
     writing.write_texts(copy, generation.reason_texts())
     for index in copy.blocks():

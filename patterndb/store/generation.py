@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike, NDArray
 from patterndb.core.errors import DamagedStore, StoreReplaced
 from patterndb.pattern.status import Status, is_solved
 from patterndb.pattern.template import ArrayWithDims, DatasetTemplate
+from patterndb.pattern.variables import ANGLE_DIMS
 from patterndb.store import chunking
 from patterndb.store.encoding import CONSTANTS, COVERS, METADATA, ArraySpec, chunk_key
 from patterndb.store.path import StorePath
@@ -58,10 +59,15 @@ class Generation:
             return DamagedStore(f"{self.name} is damaged: {key} {fault}. {REPAIR}")
         return StoreReplaced(f"{self.name} was replaced or removed while it was being read. Open it again.")
 
+    def chunk_key(self, name: str, index: Sequence[int]) -> str:
+        """Where a chunk lies below `place`. The indices after those of the design may be left out."""
+        spec = self.variables.get(name) or self.constants[name]
+        return chunk_key(name, (*index, *[0] * (len(spec.dims) - len(index))))
+
     def read_chunk(self, variable: str, index: Sequence[int]) -> NDArray | None:
-        """One chunk, checked and read-only, or None if it is not written. Angle indices may be left out."""
+        """One chunk, checked and read-only, or None if it is not written. `index` is as for `chunk_key`."""
         layout = self.variables.get(variable) or self.constants[variable]
-        key = chunk_key(variable, (*index, *[0] * (len(layout.dims) - len(index))))
+        key = self.chunk_key(variable, index)
         data = (self.place / key).read()
         if data is None:
             needed = variable in self.constants or (self.complete and variable in ("status", "reason"))
@@ -74,13 +80,24 @@ class Generation:
         return chunk
 
     @functools.cached_property
+    def sizes(self) -> dict[str, int]:
+        """The length of every dimension: those of the design, then the results' own, then the angles."""
+        sizes = dict(zip(self.dims, self.shape, strict=True))
+        for spec in self.variables.values():
+            sizes.update(zip(spec.dims, spec.shape, strict=True))
+        return {dim: sizes[dim] for dim in sorted(sizes, key=ANGLE_DIMS.__contains__)}
+
+    @property
+    def result_dims(self) -> tuple[str, ...]:
+        """The dimensions that belong to results, such as the ports of a matrix."""
+        return tuple(dim for dim in self.sizes if dim not in (*self.dims, *ANGLE_DIMS))
+
+    @functools.cached_property
     def axes(self) -> dict[str, NDArray]:
         """The values along every dimension; plain indices where it has no coordinate."""
-        sizes = {
-            d: n for layout in self.variables.values() for d, n in zip(layout.dims, layout.shape, strict=True)
-        }
         return {
-            dim: self.constant(dim) if dim in self.constants else np.arange(n) for dim, n in sizes.items()
+            dim: self.constant(dim) if dim in self.constants else np.arange(n)
+            for dim, n in self.sizes.items()
         }
 
     def constant(self, name: str) -> NDArray:
@@ -120,7 +137,7 @@ class Generation:
             if chunk is not None:
                 values[members] = chunk[tuple(i[members] % size for i, size in zip(flat, box, strict=True))]
             elif variable != "status":
-                raise self.damage(chunk_key(variable, index), "is missing")
+                raise self.damage(self.chunk_key(variable, index), "is missing")
         return values.reshape(shape + layout.shape[depth:])
 
     def read(self, variable: str, selection: Mapping[str, ArrayLike | slice] | None = None) -> NDArray:

@@ -3,6 +3,7 @@
 import dataclasses
 import io
 import json
+import math
 import re
 import zipfile
 import zlib
@@ -35,29 +36,35 @@ MAX_CONSTANT_BYTES = 2**28
 _MAX_TEXTS_IN_ATTRIBUTES = 1000
 _SPARE_KEY = re.compile(r"(\w[\w+-]*/)?(zarr\.json|c(/0)*)")
 
-#: A result's dimensions after those of the design, its type and its attributes.
+#: A result's dimensions after those of the design (its own, then the angles), its type and its attributes.
 Result = tuple[tuple[str, ...], Any, Mapping[str, Any]]
 
 
 def result_layouts(
     sizes: Mapping[str, int], results: Mapping[str, Result], tiling: chunking.Tiling
 ) -> dict[str, ArraySpec]:
-    """The arrays over design points. `sizes` has every dimension, those of the design first."""
-    dims = tuple(dim for dim in sizes if dim not in ANGLE_DIMS)
+    """The arrays over design points. `sizes` has every dimension, first those that `tiling` cuts.
+
+    A chunk holds all of a result's own dimensions and angles.
+    """
+    dims = tuple(sizes)[: len(tiling.block)]
     marks: dict[str, Result] = {
         "reason": ((), "uint32", variable_attrs("reason")),
         "status": ((), "uint8", variable_attrs("status")),
     }
-    return {
-        name: ArraySpec(
-            dims + angles,
-            tuple(sizes[dim] for dim in dims + angles),
-            (tiling.chunk if angles else tiling.block) + tuple(sizes[dim] for dim in angles),
+    specs = {}
+    for name, (inner_dims, dtype, attrs) in {**results, **marks}.items():
+        inner = tuple(sizes[dim] for dim in inner_dims)
+        block_bytes = math.prod(tiling.block + inner) * np.dtype(dtype).itemsize
+        is_large = set(inner_dims) & set(ANGLE_DIMS) or (inner and block_bytes > chunking.CHUNK_BYTES)
+        specs[name] = ArraySpec(
+            (*dims, *inner_dims),
+            tuple(sizes[dim] for dim in dims) + inner,
+            (tiling.chunk if is_large else tiling.block) + inner,
             np.dtype(dtype),
             plain_attributes(attrs),
         )
-        for name, (angles, dtype, attrs) in {**results, **marks}.items()
-    }
+    return specs
 
 
 def create_generation(
@@ -157,7 +164,7 @@ def write_block(
     for name, layout in generation.variables.items():
         for place, part in chunks_of_block(generation, name, index):
             if name in ("status", "reason") or changed[part].any():
-                (generation.place / chunk_key(name, place)).write(
+                (generation.place / generation.chunk_key(name, place)).write(
                     layout.encode(np.asarray(arrays[name][part])), durable
                 )
 
