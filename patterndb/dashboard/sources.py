@@ -10,16 +10,15 @@ import numpy as np
 import xarray as xr
 
 from patterndb.core.errors import NotApplicable, PatternDBError
-from patterndb.dashboard.widgets.controls import Axis
+from patterndb.dashboard.axes import covers, nearest, span
+from patterndb.lookup.design_space import DesignSpace
 from patterndb.pattern.schema import reasons
 from patterndb.pattern.status import Status, is_solved
 from patterndb.pattern.variables import ANGLE_DIMS, FIELD_NAMES
 from patterndb.plots import ports
 from patterndb.plots.colours import INK, dataset_colours
 from patterndb.plots.cuts import Pattern, has_pattern
-from patterndb.plots.labels import is_numeric, point_text, status_text, units_of
-from patterndb.recipes.grid import Grid
-from patterndb.solvers.registry import builtin_model
+from patterndb.plots.labels import point_text, status_text
 from patterndb.solvers.spec import Outline, call
 
 if TYPE_CHECKING:
@@ -53,14 +52,8 @@ class ShownDataset:
         self.colour = INK
         self.stored = stored = db.root.open(name)
         self.method = str(stored.attrs.get("method", ""))
-        self.model = builtin_model(str(stored.attrs.get("model", "")))
-        self.units = units_of(stored.template)
-        whole = {p.name for p in self.model.parameters if p.kind == "integer"} if self.model else set()
-        self.axes = {
-            dim: Axis(np.asarray(values), self.units.get(dim, "1"), dim not in whole)
-            for dim, values in stored.axes.items()
-            if dim not in ANGLE_DIMS
-        }
+        self.space = DesignSpace.of(stored)
+        self.units, self.axes = self.space.units, self.space.axes
         self.swept = {dim: axis for dim, axis in self.axes.items() if len(axis.values) > 1}
         self.has_pattern = any(field in stored.variables for field in FIELD_NAMES)
         angular = {name for name, layout in stored.variables.items() if set(layout.dims) & set(ANGLE_DIMS)}
@@ -89,17 +82,14 @@ class ShownDataset:
         """This dataset's part of a point. An axis that cannot follow the point stays at its first value."""
         chosen = {}
         for dim, axis in self.axes.items():
-            follows = dim in point and (
-                axis.holds(point[dim]) or (dim in self.swept and is_numeric(axis.values))
-            )
-            chosen[dim] = point[dim] if follows else axis.values.tolist()[0]
+            follows = dim in point and (covers(axis, point[dim]) or (dim in self.swept and axis.numeric))
+            chosen[dim] = point[dim] if follows else axis.nodes[0]
         return chosen
 
     def nearest(self, point: Point) -> dict[str, Any]:
         """The stored design point nearest to this one."""
         return {
-            dim: self.axes[dim].values.tolist()[self.axes[dim].nearest(v)]
-            for dim, v in self.own(point).items()
+            dim: self.axes[dim].nodes[nearest(self.axes[dim].values, v)] for dim, v in self.own(point).items()
         }
 
     def at(self, point: Point, strict: bool = False) -> Found:
@@ -128,54 +118,41 @@ class ShownDataset:
         """A point to open on: the middle of what the datasets share, or else a solved one near an end."""
         trials = []
         for dim, axis in self.axes.items():
-            values = axis.values.tolist()
+            values = axis.nodes
             rivals = [other.axes[dim] for other in others if dim in other.axes]
-            shared = [i for i, value in enumerate(values) if all(rival.holds(value) for rival in rivals)]
+            shared = [i for i, value in enumerate(values) if all(covers(rival, value) for rival in rivals)]
             places = shared or list(range(len(values)))
-            middle = places[len(places) // 2 if is_numeric(axis.values) else 0]
+            middle = places[len(places) // 2 if axis.numeric else 0]
             trials.append(list(dict.fromkeys([middle, len(values) - 1, 0])))
         first = tuple(places[0] for places in trials)
         candidates = [*itertools.islice(itertools.product(*trials), _MAX_TRIALS), (0,) * len(trials)]
         best = next(filter(self._is_solved, candidates), first)
-        return {dim: axis.values.tolist()[i] for (dim, axis), i in zip(self.axes.items(), best, strict=True)}
+        return {dim: axis.nodes[i] for (dim, axis), i in zip(self.axes.items(), best, strict=True)}
 
     def plane(self, held: Point) -> xr.Dataset:
         """The lazy dataset, with some axes held at their nearest stored values."""
         own = self.own(held)
         return self.db[self.name].isel(
-            {dim: self.axes[dim].nearest(own[dim]) for dim in self.axes if dim in held}
+            {dim: nearest(self.axes[dim].values, own[dim]) for dim in self.axes if dim in held}
         )
-
-    def parameters(self, point: Point) -> dict[str, Any] | None:
-        """Every parameter of a built-in model at a point, derived ones too; None for other data."""
-        return self._grid.point_at(self.own(point)) if self._grid else None
 
     def derived(self, point: Point) -> dict[str, Any]:
         """The model's parameters that follow from the swept ones, at a point."""
-        coords = self.stored.template.coords.variables
-        names = [p.name for p in self.model.parameters if p.name in coords] if self.model else []
-        names = [name for name in names if name not in self.axes and name not in self.fixed]
-        found = (self.parameters(point) if names else None) or {}
+        model = self.space.model
+        names = [p.name for p in model.parameters if p.name in self.space.dependent] if model else []
+        names = [name for name in names if name not in self.fixed]
+        found = (self.space.point(self.own(point)) if names else None) or {}
         return {name: found[name] for name in names if found.get(name) is not None}
 
     def outlines(self, point: Point) -> list[Outline]:
         """The drawings of a design; none for users' and imported data, or for an impossible geometry."""
+        model = self.space.model
+        if model is None or model.outline is None:
+            return []
         try:
-            parameters = self.parameters(point)
-            return (
-                list(call(self.model.outline, parameters))
-                if parameters and self.model and self.model.outline
-                else []
-            )
+            return list(call(model.outline, self.space.point(self.own(point)) or {}))
         except (PatternDBError, ArithmeticError, ValueError):
             return []
-
-    @cached_property
-    def _grid(self) -> Grid | None:
-        try:
-            return Grid.from_recipe(self.stored.attrs["recipe"]) if self.model else None
-        except (KeyError, ValueError):
-            return None
 
     def _is_solved(self, index: tuple[int, ...]) -> bool:
         try:
@@ -185,11 +162,13 @@ class ShownDataset:
         return bool(np.all(is_solved(status)))
 
     def _only_for(self, dims: list[str]) -> str:
-        held = ", ".join(f"{dim.replace('_', ' ')} {self.axes[dim].span()}" for dim in dims)
+        held = ", ".join(
+            f"{dim.replace('_', ' ')} {span(self.axes[dim].values, self.axes[dim].unit)}" for dim in dims
+        )
         return f"{self.label} is stored only for {held}."
 
     def _explain(self, error: PatternDBError, own: Point) -> str:
-        outside = [dim for dim, value in own.items() if not self.axes[dim].holds(value)]
+        outside = [dim for dim, value in own.items() if not covers(self.axes[dim], value)]
         if outside:
             return self._only_for(outside)
         text = str(error).removesuffix(_FOR_TYPISTS).rstrip(". ") + "."

@@ -10,12 +10,13 @@ from bokeh import events, models, palettes
 from panel.custom import JSComponent
 from panel.io.resources import DIST_DIR
 
+from patterndb.dashboard.axes import nearest, shown_unit
 from patterndb.dashboard.figures.lines import TEXT, Figure, HeldRange
 from patterndb.dashboard.markup import ASSETS
-from patterndb.dashboard.widgets.controls import Axis
+from patterndb.lookup.axes import Axis
 from patterndb.plots import colours
 from patterndb.plots.cuts import Image, Pattern, Scale, angle_label
-from patterndb.plots.labels import is_numeric, plain, quantity_text
+from patterndb.plots.labels import plain, quantity_text
 
 _CLEAR = (0, 0, 0, 0)
 # Phase wraps, so its colours run from light through blue to dark and back through orange.
@@ -162,10 +163,7 @@ class GridMap(ColourFigure):
         finite = values[np.isfinite(values)]
         low, high = (finite.min(), finite.max()) if finite.size else (0, 1)
         self.colour_by(label, low, high if high > low else low + (1e-3 * abs(low) or 1e-3))
-        places = [
-            [f"{dim} {quantity_text(v, axis.unit)}" for v in axis.values.tolist()]
-            for dim, axis in axes.items()
-        ]
+        places = [[f"{dim} {quantity_text(v, axis.unit)}" for v in axis.nodes] for dim, axis in axes.items()]
         reasons = np.broadcast_to("", values.shape) if tips is None else np.reshape(tips, values.shape)
         texts = [
             f"{', '.join(names[i] for names, i in zip(places, index, strict=False))}: "
@@ -210,15 +208,17 @@ class GridMap(ColourFigure):
             cell = int(np.searchsorted(_edges(axis), at)) - 1
             if not 0 <= cell < len(axis.values):
                 return
-            chosen[dim] = axis.values.tolist()[cell]
+            chosen[dim] = axis.nodes[cell]
         if chosen:
             self._clicked(chosen)
 
     def _places(self, points: list[dict[str, Any]]) -> dict[str, list[float]]:
         places = {key: [0.0] * len(points) for key in "xy"}
         for key, (dim, axis) in zip("xy", self._axes.items(), strict=False):
-            numeric = is_numeric(axis.values)
-            places[key] = [p[dim] / axis.shown.size if numeric else axis.nearest(p[dim]) for p in points]
+            numeric = axis.numeric
+            places[key] = [
+                p[dim] / shown_unit(axis).size if numeric else nearest(axis.values, p[dim]) for p in points
+            ]
         return places
 
     def _both_edges(self) -> list[np.ndarray]:
@@ -235,12 +235,10 @@ class GridMap(ColourFigure):
             return
         self.plot.yaxis.visible = len(self._axes) > 1
         for drawn, (dim, axis) in zip((*self.plot.xaxis, *self.plot.yaxis), self._axes.items(), strict=False):
-            names = (
-                {} if is_numeric(axis.values) else dict(enumerate(plain(str(v)[:24]) for v in axis.values))
-            )
+            names = {} if axis.numeric else dict(enumerate(plain(str(v)[:24]) for v in axis.values))
             every = list(names)[:: len(names) // 24 + 1]
             drawn.ticker = models.FixedTicker(ticks=every) if names else models.BasicTicker()
-            drawn.update(axis_label=axis.shown.label(dim), major_label_overrides=names)
+            drawn.update(axis_label=shown_unit(axis).label(dim), major_label_overrides=names)
             crowded = drawn in self.plot.below and sum(len(name) + 2 for name in names.values()) > 32
             drawn.major_label_orientation = "vertical" if crowded else "horizontal"
 
@@ -248,7 +246,7 @@ class GridMap(ColourFigure):
 def _edges(axis: Axis) -> np.ndarray:
     """The borders of an axis's cells, in the unit shown: half-way between its values."""
     centres = (
-        axis.values / axis.shown.size if is_numeric(axis.values) else np.arange(len(axis.values), dtype=float)
+        axis.values / shown_unit(axis).size if axis.numeric else np.arange(len(axis.values), dtype=float)
     )
     between = (centres[1:] + centres[:-1]) / 2
     return np.concatenate([[2 * centres[0] - between[0]], between, [2 * centres[-1] - between[-1]]])

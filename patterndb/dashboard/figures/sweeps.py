@@ -6,19 +6,20 @@ import numpy as np
 import xarray as xr
 
 from patterndb.core.errors import PatternDBError
+from patterndb.dashboard.axes import shown_unit
 from patterndb.dashboard.figures.lines import LineFigure, Trace
 from patterndb.dashboard.sources import Point, ShownDataset
 from patterndb.pattern.status import Status
 from patterndb.plots import ports
 from patterndb.plots.cuts import Line
-from patterndb.plots.labels import is_numeric, symbol, words
+from patterndb.plots.labels import symbol, words
 
 Sweep = tuple[ShownDataset, np.ndarray, xr.Dataset]
 
 
 def sweep_axis(source: ShownDataset) -> str | None:
     """Frequency, or else the first other numeric axis that has several values."""
-    numeric = [dim for dim, axis in source.swept.items() if is_numeric(axis.values)]
+    numeric = [dim for dim, axis in source.swept.items() if axis.numeric]
     if "frequency" in numeric or (not numeric and "frequency" in source.axes):
         return "frequency"
     return next(iter(numeric), None)
@@ -48,14 +49,14 @@ class SweepFigure(LineFigure):
         self.result, self.dim = result, sweep_axis(main)
         self._axis = main.axes[self.dim] if self.dim else None
         if self._axis and self.dim:
-            self.x.cover([self._axis.values / self._axis.shown.size])
-            self.name_axes("", self._axis.shown.label(self.dim))
+            self.x.cover([self._axis.values / shown_unit(self._axis).size])
+            self.name_axes("", shown_unit(self._axis).label(self.dim))
 
     def draw(self, sweeps: Sequence[Sweep], point: Point) -> None:
         if self._axis is None or self.dim is None:
             self.remark("This dataset has no axis to sweep")
             return
-        traces, size = [], self._axis.shown.size
+        traces, size = [], shown_unit(self._axis).size
         for source, values, found in (sweep for sweep in sweeps if self.result in sweep[2]):
             unit = str(source.stored.variables[self.result].attrs.get("units", "1"))
             reading = ports.reading(self.result, found[self.result].values, unit)
@@ -79,7 +80,7 @@ class SweepFigure(LineFigure):
         held = [sweep for sweep in sweeps if self.result in sweep[2]]
         traces = []
         if self._axis and self.dim and held and held[0][0] is reference:
-            (_, values, base), size = held[0], self._axis.shown.size
+            (_, values, base), size = held[0], shown_unit(self._axis).size
             for source, own, found in held[1:]:
                 both, i, j = np.intersect1d(values, own, return_indices=True)
                 distance = np.abs(found[self.result].values[j] - base[self.result].values[i])
@@ -90,7 +91,7 @@ class SweepFigure(LineFigure):
             label = f"|Difference| ({'ratio' if unit == '1' else symbol(unit)})"
             below.name_axes(
                 f"{words(self.result)} less that of {reference.label}",
-                self._axis.shown.label(self.dim),
+                shown_unit(self._axis).label(self.dim),
                 label,
             )
         below.show(traces)

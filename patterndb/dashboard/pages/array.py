@@ -195,8 +195,9 @@ class Array(Page):
 
     def _closest_pitch(self) -> float:
         """In wavelengths: a half, or as close as the elements' mouths allow."""
-        model = self.source.model if self.source else None
-        point = self.source.parameters(self.controls.point) if self.source else None
+        if self.source is None:
+            return 0.5
+        model, point = self.source.space.model, self.source.space.point(self.source.own(self.controls.point))
         if not (model and model.aperture_size and point and "frequency" in point):
             return 0.5
         return max(0.5, math.ceil(20 * call(model.aperture_size, point) / model.wavelength(point)) / 20)

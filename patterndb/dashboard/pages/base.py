@@ -235,8 +235,6 @@ class OverlayPage(Page):
 
     def _ends(self) -> list[Point]:
         numeric = {
-            dim: axis.values.tolist()
-            for dim, axis in self.main.swept.items()
-            if axis.values.dtype.kind in "fiu"
+            dim: axis.nodes for dim, axis in self.main.swept.items() if axis.values.dtype.kind in "fiu"
         }
         return [{**self.point, **{dim: values[end] for dim, values in numeric.items()}} for end in (0, -1)]

@@ -8,11 +8,11 @@ import numpy as np
 from patterndb.core.errors import PatternDBError
 from patterndb.core.units import format_bytes
 from patterndb.dashboard import markup
+from patterndb.dashboard.axes import span
 from patterndb.dashboard.markup import Html, link, tag
 from patterndb.dashboard.pages.base import Page, cell, frame, row, toolbar
 from patterndb.dashboard.session import Session
 from patterndb.dashboard.sources import ShownDataset
-from patterndb.dashboard.widgets.controls import Axis
 from patterndb.pattern.status import Status
 from patterndb.plots.colours import RULE
 from patterndb.plots.labels import point_text, quantity_text, status_text, words
@@ -46,7 +46,7 @@ class Catalog(Page):
         shown = self._matching()
         rows = [self._row(entry) for entry in shown[:_MAX_LISTED]]
         count = f"{len(shown):,} of {len(self.entries):,} datasets" if shown else "No dataset matches."
-        more = f"; the first {_MAX_LISTED} are listed" * (len(shown) > _MAX_LISTED)
+        more = f"; the first {_MAX_LISTED} are listed" if len(shown) > _MAX_LISTED else ""
         header = ["Dataset", "Model", "Frequency", "Points", "Size", "State"]
         table = markup.table(rows, header, "listing") if rows else ""
         markup.show(self.listing, tag("p", count + more, class_="muted"), table)
@@ -94,9 +94,9 @@ class Catalog(Page):
         if "problem" in entry:
             return [opener, "", "", "", "", "cannot be read"]
         band = entry["coordinates"].get("frequency", {})
-        span = Axis(np.unique([band["min"], band["max"]]), "Hz").span() if "min" in band else "–"
+        covered = span(np.unique([band["min"], band["max"]]), "Hz") if "min" in band else "–"
         size = format_bytes(entry["bytes"])
-        return [opener, entry["model"][:24], span, f"{entry['points']:,}", size, self._state(entry)]
+        return [opener, entry["model"][:24], covered, f"{entry['points']:,}", size, self._state(entry)]
 
     def _state(self, entry: Summary) -> Html | str:
         counts, total = entry["counts"], entry["points"]
@@ -154,10 +154,8 @@ def _searchable(entry: Summary) -> str:
 def _grid(source: ShownDataset) -> list[tuple[str, str]]:
     rows = []
     for dim, values in source.stored.axes.items():
-        span = (
-            "scattered" if dim == "direction" else Axis(np.asarray(values), source.units.get(dim, "1")).span()
-        )
-        rows.append((words(dim), span + f" ({len(values):,} values)" * (len(values) > 1)))
+        text = "scattered" if dim == "direction" else span(np.asarray(values), source.units.get(dim, "1"))
+        rows.append((words(dim), f"{text} ({len(values):,} values)" if len(values) > 1 else text))
     fixed = {
         name: v
         for name, v in source.fixed.items()
@@ -176,6 +174,8 @@ def _provenance(source: ShownDataset) -> list[tuple[str, Any]]:
         for each in files[:10]
         if isinstance(each, dict)
     ]
+    if len(files) > 10:
+        named.append(f"and {len(files) - 10:,} more")
     facts = {
         "Model": attrs.get("model"),
         "Method": attrs.get("method"),
@@ -183,7 +183,7 @@ def _provenance(source: ShownDataset) -> list[tuple[str, Any]]:
         "Quantity": attrs.get("quantity"),
         "Polarisation": attrs.get("polarization"),
         "Results": ", ".join(source.stored.results),
-        "Files": "; ".join(named) + f"; and {len(files) - 10:,} more" * (len(files) > 10),
+        "Files": "; ".join(named),
         "Format": attrs.get("source_format"),
         "Frame": attrs.get("frame"),
         "Comments": str(attrs.get("comments", attrs.get("comment", "")))[:2000],

@@ -9,18 +9,20 @@ import xarray as xr
 
 from patterndb.analysis.compare import compare
 from patterndb.dashboard import markup
+from patterndb.dashboard.axes import nearest
 from patterndb.dashboard.figures.lines import HeldRange, LineFigure, Trace
 from patterndb.dashboard.figures.maps import GridMap
 from patterndb.dashboard.figures.sweeps import SweepFigure, read_sweeps, sweep_axis
 from patterndb.dashboard.pages.base import OverlayPage, cell, frame, row, toolbar
 from patterndb.dashboard.session import Session
 from patterndb.dashboard.sources import Found, ShownDataset
-from patterndb.dashboard.widgets.controls import WIDGET, Axis
+from patterndb.dashboard.widgets.controls import WIDGET
 from patterndb.dashboard.widgets.cut_panels import CutPanels, Entry
 from patterndb.dashboard.widgets.plane import PlaneChoice, on_plane, require_drawable, states
+from patterndb.lookup.axes import Axis
 from patterndb.plots import colours
 from patterndb.plots.cuts import Line, angle_label
-from patterndb.plots.labels import is_numeric, point_text
+from patterndb.plots.labels import point_text
 
 #: The results of `compare`: a short name for the list, and the label of an axis.
 _MEASURES = {
@@ -63,10 +65,8 @@ class Compare(OverlayPage):
         found = self.look_up()
         if not self.others:
             self._notes["alone"] = ["Tick or add a dataset at the left to compare it with the reference."]
-        legend = [
-            (each.label + " (reference)" * (each.source is self.main), each.source.colour, "solid")
-            for each in found
-        ]
+        labels = [f"{found[0].label} (reference)", *(each.label for each in found[1:])]
+        legend = [(label, each.source.colour, "solid") for label, each in zip(labels, found, strict=True)]
         legend += self._draw_patterns(found) if self.cuts else self._draw_ports()
         self.set_legend(legend)
         self.draw_geometry()
@@ -220,8 +220,8 @@ def _shared_point(
     held = {**rival.nearest(point), **main.nearest(point)}
     for dim in set(main.axes) & set(rival.axes):
         axis = main.axes[dim]
-        if is_numeric(axis.values) and (both := np.intersect1d(axis.values, rival.axes[dim].values)).size:
-            held[dim] = both.tolist()[Axis(both).nearest(point[dim])]
+        if axis.numeric and (both := np.intersect1d(axis.values, rival.axes[dim].values)).size:
+            held[dim] = both.tolist()[nearest(both, point[dim])]
     return {dim: value for dim, value in held.items() if dim not in mapped}
 
 

@@ -10,16 +10,18 @@ from bokeh import models
 
 from patterndb.analysis.metrics import METRICS, available
 from patterndb.dashboard import markup
+from patterndb.dashboard.axes import address_text, shown_unit
 from patterndb.dashboard.figures.lines import Figure, HeldRange
 from patterndb.dashboard.figures.maps import GridMap
 from patterndb.dashboard.pages.base import Page, cell, frame, heading, row, toolbar
 from patterndb.dashboard.session import Session
 from patterndb.dashboard.sources import ShownDataset
-from patterndb.dashboard.widgets.controls import AT, Axis, PointControls
+from patterndb.dashboard.widgets.controls import AT, PointControls
 from patterndb.dashboard.widgets.plane import PlaneChoice, on_plane, require_drawable, states
 from patterndb.dashboard.widgets.readout import metric_label, metric_unit
+from patterndb.lookup.axes import Axis
 from patterndb.plots import colours
-from patterndb.plots.labels import Unit, is_numeric, plain, point_text, quantity_text, words
+from patterndb.plots.labels import Unit, plain, point_text, quantity_text, words
 
 _LIMITS = 5
 _MAX_LISTED = 30
@@ -44,8 +46,7 @@ class DesignSpacePage(Page):
         self.main = main = ShownDataset(self.db, self.chosen_dataset())
         self.quantity = str(main.stored.attrs.get("quantity", ""))
         self.metrics = [name for name in available(main.stored.variables, 45) if name != "focus_z"]
-        stepped = {dim: axis._replace(continuous=False) for dim, axis in main.swept.items()}
-        self.controls = PointControls(session, stepped, main.start(), self.redraw)
+        self.controls = PointControls(session, main.swept, main.start(), self.redraw, stepped=True)
         self.plane = PlaneChoice(self.form, main.swept)
         self.map = GridMap("metric map", colours.LEVELS, self.open_design)
         self.trade = _TradeFigure(self.open_design)
@@ -58,7 +59,9 @@ class DesignSpacePage(Page):
             "half_angle", "Half-angle of a dish to feed (°)", None, (1, 179), 1.0
         )
         side = [self.dataset_select(main.name), *self.controls.rows.values(), *self._band_controls()]
-        side += [self.half_angle] * main.has_pattern + [heading("Limits"), *self._limit_controls()]
+        if main.has_pattern:
+            side.append(self.half_angle)
+        side += [heading("Limits"), *self._limit_controls()]
         right = cell(row(self.trade.pane, share=3), row(self.listing, share=2))
         top = toolbar(self.goal, *self.plane.widgets, self.against)
         self.view = frame(side, [top, self.header, row(cell(self.map.pane, share=1.15), right)])
@@ -93,8 +96,8 @@ class DesignSpacePage(Page):
 
         self.session.later(
             "map",
-            lambda: self._survey(axes, held, band, goals, where, options),
-            lambda survey: self._show(survey, axes, held, band, goals, bool(where)),
+            lambda: self._trade_off(axes, held, band, goals, where, options),
+            lambda found: self._show(found, axes, held, band, goals, bool(where)),
             failed,
             whole_grid=True,
         )
@@ -109,7 +112,7 @@ class DesignSpacePage(Page):
 
     def _address_of(self, place: dict[str, Any]) -> dict[str, str]:
         point = {**self.controls.point, **{dim: place[dim] for dim in self.main.swept if dim in place}}
-        at = {AT + dim: self.main.axes[dim].encode(value) for dim, value in point.items()}
+        at = {AT + dim: address_text(self.main.axes[dim], value) for dim, value in point.items()}
         return {"page": "explore", "dataset": self.main.name, **at}
 
     def _goals(self) -> dict[str, str]:
@@ -118,9 +121,7 @@ class DesignSpacePage(Page):
         for name in self.metrics:
             for way in _WAYS[METRICS[name].better]:
                 goals[f"{way}:{name}"] = f"{METRICS[name].title}, {'low' if way == 'min' else 'high'}"
-        for dim in (
-            dim for dim, axis in self.main.swept.items() if is_numeric(axis.values) and dim != "frequency"
-        ):
+        for dim in (dim for dim, axis in self.main.swept.items() if axis.numeric and dim != "frequency"):
             goals |= {f"max:{dim}": f"{words(dim)}, large", f"min:{dim}": f"{words(dim)}, small"}
         return goals or {"": "none"}
 
@@ -128,11 +129,11 @@ class DesignSpacePage(Page):
         self.over_band = None
         if (axis := self.main.swept.get("frequency")) is None:
             return []
-        ends = (float(axis.values[0] / axis.shown.size), float(axis.values[-1] / axis.shown.size))
-        step = float(np.diff(axis.values).min() / axis.shown.size)
+        ends = (float(axis.values[0] / shown_unit(axis).size), float(axis.values[-1] / shown_unit(axis).size))
+        step = float(np.diff(axis.values).min() / shown_unit(axis).size)
         self.over_band = self.form.flag("band", "Take the worst over a band")
         self.band_ends = [
-            self.form.number(key, axis.shown.label(key), end, ends, step)
+            self.form.number(key, shown_unit(axis).label(key), end, ends, step)
             for key, end in zip(("from", "to"), ends, strict=True)
         ]
         self._band_row = _pair(self.band_ends)
@@ -141,7 +142,7 @@ class DesignSpacePage(Page):
     def _band(self, dims: list[str]) -> tuple[float, float] | None:
         if self.over_band is None or not self.over_band.value or "frequency" in dims:
             return None
-        size, (low, high) = self.main.axes["frequency"].shown.size, self.band_ends
+        size, (low, high) = shown_unit(self.main.axes["frequency"]).size, self.band_ends
         first, second = sorted([low.value, high.value])
         return first * size, second * size
 
@@ -179,14 +180,16 @@ class DesignSpacePage(Page):
 
     def _unit(self, name: str) -> Unit:
         return (
-            metric_unit(name, np.zeros(1), self.quantity) if name in METRICS else self.main.axes[name].shown
+            metric_unit(name, np.zeros(1), self.quantity)
+            if name in METRICS
+            else shown_unit(self.main.axes[name])
         )
 
     def _label(self, name: str) -> str:
         unit = self._unit(name)
         return metric_label(name, unit, self.quantity) if name in METRICS else unit.label(name)
 
-    def _survey(
+    def _trade_off(
         self,
         axes: dict[str, Axis],
         held: dict[str, Any],
@@ -215,7 +218,7 @@ class DesignSpacePage(Page):
 
     def _show(
         self,
-        survey: TradeOff,
+        found: TradeOff,
         axes: dict[str, Axis],
         held: dict[str, Any],
         band: tuple[float, float] | None,
@@ -223,11 +226,11 @@ class DesignSpacePage(Page):
         limited: bool,
     ) -> None:
         names = [goal.partition(":")[2] for goal in goals]
-        designs = survey.designs.assign(shown=survey.designs[names[0]] / self._unit(names[0]).size)
+        designs = found.designs.assign(shown=found.designs[names[0]] / self._unit(names[0]).size)
         grid = designs.set_index(list(axes))[["shown", "qualifies"]].to_xarray()
-        self.map.show(axes, on_plane(grid["shown"], axes), self._label(names[0]), survey.states)
+        self.map.show(axes, on_plane(grid["shown"], axes), self._label(names[0]), found.states)
         self.map.shade(~on_plane(grid["qualifies"], axes, False).astype(bool) & limited)
-        self.map.mark(survey.front.to_dict("records"))
+        self.map.mark(found.front.to_dict("records"))
         place = point_text(
             {dim: v for dim, v in held.items() if dim != "frequency" or not band}, self.main.units
         )
@@ -238,15 +241,13 @@ class DesignSpacePage(Page):
             dim: {v: point_text({dim: v}, self.main.units) for v in a.values.tolist()}
             for dim, a in axes.items()
         }
-        places = list(
-            map(", ".join, zip(*(survey.designs[dim].map(texts[dim]) for dim in axes), strict=True))
-        )
-        self.trade.show(survey, [(name, scales[name]) for name in names], places)
+        places = list(map(", ".join, zip(*(found.designs[dim].map(texts[dim]) for dim in axes), strict=True)))
+        self.trade.show(found, [(name, scales[name]) for name in names], places)
         self.trade.name_axes("Pareto front", *map(self._label, names))
         markup.show(
-            self.listing, markup.tag("p", survey.summary), self._front_table(survey.front, list(axes), names)
+            self.listing, markup.tag("p", found.summary), self._front_table(found.front, list(axes), names)
         )
-        shading = [("misses a limit", colours.MUTED, "hatch")] * limited
+        shading = [("misses a limit", colours.MUTED, "hatch")] if limited else []
         self.set_legend(
             [
                 ("on the Pareto front", colours.VERMILION, "diamond"),
@@ -254,7 +255,7 @@ class DesignSpacePage(Page):
                 ("Click a design to open it", "", "none"),
             ]
         )
-        self.note("states", *_reasons_for_gaps(survey.states))
+        self.note("states", *_reasons_for_gaps(found.states))
 
     def _front_table(self, front: pd.DataFrame, dims: list[str], names: list[str]) -> markup.Html:
         """The designs on the front, each a link to itself."""
@@ -268,7 +269,7 @@ class DesignSpacePage(Page):
             ]
             rows.append([*(markup.link(text, self._address_of(design)) for text in place), *values])
         table = markup.table(rows, [*map(words, dims), *map(self._label, goals)], "numbers") if rows else ""
-        more = f"and {len(front) - _MAX_LISTED:,} more on the front" * (len(front) > _MAX_LISTED)
+        more = f"and {len(front) - _MAX_LISTED:,} more on the front" if len(front) > _MAX_LISTED else ""
         return markup.join([table, markup.tag("p", more, class_="muted")])
 
 
@@ -305,13 +306,13 @@ class _TradeFigure(Figure):
             "indices", lambda attr, old, new: clicked(self._designs[new[0]]) if new else None
         )
 
-    def show(self, survey: TradeOff, goals: list[tuple[str, float]], places: list[str]) -> None:
-        x, y = (survey.designs[name].to_numpy(float) / size for name, size in goals)
-        tints = np.where(survey.designs["qualifies"], colours.BLUE, "#c5ccd4").tolist()
-        self._designs = survey.designs.to_dict("records")
+    def show(self, found: TradeOff, goals: list[tuple[str, float]], places: list[str]) -> None:
+        x, y = (found.designs[name].to_numpy(float) / size for name, size in goals)
+        tints = np.where(found.designs["qualifies"], colours.BLUE, "#c5ccd4").tolist()
+        self._designs = found.designs.to_dict("records")
         self.source.data = {"x": x, "y": y, "colour": tints, "tip": list(map(plain, places))}
         self.front.data = {
-            key: survey.front[name].to_numpy(float) / size
+            key: found.front[name].to_numpy(float) / size
             for key, (name, size) in zip("xy", goals, strict=True)
         }
         names = [name for name, _ in goals]

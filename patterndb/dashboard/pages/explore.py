@@ -9,6 +9,7 @@ import xarray as xr
 
 from patterndb.core.errors import NotSolved
 from patterndb.dashboard import markup
+from patterndb.dashboard.axes import address_text
 from patterndb.dashboard.figures.sweeps import Sweep, SweepFigure, read_sweeps, sweep_axis
 from patterndb.dashboard.pages.base import OverlayPage, cell, frame, row, toolbar
 from patterndb.dashboard.session import Session
@@ -87,7 +88,7 @@ class Explore(OverlayPage):
         point = self.main.own(self.point)
         whole_band = "frequency" in self.main.swept and (format_name == "s1p" or not self.main.has_pattern)
         place = [
-            f"{dim}-{self.main.axes[dim].encode(point[dim])}"
+            f"{dim}-{address_text(self.main.axes[dim], point[dim])}"
             for dim in self.main.swept
             if dim != "frequency" or not whole_band
         ]
@@ -137,7 +138,8 @@ class Explore(OverlayPage):
             row(left, right, cell(self.figures, share=1.05)),
             row(*polar, cell(self.detail.choice, self.detail.box, share=1.05)),
         ]
-        self.view = frame(self.side_panel(*[self.half_angle] * ("cross" in sample.components)), main)
+        extras = [self.half_angle] if "cross" in sample.components else []
+        self.view = frame(self.side_panel(*extras), main)
 
     def _lay_out_port(self, actions: list[Any]) -> None:
         shown = [name for name in self.main.results if name in ports.PORT_RESULTS] or self.main.results

@@ -2,15 +2,17 @@
 
 import math
 from collections.abc import Callable, Mapping, Sequence
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import panel as pn
 
 from patterndb.core.errors import InputError, short_repr
 from patterndb.core.units import parse_quantity, round_significant
+from patterndb.dashboard.axes import address_text, covers, nearest, shown_unit, span
 from patterndb.dashboard.session import Session
-from patterndb.plots.labels import Unit, is_numeric, quantity_text, words
+from patterndb.lookup.axes import Axis
+from patterndb.plots.labels import quantity_text, words
 
 #: A design parameter's key in the address is its name after this.
 AT = "at."
@@ -168,63 +170,35 @@ def button(label: str, clicked: Changed, width: int) -> pn.widgets.Button:
 
 
 class Slider(pn.widgets.FloatSlider):
-    """Panel waits 50 ms before it reports a move, which would be a third of the time allowed for a redraw."""
+    """A slider that reports a move at once. Panel's own waits 50 ms, a third of the time for a redraw.
+
+    Panel has no public setting for this. If it drops `_debounce`, the slider still works, with that wait.
+    """
 
     _debounce = 2
 
 
-class Axis(NamedTuple):
-    """A design dimension: its stored values, their unit, and whether there are designs between them."""
-
-    values: np.ndarray
-    unit: str = "1"
-    continuous: bool = True
-
-    @property
-    def shown(self) -> Unit:
-        return Unit.of(self.values, self.unit)
-
-    def nearest(self, value: Any) -> int:
-        """The index of the stored value nearest this one."""
-        if is_numeric(self.values):
-            return int(np.argmin(np.abs(self.values - value)))
-        return int(np.argmax(self.values == value))
-
-    def holds(self, value: Any) -> bool:
-        """Whether a value lies within the range, or is one of the names."""
-        if not is_numeric(self.values) or isinstance(value, str):
-            return value in self.values.tolist()
-        slack = 1e-9 * np.abs(self.values).max()
-        return bool(self.values.min() - slack <= value <= self.values.max() + slack)
-
-    def span(self) -> str:
-        """The values in words."""
-        if len(self.values) > 1 and is_numeric(self.values):
-            return " to ".join(quantity_text(value, self.unit) for value in self.values[[0, -1]].tolist())
-        names = [quantity_text(value, self.unit) for value in self.values[:9].tolist()]
-        return ", ".join(names[:8]) + ", …" * (len(names) > 8)
-
-    def encode(self, value: Any) -> str:
-        """A value as the address holds it: `12.3mm`."""
-        if not is_numeric(self.values):
-            return str(value)
-        name = self.shown.name if self.shown.size != 1 or self.unit in ("m", "Hz") else ""
-        return f"{value / self.shown.size:.12g}{name}"
-
-
 class PointControls:
-    """A slider for each numeric axis, in its natural unit, and a list for each other. `point` is in SI."""
+    """A slider for each numeric axis, in its natural unit, and a list for each other. `point` is in SI.
+
+    A slider stops only at stored values where the controls are `stepped`, or its axis is not continuous.
+    """
 
     def __init__(
-        self, session: Session, axes: Mapping[str, Axis], start: Mapping[str, Any], changed: Changed
+        self,
+        session: Session,
+        axes: Mapping[str, Axis],
+        start: Mapping[str, Any],
+        changed: Changed,
+        stepped: bool = False,
     ) -> None:
-        self.session, self.axes, self._changed = session, dict(axes), changed
+        self.session, self.axes, self._changed, self._stepped = session, dict(axes), changed, stepped
         self.point = {name: self._first_value(name, start[name]) for name in axes}
         self.widgets: dict[str, list[Any]] = {}
         self.rows = {name: self._row(name, axis) for name, axis in axes.items()}
         self._echoing = False
         for name, value in self.point.items():
-            session.record(AT + name, axes[name].encode(value))
+            session.record(AT + name, address_text(axes[name], value))
 
     def move(self, values: Mapping[str, Any], source: Any = None) -> None:
         """Set some of the controls, and redraw once."""
@@ -233,7 +207,7 @@ class PointControls:
             try:
                 for name, value in values.items():
                     self.point[name] = value
-                    self.session.record(AT + name, self.axes[name].encode(value))
+                    self.session.record(AT + name, address_text(self.axes[name], value))
                     for widget in self.widgets[name]:
                         if widget is not source:
                             widget.value = self._shown(name)
@@ -246,48 +220,49 @@ class PointControls:
         if text is None:
             return default
         try:
-            value = parse_quantity(text, axis.unit, name) if is_numeric(axis.values) else text
+            value = parse_quantity(text, axis.unit, name) if axis.numeric else text
         except InputError:
             value = text
-        if axis.holds(value):
+        if covers(axis, value):
             return self._allowed(axis, value)
         self.session.complaints.append(
-            f"{words(name)} {short_repr(text)} is not in this dataset ({axis.span()}); "
+            f"{words(name)} {short_repr(text)} is not in this dataset ({span(axis.values, axis.unit)}); "
             f"{quantity_text(default, axis.unit)} is shown."
         )
         return default
 
-    @staticmethod
-    def _allowed(axis: Axis, value: Any, reach: float = 0.0) -> Any:
+    def _allowed(self, axis: Axis, value: Any, reach: float = 0.0) -> Any:
         """The value, or the stored one if that lies within reach or there is nothing between."""
-        stored = axis.values.tolist()[axis.nearest(value)]
-        if not (is_numeric(axis.values) and axis.continuous and axis.holds(value)):
+        stored = axis.nodes[nearest(axis.values, value)]
+        if self._stepped or not (axis.continuous and covers(axis, value)):
             return stored
         return stored if abs(stored - value) <= reach else round_significant(value)
 
     def _shown(self, name: str) -> Any:
         axis, value = self.axes[name], self.point[name]
-        return round_significant(value / axis.shown.size) if is_numeric(axis.values) else value
+        return round_significant(value / shown_unit(axis).size) if axis.numeric else value
 
     def _row(self, name: str, axis: Axis) -> Any:
-        if not is_numeric(axis.values):
+        if not axis.numeric:
             select = pn.widgets.Select(
-                label=words(name), options=axis.values.tolist(), value=self.point[name], **WIDGET
+                label=words(name), options=axis.nodes, value=self.point[name], **WIDGET
             )
             select.param.watch(
                 lambda event: None if self._echoing else self.move({name: event.new}, select), "value"
             )
             self.widgets[name] = [select]
             return select
-        values = round_significant(axis.values / axis.shown.size)
-        step = _slider_step(values, axis.continuous)
+        values = round_significant(axis.values / shown_unit(axis).size)
+        step = _slider_step(values, axis.continuous and not self._stepped)
         limits = {
             "start": float(values[0]),
             "end": float(values[-1]),
             "value": self._shown(name),
             "step": step,
         }
-        slider = Slider(label=axis.shown.label(name), show_value=False, **limits, **_slider_layout(values))
+        slider = Slider(
+            label=shown_unit(axis).label(name), show_value=False, **limits, **_slider_layout(values)
+        )
         box = pn.widgets.FloatInput(value=self._shown(name), step=step, **sized(80))
 
         def moved(event: Any) -> None:
@@ -296,8 +271,8 @@ class PointControls:
             if event.new is None:
                 self.move({name: self.point[name]})
                 return
-            reach = 0.499 * step * axis.shown.size if event.obj is slider else 0.0
-            value = self._allowed(axis, event.new * axis.shown.size, reach)
+            reach = 0.499 * step * shown_unit(axis).size if event.obj is slider else 0.0
+            value = self._allowed(axis, event.new * shown_unit(axis).size, reach)
             self.move({name: value}, slider if event.obj is slider else None)
 
         for widget in (slider, box):

@@ -9,6 +9,7 @@ from bokeh import events
 
 from patterndb.dashboard.figures.lines import HeldRange, LineFigure, PolarFigure, Trace
 from patterndb.dashboard.widgets.controls import Form
+from patterndb.plots.colours import MUTED
 from patterndb.plots.cuts import Line, Pattern, Scale, angle_label
 from patterndb.plots.labels import COMPONENTS, level_label
 
@@ -84,9 +85,12 @@ class CutPanels:
 
     def key_to_styles(self, entries: Sequence[Entry]) -> list[tuple[str, str, str]]:
         """The legend's entries for the line styles in use."""
-        styles = [("cross-polar", "#5b6775", "dotted")] * (self.component.value == _BOTH)
-        dashes = any(not entry.pattern.valid.all() for entry in entries)
-        return styles + [("outside the valid angles", "#5b6775", "dashed")] * dashes
+        styles = []
+        if self.component.value == _BOTH:
+            styles.append(("cross-polar", MUTED, "dotted"))
+        if any(not entry.pattern.valid.all() for entry in entries):
+            styles.append(("outside the valid angles", MUTED, "dashed"))
+        return styles
 
     def warnings(self, entries: Sequence[Entry]) -> list[str]:
         """Why these curves may mislead, or why one is missing."""

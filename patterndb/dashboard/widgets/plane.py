@@ -8,7 +8,8 @@ import numpy as np
 import xarray as xr
 
 from patterndb.core.errors import InputError
-from patterndb.dashboard.widgets.controls import Axis, Form
+from patterndb.dashboard.widgets.controls import Form
+from patterndb.lookup.axes import Axis
 from patterndb.pattern.schema import reasons
 from patterndb.pattern.status import Status
 from patterndb.plots.labels import is_numeric, status_text, words
