@@ -31,22 +31,22 @@ class Block:
     def pending(cls, region: Region, outputs: Outputs, angles: Mapping[str, NDArray]) -> "Block":
         shape = tuple(part.stop - part.start for part in region)
         directions = tuple(map(len, angles.values()))
-        arrays = {name: blank(shape + directions * v.angular, v.dtype) for name, v in outputs.items()}
+        arrays = {
+            name: blank(shape + (directions if v.angular else ()), v.dtype) for name, v in outputs.items()
+        }
         return cls(arrays | {"reason": np.zeros(shape, "uint32"), "status": np.zeros(shape, "uint8")})
 
     def record(self, index: tuple[Any, ...], outcome: Outcome) -> None:
         """Enter an outcome at `index`: integers, with a list on the batch axis if there is one."""
-        if misfit := self._misfit(outcome):
-            outcome = Outcome.failure(len(outcome.status), f"{misfit}, and raise its `version`")
         status = np.array(outcome.status)
+        solved = is_solved(status)
+        if solved.any() and (misfit := self._misfit(outcome)):
+            return self.record(index, Outcome.failure(len(status), f"{misfit}, and raise its `version`"))
         pick = slice(None) if any(isinstance(part, list) for part in index) else 0
-        unsolved = ~is_solved(status)
-        for name, array in () if unsolved.all() else outcome.results.items():
+        for name, array in _solved_results(outcome).items():
             target = self.arrays[name]
-            if unsolved.any():
-                array = np.where(
-                    unsolved.reshape(-1, *[1] * (array.ndim - 1)), blank((), target.dtype), array
-                )
+            if not solved.all():
+                array = np.where(solved.reshape(-1, *[1] * (array.ndim - 1)), array, blank((), target.dtype))
             target[index] = array[pick] if target.dtype.kind == "c" else array[pick].real
         codes = {text: reason_code(text) for text in set(outcome.reasons) if text}
         self.texts.update({code: text for text, code in codes.items()})
@@ -55,7 +55,7 @@ class Block:
 
     def _misfit(self, outcome: Outcome) -> str | None:
         """Why an outcome's results have no place among the arrays, if so."""
-        for name, array in outcome.results.items() if is_solved(np.array(outcome.status)).any() else ():
+        for name, array in outcome.results.items():
             if name not in self.arrays:
                 return f"the solver returned {name} here but not at the first point; list it in `outputs`"
             if self.arrays[name].dtype.kind != "c" and np.any(np.nan_to_num(array.imag)):
@@ -74,6 +74,10 @@ class Block:
         for index, outcome in zip(indices, run(groups), strict=True):
             self.record(index, outcome)
             yield outcome
+
+
+def _solved_results(outcome: Outcome) -> Mapping[str, NDArray]:
+    return outcome.results if any(map(is_solved, outcome.status)) else {}
 
 
 def open_groups(
@@ -112,7 +116,7 @@ def found_outputs(outcomes: Iterable[Outcome]) -> dict[str, Variable]:
     outputs: dict[str, Variable] = {}
     for outcome in outcomes:
         solved = is_solved(np.array(outcome.status))
-        for name, array in outcome.results.items() if solved.any() else ():
+        for name, array in _solved_results(outcome).items():
             real = array.dtype.kind != "c" or (not solved.all() and not np.any(array[solved].imag))
             if not (real and name in outputs):
                 outputs[name] = VARIABLES.get(name) or Variable(

@@ -1,34 +1,31 @@
-"""Building plans into a database. All are checked first; then each is resumed, grown or begun."""
+"""A build, from top to bottom: recipe, plans, blocks, solve, write."""
 
 import contextlib
-import math
 import os
 import threading
 import time
-from collections import Counter, defaultdict
+from collections import defaultdict
 from collections.abc import Iterator, Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
-from patterndb.build import blocks, growth
-from patterndb.build.progress import progress_bar
-from patterndb.build.reports import BuildReport, DatasetReport, Estimate
-from patterndb.build.state import BuildState, build_state
+from patterndb.build import blocks, estimating, growth
+from patterndb.build.preparing import PreparedPlan
+from patterndb.build.reports import BuildReport, DatasetReport, Estimate, progress_bar
 from patterndb.build.template import template_of
-from patterndb.build.trial import Trial, try_solver
 from patterndb.build.workers import scheduling
-from patterndb.build.workers.runner import COSTLY, Runner
 from patterndb.core.errors import InputError
-from patterndb.core.units import format_bytes
 from patterndb.pattern.status import Status, is_open
 from patterndb.recipes import screening
 from patterndb.recipes.plan import Plan
+from patterndb.recipes.recipe import Recipe, plans_of
+from patterndb.solvers.calling import Outcome
 from patterndb.store import catalog, chunking, finishing, writing
-from patterndb.store.dataset import StoredDataset
 from patterndb.store.generation import Generation, Index
 from patterndb.store.lease import Lease, check_held, refuse_if_busy
+from patterndb.store.path import StorePath
 from patterndb.store.pointer import Pointer, new_token
 from patterndb.store.root import DatabaseRoot
 
@@ -38,11 +35,32 @@ MAX_WORKERS = 1024
 _BLOCK_SECONDS = 2.0
 _BLOCKS_A_WORKER = 16  # so that workers end at about the same time
 _LEAST_BLOCK_SECONDS = 0.1
-_THREAD_SECONDS = 4.0  # less work than this is done before processes would repay their start
-_BEST_COMPRESSION = 10
-_SAMPLE_SECONDS = 1.0  # a point that takes longer is not solved just for an estimate
-_START_SECONDS = 1.0
-_WRITE_SPEED = 50e6  # bytes a second and worker, for estimates
+
+
+@dataclass(frozen=True)
+class _Settings:
+    """How a build runs. `client` is that of a Dask cluster, or None on this machine."""
+
+    workers: int
+    client: Any
+    discard: bool
+    progress: bool | None
+
+
+def build(
+    root: DatabaseRoot,
+    recipe: Recipe,
+    method: str | Sequence[str] | None = None,
+    *,
+    workers: int | None = None,
+    scheduler: Any = None,
+    discard: bool = False,
+    time_limit: float | None = DEFAULT_TIME_LIMIT,
+    progress: bool | None = None,
+) -> BuildReport:
+    """Solve and store the points of a recipe that are not done. `Database.build` explains the arguments."""
+    plans = plans_of(recipe, method)
+    return build_plans(root, plans, workers, scheduler, progress, discard, time_limit)
 
 
 def build_plans(
@@ -54,27 +72,170 @@ def build_plans(
     discard: bool = False,
     time_limit: float | None = DEFAULT_TIME_LIMIT,
 ) -> BuildReport:
-    """Solve and store every point of the plans that is not done."""
+    """Check all the plans, so that none is refused after another was built; then build each."""
     count = _worker_count(workers)
+    if time_limit is not None and not time_limit > 0:
+        raise InputError(f"time_limit: give a positive number of seconds, not {time_limit!r}.")
     for plan in plans:
         refuse_if_busy(root.folder(plan.name), plan.name)
+        estimating.refuse_vast_growth(root, plan)
     with (
         scheduling.cluster(scheduler, use_active=workers is None) as client,
-        _prepared(root, plans, discard, time_limit, count, client) as builds,
+        _prepared(root, plans, discard, time_limit, count, client) as prepared,
     ):
-        for build in builds if client is None else ():
-            screening.check_extra(build.plan.solver)
-        count = max(scheduling.cluster_threads(client), count) if client else count
-        return BuildReport.of([build.carry_out(count, progress) for build in builds])
+        estimating.refuse_if_no_room(root, prepared)
+        if client:
+            count = max(scheduling.cluster_threads(client), count)
+        else:
+            for plan in plans:
+                screening.check_extra(plan.solver)
+        settings = _Settings(count, client, discard, progress)
+        return BuildReport.of([_build_dataset(root, one, settings) for one in prepared])
+
+
+def _build_dataset(root: DatabaseRoot, prepared: PreparedPlan, settings: _Settings) -> DatasetReport:
+    """One plan becomes one dataset: lay out its blocks, solve the open ones, and write it as live."""
+    start, name = time.monotonic(), prepared.plan.name
+    with _sole_writer(root, name) as lease, contextlib.closing(prepared):
+        # Until the lease was ours, another build could have refined the study, or chosen its angles.
+        prepared.update(growth.build_state(root, prepared.plan, settings.discard))
+        target, pointer = _lay_out_blocks(root.folder(name), prepared, settings)
+        before = target.count_statuses()
+        after = _solve_blocks(target, pointer, before, prepared, settings, lease)
+        report = DatasetReport.of(target, before, after)
+        _write_live(target, pointer, before, after, prepared.state, lease)
+    return replace(report, seconds=time.monotonic() - start)
+
+
+def _lay_out_blocks(
+    folder: StorePath, prepared: PreparedPlan, settings: _Settings
+) -> tuple[Generation, Pointer]:
+    """The generation to solve in, resumed, grown or new; and the pointer, which names it as live or next."""
+    state = prepared.state
+    prepared.start_processes(settings.workers)  # they load meanwhile
+    pointer = state.pointer or Pointer().write(folder)
+    writing.clear_leftovers(folder, pointer)
+    if state.target and set(state.target.results) == set(prepared.outputs):
+        if pointer.counts is None or pointer.next:
+            writing.clear_partial_files(state.target.place)
+        return state.target, pointer
+    target = _new_generation(folder, prepared, settings.workers)
+    if state.matches:
+        growth.copy_points(target, state.matches)
+    if state.live_has_results:
+        pointer = replace(pointer, next=target.generation, cost=prepared.cost)
+    else:
+        pointer = Pointer(live=target.generation, cost=prepared.cost, updated=finishing.now())
+    writing.clear_leftovers(folder, pointer.write(folder))
+    return target, pointer
+
+
+def _new_generation(folder: StorePath, prepared: PreparedPlan, workers: int) -> Generation:
+    """A generation with every point pending, in blocks of a few seconds' work."""
+    plan, outputs, cost = prepared.plan, prepared.outputs, prepared.cost
+    shared_out = prepared.state.unsettled / (_BLOCKS_A_WORKER * workers)
+    points = min(_BLOCK_SECONDS / cost, max(shared_out, _LEAST_BLOCK_SECONDS / cost))
+    tiling = chunking.tiling(
+        plan.grid.sizes, blocks.pattern_bytes(outputs, plan.angles), points, plan.solver.batch
+    )
+    results = {
+        name: (tuple(plan.angles) if variable.angular else (), variable.dtype, plan.solver.result_attrs(name))
+        for name, variable in outputs.items()
+    }
+    sizes = plan.grid.sizes | {dim: len(values) for dim, values in plan.angles.items()}
+    return writing.create_generation(
+        folder, plan.name, template_of(plan), writing.result_layouts(sizes, results, tiling)
+    )
+
+
+def _solve_blocks(
+    target: Generation,
+    pointer: Pointer,
+    counts: list[int],
+    prepared: PreparedPlan,
+    settings: _Settings,
+    lease: Lease,
+) -> list[int]:
+    """Have workers solve and store the pending and failed points. Returns the new counts by status."""
+    plan, remaining = prepared.plan, _open_points(counts)
+    if not remaining:
+        return counts
+    if pointer.live == target.generation and pointer.counts:
+        pointer.revised().write(target.folder)
+    total, lock = plan.grid.size, threading.Lock()
+    lease.progress.update(done=total - remaining, total=total)
+    job = scheduling.Job(target, plan.grid, plan.solver.batch, prepared.run, lease.place)
+    with progress_bar(plan.name, total - remaining, total, settings.progress) as show:
+
+        def advance(points: int) -> None:
+            with lock:
+                lease.progress["done"] += points
+                show(lease.progress["done"])
+
+        work = _open_blocks(target, prepared.trial.outcomes)
+        if settings.client:
+            scheduling.run_on_cluster(job, work, settings.client, advance)
+        else:
+            scheduling.run_here(job, work, settings.workers, advance)
+    return target.count_statuses()
+
+
+def _open_points(counts: list[int]) -> int:
+    return counts[Status.PENDING] + counts[Status.FAILED]
+
+
+def _open_blocks(target: Generation, tried: dict[Index, Outcome]) -> Iterator[scheduling.Work]:
+    """The blocks with work left, each with the outcomes that the trial found within it."""
+    by_block: dict[Index, dict[Index, Outcome]] = defaultdict(dict)
+    for point, outcome in tried.items():
+        parts = [divmod(i, size) for i, size in zip(point, target.block, strict=True)]
+        by_block[tuple(block for block, _ in parts)][tuple(within for _, within in parts)] = outcome
+    yield from by_block.items()
+    written = set(target.written_blocks())
+    for index in target.blocks():
+        if index not in by_block and (index not in written or is_open(target.block_status(index)).any()):
+            yield index, {}
+
+
+def _write_live(
+    target: Generation,
+    pointer: Pointer,
+    before: list[int],
+    after: list[int],
+    state: growth.BuildState,
+    lease: Lease,
+) -> None:
+    """Name the generation as the live one, and merge its chunks if they are too small to read quickly."""
+    was_live = pointer.live == target.generation
+    if _open_points(before) or not was_live or pointer.counts != after:
+        check_held(lease.place, target.name)
+        lineage = pointer.lineage if was_live or state.keeps_live else new_token()
+        pointer = finishing.make_live(target, pointer, after, built=True, lineage=lineage)
+    # Failed points will be tried again, and small blocks share that work out.
+    if not after[Status.FAILED] and (copy := finishing.merged(target)):
+        check_held(lease.place, target.name)
+        finishing.make_live(copy, pointer, after)
+
+
+def estimate(
+    root: DatabaseRoot,
+    recipe: Recipe,
+    method: str | Sequence[str] | None = None,
+    *,
+    workers: int | None = None,
+    discard: bool = False,
+) -> list[Estimate]:
+    """What building a recipe would take. Nothing is written; a point may be solved as a sample."""
+    return estimate_plans(root, plans_of(recipe, method), workers, discard)
 
 
 def estimate_plans(
     root: DatabaseRoot, plans: Sequence[Plan], workers: int | None = None, discard: bool = False
 ) -> list[Estimate]:
-    """What building the plans would take. Nothing is written; a point may be solved as a sample."""
+    """What building the plans would take."""
     count = _worker_count(workers)
-    with _prepared(root, plans, discard, DEFAULT_TIME_LIMIT, 1, check_space=False) as builds:
-        return [build.estimate(count) for build in builds]
+    with _prepared(root, plans, discard, DEFAULT_TIME_LIMIT) as prepared:
+        return [estimating.estimate_of(one, count) for one in prepared]
 
 
 def _worker_count(workers: int | None) -> int:
@@ -91,259 +252,26 @@ def _prepared(
     plans: Sequence[Plan],
     discard: bool,
     time_limit: float | None,
-    workers: int,
+    workers: int = 1,
     client: Any = None,
-    check_space: bool = True,
-) -> Iterator[list["_Build"]]:
-    if time_limit is not None and not time_limit > 0:
-        raise InputError(f"time_limit: give a positive number of seconds, not {time_limit!r}.")
+) -> Iterator[list[PreparedPlan]]:
+    """The plans, compared with the store, and their solvers tried. Their processes end with the context."""
+    prepared = [PreparedPlan(growth.build_state(root, plan, discard), time_limit, client) for plan in plans]
     with contextlib.ExitStack() as stack:
-        for plan in plans if check_space else ():
-            _refuse_vast_growth(root, plan)
-        builds = [
-            _Build(root, build_state(root, plan, discard), discard, time_limit, client) for plan in plans
-        ]
-        for build in builds:
-            stack.callback(build.stop)
-            build.learn_outputs(workers if build is builds[0] else 1)
-        needed, free = sum(build.bytes_to_write for build in builds), root.place.free_space()
-        if not check_space or free < needed < _BEST_COMPRESSION * free:
-            for build in builds:
-                build.learn_compression()
-            needed = sum(build.bytes_to_write for build in builds)
-        if check_space and needed > free:
-            raise _no_room(root, needed)
-        yield builds
+        for one in prepared:
+            stack.callback(one.close)
+            one.learn_outputs(workers if one is prepared[0] else 1)
+        yield prepared
 
 
-def _refuse_vast_growth(root: DatabaseRoot, plan: Plan) -> None:
-    """Refuse what cannot fit however it compresses, before its points are matched one by one."""
-    stored = root.find(plan.name)
-    if stored and plan.grid.size > math.prod(stored.shape):
-        share = screening.declared_cost(plan)[1]
-        outputs = blocks.declared_outputs(stored.results, {})
-        kept = {**plan.angles, **{name: stored.axes[name] for name in plan.defaulted if name in stored.axes}}
-        needed = share * plan.grid.size * blocks.point_bytes(outputs, kept)
-        if needed > _BEST_COMPRESSION * (root.place.free_space() + _size_of_next(stored)):
-            raise _no_room(root, needed)
-
-
-def _size_of_next(stored: StoredDataset) -> int:
-    return (stored.folder / stored.pointer.next).size() if stored.pointer.next else 0
-
-
-def _no_room(root: DatabaseRoot, needed: float) -> InputError:
-    return InputError(
-        f"The build needs about {format_bytes(needed)} of disk space, and "
-        f"{format_bytes(root.place.free_space())} is free at {root.place.url}. "
-        "Use fewer points or angles, or another --db."
-    )
-
-
-class _Build:
-    """The build of one dataset."""
-
-    def __init__(
-        self, root: DatabaseRoot, found: BuildState, discard: bool, time_limit: float | None, client: Any
-    ) -> None:
-        self.root, self.discard, self.time_limit, self.client = root, discard, time_limit, client
-        self.folder = root.folder(found.plan.name)
-        self._adopt(found)
-
-    def _adopt(self, found: BuildState) -> None:
-        self.found, self.plan = found, found.plan
-        self.cost, self.share = screening.declared_cost(self.plan)
-        cost, remaining = self.cost or COSTLY, self.plan.grid.size - found.settled
-        brief = self.plan.solver.builtin and cost < COSTLY and cost * remaining < _THREAD_SECONDS
-        self.run = Runner(self.plan.task, isolated=not brief, time_limit=self.time_limit)
-        self.trial, self.compressed = Trial(), 1.0
-
-    def stop(self) -> None:
-        self.run.stop()
-
-    def _try_solver(self) -> Trial:
-        if self.client is None:
-            return try_solver(self.plan, self.run)
-        with scheduling.on_cluster(self.run, self.client) as run:
-            return try_solver(self.plan, run)
-
-    def _survey_again(self) -> None:
-        """Once nobody else can write. Another build may have refined the study, or chosen its angles."""
-        self.found = found = build_state(self.root, self.plan, self.discard)
-        if found.plan.recipe() != self.plan.recipe():
-            self.stop()
-            self._adopt(found)
-            self.learn_outputs(1)
-        elif found.outputs:
-            self.outputs = found.outputs
-
-    def learn_outputs(self, workers: int) -> None:
-        """From the store, from a built-in method's declaration, or by a trial."""
-        solver, outputs = self.plan.solver, self.found.outputs
-        if outputs is None and solver.builtin and solver.outputs:
-            outputs = blocks.declared_outputs(solver.outputs, self.plan.options)
-        if not outputs and self.client is None:
-            self.run.get_ready(min(workers, self.plan.grid.size))
-        self.trial = Trial(outputs) if outputs else self._try_solver()
-        self.outputs = self.trial.outputs
-        self.cost = self.cost or self.trial.cost or (self.found.pointer and self.found.pointer.cost) or 1.0
-
-    def learn_compression(self) -> None:
-        """From one solved point, if there is one or it is cheap to get."""
-        if not (self.trial.outcomes or self.found.solved) and (self.cost or 0) < _SAMPLE_SECONDS:
-            with contextlib.suppress(InputError):
-                self.trial = self._try_solver()
-        source = self.found.target or next((match.stored for match in self.found.matches), None)
-        if source and self.found.solved:
-            self.compressed = min(source.place.size() / self.bytes_of(self.found.solved), 1.0)
-        else:
-            self.compressed = self.trial.compressed_share()
-
-    def bytes_of(self, solved: float) -> int:
-        return round(solved * self.compressed * blocks.point_bytes(self.outputs, self.plan.angles))
-
-    @property
-    def bytes_to_write(self) -> int:
-        return self.bytes_of(
-            self.share * (self.plan.grid.size - (self.found.settled if self.found.target else 0))
-        )
-
-    def estimate(self, workers: int) -> Estimate:
-        size, remaining = self.plan.grid.size, self.plan.grid.size - self.found.settled
-        work = remaining * self.share * (self.cost or 0) + self.bytes_to_write / _WRITE_SPEED
-        seconds = _START_SECONDS + work / min(workers, remaining) if remaining else 0.0
-        return Estimate(self.plan.name, size, remaining, self.bytes_of(self.share * size), seconds)
-
-    def carry_out(self, workers: int, progress: bool | None) -> DatasetReport:
-        start, name = time.monotonic(), self.plan.name
-        with Lease(self.folder, name) as lease:
-            self._survey_again()
-            try:
-                if self.client is None:  # they load while the generation is laid out
-                    self.run.get_ready(min(workers, self.plan.grid.size - self.found.settled))
-                target, pointer = self._target(workers)
-                before = target.count_statuses()
-                if remaining := before[Status.PENDING] + before[Status.FAILED]:
-                    self._solve(target, pointer, lease, remaining, workers, progress)
-                counts = target.count_statuses() if remaining else before
-                failures = _failures(target) if counts[Status.FAILED] else {}
-                if remaining or pointer.live != target.generation or pointer.counts != counts:
-                    pointer = self._finish(target, pointer, counts, lease)
-                self._merge(target, pointer, counts, lease)
-            except BaseException:
-                if lease.place.exists():
-                    self.root.tidy(name)
-                raise
-            finally:
-                self.stop()
-        catalog.note_change(self.root, name)
-        reused, done = (n[Status.DONE] + n[Status.OUT_OF_RANGE] for n in (before, counts))
-        return DatasetReport(
-            name,
-            solved=done - reused,
-            reused=reused,
-            not_applicable=counts[Status.NOT_APPLICABLE],
-            failed=counts[Status.FAILED],
-            out_of_range=counts[Status.OUT_OF_RANGE],
-            seconds=time.monotonic() - start,
-            failures=failures,
-        )
-
-    def _target(self, workers: int) -> tuple[Generation, Pointer]:
-        """The generation to solve in, which the pointer then names as live or as next."""
-        found = self.found
-        pointer = found.pointer or Pointer().write(self.folder)
-        writing.clear_leftovers(self.folder, pointer)
-        if found.target and set(found.target.results) == set(self.outputs):
-            if pointer.counts is None or pointer.next:
-                writing.clear_partial_files(found.target.place)
-            return found.target, pointer
-        target = self._new_generation(workers)
-        if found.matches:
-            growth.copy_points(target, found.matches)
-        if found.live_has_results:
-            pointer = replace(pointer, next=target.generation, cost=self.cost)
-        else:
-            pointer = Pointer(live=target.generation, cost=self.cost, updated=finishing.now())
-        writing.clear_leftovers(self.folder, pointer.write(self.folder))
-        return target, pointer
-
-    def _new_generation(self, workers: int) -> Generation:
-        plan, cost = self.plan, self.cost or 1.0
-        shared_out = (plan.grid.size - self.found.settled) / (_BLOCKS_A_WORKER * workers)
-        points = min(_BLOCK_SECONDS / cost, max(shared_out, _LEAST_BLOCK_SECONDS / cost))
-        tiling = chunking.tiling(
-            plan.grid.sizes, blocks.pattern_bytes(self.outputs, plan.angles), points, plan.solver.batch
-        )
-        results = {
-            name: (
-                tuple(plan.angles) if variable.angular else (),
-                variable.dtype,
-                plan.solver.result_attrs(name),
-            )
-            for name, variable in self.outputs.items()
-        }
-        sizes = plan.grid.sizes | {dim: len(values) for dim, values in plan.angles.items()}
-        return writing.create_generation(
-            self.folder, plan.name, template_of(plan), writing.result_layouts(sizes, results, tiling)
-        )
-
-    def _solve(
-        self,
-        target: Generation,
-        pointer: Pointer,
-        lease: Lease,
-        remaining: int,
-        workers: int,
-        shown: bool | None,
-    ) -> None:
-        if pointer.live == target.generation and pointer.counts:
-            pointer.revised().write(self.folder)
-        total, lock = self.plan.grid.size, threading.Lock()
-        lease.progress.update(done=total - remaining, total=total)
-        job = scheduling.Job(target, self.plan.grid, self.plan.solver.batch, self.run, lease.place)
-        with progress_bar(self.plan.name, total - remaining, total, shown) as show:
-
-            def advance(points: int) -> None:
-                with lock:
-                    lease.progress["done"] += points
-                    show(lease.progress["done"])
-
-            if self.client:
-                scheduling.run_on_cluster(job, self._open_blocks(target), self.client, advance)
-            else:
-                scheduling.run_here(job, self._open_blocks(target), workers, advance)
-
-    def _open_blocks(self, target: Generation) -> Iterator[scheduling.Work]:
-        tried: dict[Index, dict[Index, Any]] = defaultdict(dict)
-        for place, outcome in self.trial.outcomes.items():
-            parts = [divmod(i, size) for i, size in zip(place, target.block, strict=True)]
-            tried[tuple(block for block, _ in parts)][tuple(within for _, within in parts)] = outcome
-        yield from tried.items()
-        written = set(target.written_blocks())
-        for index in target.blocks():
-            if index not in tried and (index not in written or is_open(target.block_status(index)).any()):
-                yield index, {}
-
-    def _finish(self, target: Generation, pointer: Pointer, counts: list[int], lease: Lease) -> Pointer:
-        check_held(lease.place, self.plan.name)
-        same_lineage = pointer.live == target.generation or self.found.keeps_live
-        return finishing.make_live(
-            target, pointer, counts, built=True, lineage=pointer.lineage if same_lineage else new_token()
-        )
-
-    def _merge(self, target: Generation, pointer: Pointer, counts: list[int], lease: Lease) -> None:
-        # Failed points will be tried again, and small blocks share that work out.
-        if not counts[Status.FAILED] and (copy := finishing.merged(target)):
-            check_held(lease.place, self.plan.name)
-            finishing.make_live(copy, pointer, counts)
-
-
-def _failures(generation: Generation) -> dict[str, int]:
-    codes: Counter[int] = Counter()
-    for index in generation.blocks():
-        if (failed := generation.block_status(index) == Status.FAILED).any():
-            selection = dict(zip(generation.dims, generation.region(index), strict=True))
-            codes.update(generation.read("reason", selection)[failed].tolist())
-    texts = generation.reason_texts()
-    return {texts.get(code, "unknown"): count for code, count in codes.most_common()}
+@contextlib.contextmanager
+def _sole_writer(root: DatabaseRoot, name: str) -> Iterator[Lease]:
+    """Hold a dataset's lease. Tidy up after a fault, and bring the index up to date after success."""
+    with Lease(root.folder(name), name) as lease:
+        try:
+            yield lease
+        except BaseException:
+            if lease.place.exists():
+                root.tidy(name)
+            raise
+    catalog.note_change(root, name)

@@ -1,20 +1,146 @@
-"""Which points of a stored generation a plan can keep, and copying them."""
+"""How a plan stands to what is stored under its name: which solved points it keeps, and copying them."""
 
+import dataclasses
 import json
 import math
 from collections.abc import Iterator
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from patterndb.core.errors import short_repr
+from patterndb.core.errors import InputError, short_repr
 from patterndb.core.units import format_quantity
 from patterndb.pattern.status import Status, is_solved
+from patterndb.pattern.variables import VARIABLES, Variable
+from patterndb.recipes import angles
 from patterndb.recipes.grid import WAVE_AXES, Grid, needs
 from patterndb.recipes.plan import Plan
 from patterndb.store import writing
 from patterndb.store.generation import Generation, Index
+from patterndb.store.pointer import Pointer, read_pointer
+from patterndb.store.root import DatabaseRoot
+
+_HINT = "Use another name or label to keep both, or --discard (discard=True) to let them go."
+
+
+@dataclass
+class BuildState:
+    """`target` is the generation to go on with; without one, a new one is filled from `matches`."""
+
+    plan: Plan
+    pointer: Pointer | None = None
+    target: Generation | None = None
+    matches: list["Match"] = field(default_factory=list)
+    solved: int = 0  # points of the plan that are solved already
+    settled: int = 0  # those, and the ones known not to apply
+    live_has_results: bool = False
+    keeps_live: bool = True  # whether the same coordinates mean the same results as in the live generation
+
+    @property
+    def unsettled(self) -> int:
+        return self.plan.grid.size - self.settled
+
+    @property
+    def source(self) -> Generation | None:
+        """A generation that holds solved points of the plan."""
+        return (self.target or self.matches[0].stored) if self.solved else None
+
+    @property
+    def outputs(self) -> dict[str, Variable] | None:
+        """The variables, if stored results show them."""
+        if (source := self.source) is None:
+            return None
+        layouts = {name: source.variables[name] for name in source.results}
+        return {name: VARIABLES.get(name) or Variable(v.dtype.name, "1", name) for name, v in layouts.items()}
+
+
+def build_state(root: DatabaseRoot, plan: Plan, discard: bool) -> BuildState:
+    """Compare a plan with what is stored under its name. Refuse one that would lose solved points."""
+    live = root.find(plan.name)
+    if live is None:
+        return BuildState(plan, read_pointer(root.folder(plan.name), plan.name))
+    pointer = live.pointer
+    staged = Generation(live.folder, plan.name, pointer.next) if pointer.next else None
+    counts = {g: np.array(g.count_statuses()) for g in (staged, live) if g}
+    solved = {g: int(n[Status.DONE] + n[Status.OUT_OF_RANGE]) for g, n in counts.items()}
+    own = [g for g in counts if g is staged or pointer.built]
+    if own and not discard:
+        plan = _with_refined_values(plan, own[0])
+    for generation in own:
+        if solved[generation] and (kept := _with_stored_angles(plan, generation, discard)):
+            plan = kept
+            break
+    state = BuildState(plan, pointer, live_has_results=solved[live] > 0)
+    state.keeps_live = live in own and not difference(plan, live) and _same_rules(plan, live)
+    for generation in own:
+        if is_same(plan, generation):
+            state.target, state.solved = generation, solved[generation]
+            state.settled = state.solved + int(counts[generation][Status.NOT_APPLICABLE])
+            if generation is staged and solved[live] and not discard:
+                _match(plan, live, solved[live], live in own, discard)
+            return state
+    for generation in filter(solved.get, counts):
+        match, kept_points = _match(plan, generation, solved[generation], generation in own, discard)
+        if match:
+            state.matches.append(match)
+            state.solved = state.settled = min(max(state.solved, kept_points), plan.grid.size)
+    return state
+
+
+def _match(
+    plan: Plan, stored: Generation, solved: int, built: bool, discard: bool
+) -> tuple["Match | None", int]:
+    cause = difference(plan, stored) if built else "it was added or imported, not built"
+    match, kept, lost = None, 0, solved
+    if cause is None:
+        match = Match(plan, stored)
+        kept, lost, example = match.tally()
+        cause = f"the recipe leaves out {example}"
+    if lost and not discard:
+        whose = "" if hasattr(stored, "pointer") else " of an unfinished build"
+        raise InputError(
+            f"{plan.name}: this would discard {lost:,} solved points{whose}, as {cause}. {_HINT}"
+        )
+    return (match if kept else None), kept
+
+
+def _same_rules(plan: Plan, stored: Generation) -> bool:
+    old = Grid.from_recipe(stored.attrs["recipe"])
+    shared = all(plan.grid.designs.get(name, own) == own for name, own in old.designs.items())
+    return list(old.axes) == list(plan.grid.axes) and old.rules == plan.grid.rules and shared
+
+
+def _with_refined_values(plan: Plan, stored: Generation) -> Plan:
+    """The plan with the values that `refine` added, so that the user's recipe still builds it."""
+    refined = json.loads(stored.attrs.get("refined", "{}"))
+    axes = {dim: np.union1d(plan.grid.axes[dim], refined[dim]) for dim in refined if dim in plan.grid.axes}
+    return plan.with_axes(axes) if axes else plan
+
+
+def _with_stored_angles(plan: Plan, stored: Generation, discard: bool) -> Plan | None:
+    """The plan with the angles of the first build, where its recipe leaves them open and they still serve."""
+    if not plan.angles or not set(plan.angles) <= set(stored.axes):
+        return None
+    kept = dataclasses.replace(
+        plan, angles={**plan.angles, **{name: stored.axes[name] for name in plan.defaulted}}
+    )
+    if difference(kept, stored):
+        return None
+    model, old = plan.solver.model, Grid.from_recipe(stored.attrs["recipe"])
+    for name in plan.defaulted:
+        values = kept.angles[name]
+        if angles.resolves(name, values, model, old) and not angles.resolves(name, values, model, plan.grid):
+            if discard:
+                return None
+            raise InputError(
+                f"{plan.name}: its {len(values)} values of {name}, chosen at the first build, "
+                f"cannot resolve the grown study, which needs {len(plan.angles[name])}; and new angles mean "
+                "solving every point again. Use another name to keep both, or --discard (discard=True) "
+                "to start afresh."
+            )
+    return kept
 
 
 def is_same(plan: Plan, stored: Generation) -> bool:
@@ -47,8 +173,8 @@ def difference(plan: Plan, stored: Generation) -> str | None:
     ):
         return "it holds other points than its recipe lists"
     taken = {*plan.grid.units, *plan.grid.axes, *plan.angles, *grid.used_names, "design"}
-    for name in ({*grid.units, *stored.axes} - taken) | ({*plan.grid.axes} & {*WAVE_AXES}) - {*grid.axes}:
-        return f"the solver's arguments have changed ({name})"
+    if names := ({*grid.units, *stored.axes} - taken) | ({*plan.grid.axes} & {*WAVE_AXES}) - {*grid.axes}:
+        return f"the solver's arguments have changed ({min(names)})"
     return None
 
 
@@ -86,7 +212,8 @@ class Match:
                 [mask[i] for mask, i in zip(self._kept, _split(self.old, region), strict=True)]
             )
             kept, lost = kept + int((solved & keeps).sum()), lost + int((solved & ~keeps).sum())
-            for within in np.argwhere(solved & ~keeps)[: not example]:
+            if lost and not example:
+                within = np.argwhere(solved & ~keeps)[0]
                 example = self._described([part.start + i for part, i in zip(region, within, strict=True)])
         return kept, lost, example
 

@@ -10,8 +10,8 @@ import numpy as np
 import xarray as xr
 
 from patterndb.build import blocks
+from patterndb.build.preparing import try_solver
 from patterndb.build.template import assemble
-from patterndb.build.trial import try_solver
 from patterndb.build.workers.runner import COSTLY, Runner
 from patterndb.core.errors import InputError, NotApplicable
 from patterndb.pattern.status import reason_code
@@ -58,7 +58,7 @@ def sweep(recipe: Recipe, method: str | None = None) -> xr.Dataset:
         "reason": _part(solved, "reason", "uint32", {}),
         "status": _part(solved, "status", "uint8", {}),
     }
-    return assemble(plan, outputs, arrays, _foreseen_reasons(plan))
+    return assemble(plan, outputs, arrays, _foreseen_reasons(plan) if plan.solver.builtin else {})
 
 
 def _solve_block(grid: Grid, batch: str | None, outputs: Any, angles: Any, run: Runner, region: Any) -> Any:
@@ -86,7 +86,7 @@ def _part(solved: da.Array, name: str, dtype: str, angles: dict[str, int]) -> da
 def _foreseen_reasons(plan: Plan) -> dict[int, str]:
     """The reasons that cheap checks give. `patterndb.reasons` also knows those that turn up later."""
     texts = set()
-    for index in plan.grid.samples(256) if plan.solver.builtin else ():
+    for index in plan.grid.samples(256):
         try:
             with contextlib.suppress(ArithmeticError, ValueError):
                 texts.add(plan.solver.screen(plan.grid.point(index) | dict(plan.options)))

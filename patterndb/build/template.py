@@ -62,7 +62,7 @@ def assemble(
     dims = tuple(plan.grid.axes)
     variables = {
         name: ArrayWithDims(
-            dims + tuple(plan.angles) * (name in outputs and outputs[name].angular),
+            (*dims, *plan.angles) if name in outputs and outputs[name].angular else dims,
             array,
             plan.solver.result_attrs(name),
         )
@@ -119,8 +119,8 @@ def _valid(plan: Plan) -> ArrayWithDims:
     dims = plan.grid.dims_behind(argument_names(hook))
     valid = _table(plan.grid, dims, functools.partial(_ask, hook, given, False), bool, plan.angles)
     names, values = list(valid.dims), valid.values
-    for axis in reversed(range(len(dims))) if isinstance(values, np.ndarray) else ():
-        if (values == values.take([0], axis)).all():
+    for axis in reversed(range(len(dims))):
+        if isinstance(values, np.ndarray) and (values == values.take([0], axis)).all():
             values = values.take(0, axis)
             del names[axis]
     return ArrayWithDims(tuple(names), values, variable_attrs("valid"))

@@ -31,7 +31,7 @@ class DatasetTemplate(NamedTuple):
         return cls(data, coords, dict(ds.attrs))
 
     def dataset(self, results: Mapping[str, ArrayWithDims] | None = None) -> "xr.Dataset":
-        """The dataset of this frame, with its results if they are given."""
+        """The dataset of this template, with its results if they are given."""
         import xarray as xr
 
         return xr.Dataset({**(results or {}), **self.data}, self.coords, self.attrs)

@@ -1,4 +1,4 @@
-"""Trying a user's solver before a sweep, to check what it returns and to learn what it costs."""
+"""Learning what a solver returns and what it costs, before its dataset is laid out."""
 
 import time
 from dataclasses import dataclass, field
@@ -7,19 +7,80 @@ from typing import Any
 import numpy as np
 
 from patterndb.build import blocks
+from patterndb.build.growth import BuildState
+from patterndb.build.workers import scheduling
+from patterndb.build.workers.runner import COSTLY, Runner
 from patterndb.core.errors import InputError
 from patterndb.pattern.status import Status, is_solved
 from patterndb.pattern.variables import FIELD_NAMES, Variable
+from patterndb.recipes import screening
 from patterndb.recipes.plan import Plan
 from patterndb.solvers.calling import Outcome, WrongOutput
 from patterndb.store.encoding import ArraySpec
 
+_THREAD_SECONDS = 4.0  # less work than this is done before processes would repay their start
 _BATCH = 4
 _PATIENCE_SECONDS = 30.0
 _PATIENCE_POINTS = 50
 # A first call that takes this long may have spent it on imports or compiling, so a second is timed.
 _DOUBTFUL_SECONDS = (0.02, 5.0)
 _FEW_POINTS = 256  # in so small a grid, blocks that are too small cost nothing
+
+
+class PreparedPlan:
+    """A plan with its `state` in the store, the runner of its solver, and what is known of that solver.
+
+    `cost` is the seconds that a point takes, and `share` the share of points at which the method applies.
+    """
+
+    def __init__(self, state: BuildState, time_limit: float | None, client: Any) -> None:
+        self._time_limit, self._client = time_limit, client
+        self._adopt(state)
+
+    def _adopt(self, state: BuildState) -> None:
+        self.state, self.plan, self.trial = state, state.plan, Trial()
+        self._declared_cost, self.share = screening.declared_cost(self.plan)
+        cost = self._declared_cost or COSTLY
+        quick = self.plan.solver.builtin and cost < COSTLY and cost * state.unsettled < _THREAD_SECONDS
+        self.run = Runner(self.plan.task, isolated=not quick, time_limit=self._time_limit)
+
+    def learn_outputs(self, workers: int) -> None:
+        """Set `outputs` and `cost`: from the store, from a built-in method's declaration, or by a trial."""
+        solver, outputs, pointer = self.plan.solver, self.state.outputs, self.state.pointer
+        if outputs is None and solver.builtin and solver.outputs:
+            outputs = blocks.declared_outputs(solver.outputs, self.plan.options)
+        if not outputs:
+            self.start_processes(workers)
+            self.run_trial()
+        self.outputs = outputs or self.trial.outputs
+        self.cost = self._declared_cost or self.trial.cost or (pointer and pointer.cost) or 1.0
+
+    def update(self, state: BuildState) -> None:
+        """Take a newer state of the store, and prepare afresh if that changed the plan."""
+        if state.plan.recipe() != self.plan.recipe():
+            self.close()
+            self._adopt(state)
+            self.learn_outputs(1)
+        else:
+            self.state, self.outputs = state, state.outputs or self.outputs
+
+    @property
+    def point_bytes(self) -> int:
+        return blocks.point_bytes(self.outputs, self.plan.angles)
+
+    def run_trial(self) -> None:
+        if self._client is None:
+            self.trial = try_solver(self.plan, self.run)
+        else:
+            with scheduling.on_cluster(self.run, self._client) as run:
+                self.trial = try_solver(self.plan, run)
+
+    def start_processes(self, workers: int) -> None:
+        if self._client is None:
+            self.run.get_ready(min(workers, self.state.unsettled))
+
+    def close(self) -> None:
+        self.run.stop()
 
 
 @dataclass
@@ -61,8 +122,10 @@ def try_solver(plan: Plan, run: blocks.Runner) -> Trial:
         raise _nothing_solved(plan, trial)
     if plan.solver.outputs is not None:
         declared = blocks.declared_outputs(plan.solver.outputs, plan.options)
-        for name in set(trial.outputs) - set(declared):
-            raise WrongOutput(f"solver {plan.solver.name} returned {name}, which its `outputs` do not list.")
+        if extra := set(trial.outputs) - set(declared):
+            raise WrongOutput(
+                f"solver {plan.solver.name} returned {min(extra)}, which its `outputs` do not list."
+            )
         trial.outputs = declared | trial.outputs
     # If every point failed, the dataset only records why; the next build tries again.
     trial.outputs = trial.outputs or blocks.declared_outputs(
@@ -82,9 +145,9 @@ def _try_at(plan: Plan, run: blocks.Runner, index: tuple[int, ...], trial: Trial
     [(_, group)] = blocks.open_groups(plan.grid, plan.solver.batch, region, wanted)
     [outcome] = run([group])
     for i, within in enumerate(np.ndindex(wanted.shape)):
-        place: Any = tuple(part.start + offset for part, offset in zip(region, within, strict=True))
+        point = tuple(part.start + offset for part, offset in zip(region, within, strict=True))
         results = {name: array[i : i + 1] for name, array in outcome.results.items()}
-        trial.outcomes[place] = Outcome([outcome.status[i]], [outcome.reasons[i]], results)
+        trial.outcomes[point] = Outcome([outcome.status[i]], [outcome.reasons[i]], results)
     if isinstance(outcome.error, WrongOutput):
         raise outcome.error
     if solved := int(is_solved(np.array(outcome.status)).sum()):
@@ -98,7 +161,7 @@ def _beside(index: tuple[int, ...], plan: Plan, trial: Trial) -> tuple[int, ...]
     shape, size = plan.grid.shape, plan.grid.size
     start = int(np.ravel_multi_index(index, shape))
     onward = (tuple(map(int, np.unravel_index((start + i) % size, shape))) for i in range(size))
-    return next((place for place in onward if place not in trial.outcomes), index)
+    return next((point for point in onward if point not in trial.outcomes), index)
 
 
 def _nothing_solved(plan: Plan, trial: Trial) -> InputError:
