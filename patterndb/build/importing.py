@@ -1,4 +1,7 @@
-"""Pattern files become one dataset of the database: a single file, or the exports of a parameter sweep."""
+"""Pattern files become one dataset of the database: a single file, or the exports of a parameter sweep.
+
+An import lists the files, reads each, assembles one dataset and stores it.
+"""
 
 import hashlib
 import json
@@ -69,43 +72,51 @@ def import_files(
     root.folder(name)  # refuses a bad name before any file is read
     if root.holds(name) and not overwrite:
         raise InputError(f"{name} exists. Choose another name, or ask for --overwrite (overwrite=True).")
-    listed = _listed([files] if isinstance(files, str | os.PathLike) else list(files), template, manifest)
-    add_fixed(listed, dict(parameters or {}))
-    ds = described(_read_all(listed, options), name, azimuthal_order, polarization)
+    listed = _list_files(files, template, manifest, parameters or {}, options.get("frequency"))
+    parts, records = _read_files(listed, options)
+    ds = described(_assemble(parts, records, listed), name, azimuthal_order, polarization)
     ds.attrs["title"] = one_line(title or ds.attrs.get("title") or f"Imported from {_summary(listed.names)}")
     add(root, ds, name, overwrite=overwrite)
-    status = ds["status"].values
-    return ImportReport(
-        name,
-        len(set(listed.paths)),
-        int(np.sum(is_solved(status))),
-        int(np.sum(status == Status.ABSENT)),
-        {dim: ds.sizes[dim] for dim in (*design_dims(ds), *angle_dims(ds))},
-        ds.attrs["quantity"],
-        ds.attrs["polarization"],
-        ds.attrs.get("frame", _OUR_FRAME),
-        tuple(listed.skipped),
-    )
+    return _report(ds, name, listed)
 
 
-def _listed(files: list[PathLike], template: str | None, manifest: PathLike | None) -> Listed:
-    if manifest is None and template is None and len(files) == 1 and is_manifest(files[0]):
-        return read_manifest(files[0])
-    if manifest is not None:
-        if template is not None or any(not os.path.isdir(path) for path in files):
+def _list_files(
+    files: PathLike | Iterable[PathLike],
+    template: str | None,
+    manifest: PathLike | None,
+    fixed: Mapping[str, Any],
+    frequency: Any,
+) -> Listed:
+    """The files to read, each with its design point."""
+    paths = [files] if isinstance(files, str | os.PathLike) else list(files)
+    if manifest is None and template is None and len(paths) == 1 and is_manifest(paths[0]):
+        listed = read_manifest(paths[0])
+    elif manifest is not None:
+        if template is not None or any(not os.path.isdir(path) for path in paths):
             raise InputError("A manifest names its own files; give no other files and no template with it.")
-        return read_manifest(manifest)
-    if not files and template is None:
+        listed = read_manifest(manifest)
+    elif not paths and template is None:
         raise InputError("Name the files or the folder to import, or a manifest.")
-    return list_files(files, template) if files else list_files([str(template)], None)
+    else:
+        listed = list_files(paths, template) if paths else list_files([str(template)], None)
+    add_fixed(listed, dict(fixed))
+    if frequency is not None:
+        _spread_frequencies(listed, frequency)
+    return listed
 
 
-def _summary(names: list[str]) -> str:
-    return names[0] if len(names) == 1 else f"{names[0]} and {len(names) - 1} more"
+def _spread_frequencies(listed: Listed, frequency: Any) -> None:
+    """With one frequency for each of several files that nothing else tells apart, each file takes its own."""
+    if "frequency" in listed.points[0]:
+        raise InputError("The template or manifest gives the frequencies; leave out the option frequency.")
+    values = parse_numbers(frequency, "Hz", "frequency").ravel()
+    if 1 < len(listed.points) == len(values) and all(point == listed.points[0] for point in listed.points):
+        for point, value in zip(listed.points, values.tolist(), strict=True):
+            point["frequency"] = value
 
 
-def _read_all(listed: Listed, options: dict[str, Any]) -> xr.Dataset:
-    _spread_frequencies(listed, options)
+def _read_files(listed: Listed, options: dict[str, Any]) -> tuple[list[Contents] | xr.Dataset, list[Any]]:
+    """What the files hold, and a record of each. A lone NetCDF file is a whole dataset already."""
     parts: list[Contents] = []
     records = []
     for path, name, point in zip(listed.paths, listed.names, listed.points, strict=True):
@@ -118,27 +129,14 @@ def _read_all(listed: Listed, options: dict[str, Any]) -> xr.Dataset:
         )
         if isinstance(found, xr.Dataset):
             if len(listed.paths) == 1 and not point:
-                return found.assign_attrs(files=json.dumps(records))
+                return found, records
             found = _contents_of(found, source)
-        _place(found, {key: value for key, value in point.items() if key not in own}, source)
+        _put_at_point(found, {key: value for key, value in point.items() if key not in own}, source)
         parts.append(found)
-    ds = dataset_of(_joined(parts, listed), _summary(listed.names), mixed_angles=len(parts) == 1)
-    return ds.assign_attrs(files=json.dumps(records))
+    return parts, records
 
 
-def _spread_frequencies(listed: Listed, options: dict[str, Any]) -> None:
-    """With one frequency for each of several files that nothing else tells apart, each file takes its own."""
-    if options.get("frequency") is None:
-        return
-    if "frequency" in listed.points[0]:
-        raise InputError("The template or manifest gives the frequencies; leave out the option frequency.")
-    values = parse_numbers(options["frequency"], "Hz", "frequency").ravel()
-    if 1 < len(listed.points) == len(values) and all(point == listed.points[0] for point in listed.points):
-        for point, value in zip(listed.points, values.tolist(), strict=True):
-            point["frequency"] = value
-
-
-def _place(contents: Contents, point: dict[str, Any], source: InputFile) -> None:
+def _put_at_point(contents: Contents, point: dict[str, Any], source: InputFile) -> None:
     """Put a file's patterns at its point, in the stored precision."""
     for samples in contents.patterns:
         if clash := [key for key in point if samples.point.get(key, point[key]) != point[key]]:
@@ -146,6 +144,12 @@ def _place(contents: Contents, point: dict[str, Any], source: InputFile) -> None
             raise source.error(f"the file itself states {stated}, unlike its name or the manifest.")
         samples.point = point | samples.point
         samples.fields = {key: values.astype(VARIABLES[key].dtype) for key, values in samples.fields.items()}
+
+
+def _assemble(parts: list[Contents] | xr.Dataset, records: list[Any], listed: Listed) -> xr.Dataset:
+    if not isinstance(parts, xr.Dataset):
+        parts = dataset_of(_joined(parts, listed), _summary(listed.names), mixed_angles=len(parts) == 1)
+    return parts.assign_attrs(files=json.dumps(records))
 
 
 def _joined(parts: list[Contents], listed: Listed) -> Contents:
@@ -188,3 +192,22 @@ def _contents_of(ds: xr.Dataset, source: InputFile) -> Contents:
         raise source.error("the file holds no solved point.")
     units = {name: ds[name].attrs["units"] for name in names}
     return Contents(patterns, ds.attrs["quantity"], ds.attrs.get("frame", _OUR_FRAME), units=units)
+
+
+def _summary(names: list[str]) -> str:
+    return names[0] if len(names) == 1 else f"{names[0]} and {len(names) - 1} more"
+
+
+def _report(ds: xr.Dataset, name: str, listed: Listed) -> ImportReport:
+    status = ds["status"].values
+    return ImportReport(
+        name,
+        len(set(listed.paths)),
+        int(np.sum(is_solved(status))),
+        int(np.sum(status == Status.ABSENT)),
+        {dim: ds.sizes[dim] for dim in (*design_dims(ds), *angle_dims(ds))},
+        ds.attrs["quantity"],
+        ds.attrs["polarization"],
+        ds.attrs.get("frame", _OUR_FRAME),
+        tuple(listed.skipped),
+    )

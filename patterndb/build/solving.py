@@ -18,7 +18,7 @@ from patterndb.pattern.status import Status, is_solved
 from patterndb.pattern.variables import VARIABLES
 from patterndb.recipes import values
 from patterndb.recipes.plan import Plan
-from patterndb.recipes.recipe import make_plan
+from patterndb.recipes.recipe import FREQUENCY, PlanRequest, make_plan
 from patterndb.solvers import registry
 from patterndb.solvers.calling import Outcome, evaluate
 from patterndb.solvers.decorator import AXES
@@ -39,16 +39,21 @@ def solve(model: str, method: str | None = None, **given: Any) -> xr.Dataset:
     solver = registry.get_solver(str(model), _method_name(model, method))
     options = {option.name: given.pop(option.name) for option in solver.options if option.name in given}
     _refuse_others_options(solver, given)
-    content = {key: given.pop(key) for key in (*AXES, "designs", "reference_frequency") if key in given}
-    keys = {"geometry": "", "options": ""}
-    if "reference_frequency" not in content and not values.is_many(content.get("frequency")):
-        content["reference_frequency"] = content.get("frequency") if _may_use_lambda(solver, given) else None
-        keys["reference_frequency"] = "frequency"
-    plan = make_plan(solver, content | {"geometry": given}, options, f"{model}/{solver.method}", Path(), keys)
+    axes = {axis: value for axis in AXES if (value := given.pop(axis, None)) is not None}
+    designs, reference = given.pop("designs", None), given.pop("reference_frequency", None)
+    if reference is None and "frequency" in axes and not values.is_many(axes["frequency"]):
+        reference = (
+            values.setting(FREQUENCY, axes["frequency"], "frequency")
+            if _may_use_lambda(solver, given)
+            else None
+        )
+    plan = make_plan(
+        PlanRequest(f"{model}/{solver.method}", solver, given, options, axes, designs, reference)
+    )
     ds, outcomes = _solved(plan)
     _warn(plan, outcomes)
     single = [
-        axis for axis in solver.axes if axis not in plan.defaulted and not values.is_many(content.get(axis))
+        axis for axis in solver.axes if axis not in plan.defaulted and not values.is_many(axes.get(axis))
     ]
     return ds.isel(dict.fromkeys(single, 0))
 

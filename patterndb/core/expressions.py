@@ -142,7 +142,7 @@ def parse_expression(
             f"{key}: {short_repr(text)} is neither one number with one unit nor arithmetic. {comma}"
             f"Arithmetic takes names under `geometry`, numbers, + - * / ** and {', '.join(FUNCTIONS)}."
         ) from None
-    for name in sorted(_names(marked) - set(quantities) - set(units)):
+    if name := min(_names(marked) - set(quantities) - set(units), default=None):
         raise InputError(
             f"{key}: {short_repr(name)} is neither a number nor a known name. {suggest(name, units)}"
         )

@@ -3,6 +3,7 @@
 import contextlib
 import itertools
 import math
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -25,7 +26,23 @@ _TURN = {"theta": 0.5, "phi": 1.0}
 _HEADROOM = 1.6
 
 
-def given_angles(name: str, value: Any, key: str) -> NDArray:
+def chosen_angles(
+    given: Mapping[str, Any], keys: Mapping[str, str], model: Model, grid: Grid
+) -> dict[str, NDArray]:
+    """The angles that `keys` lists, with their names in errors: as given, or else over the sphere."""
+    chosen = {
+        name: _given_angles(name, given[name], key) if name in given else _default_angles(name, model, grid)
+        for name, key in keys.items()
+    }
+    if (count := math.prod(map(len, chosen.values()))) > MAX_DIRECTIONS:
+        raise InputError(
+            f"theta, phi: {count:,} directions are past the limit of {MAX_DIRECTIONS:,} a pattern. "
+            "Give fewer angles."
+        )
+    return chosen
+
+
+def _given_angles(name: str, value: Any, key: str) -> NDArray:
     """`theta` or `phi` as the user gave it, in degrees."""
     angles, (low, high) = number_axis(value, "deg", key), _LIMITS[name]
     angles = np.where(np.isclose(angles, high, rtol=1e-11, atol=0), high, angles)
@@ -35,7 +52,7 @@ def given_angles(name: str, value: Any, key: str) -> NDArray:
     return angles
 
 
-def default_angles(name: str, model: Model, grid: Grid) -> NDArray:
+def _default_angles(name: str, model: Model, grid: Grid) -> NDArray:
     """Even `theta` or `phi` over the sphere, in degrees."""
     if name == "phi" and model.azimuthal_order:
         count = 8 * math.ceil((_highest_order(model, grid) + 1) / 4)

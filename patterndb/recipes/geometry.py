@@ -10,16 +10,15 @@ from numpy.typing import NDArray
 
 from patterndb.core.errors import InputError, short_repr, suggest
 from patterndb.core.expressions import parse_expression
-from patterndb.core.units import identify_unit, parse_quantity, split_quantity
+from patterndb.core.units import IDENTIFIER, identify_unit, parse_quantity, split_quantity
 from patterndb.recipes import values
-from patterndb.recipes.geometry_files import points_of_file
+from patterndb.recipes.geometry_files import points_of_file, read_designs
 from patterndb.recipes.grid import COUNT, TEXT, Grid, Rule, in_order, needs
 from patterndb.solvers.decorator import RESERVED_NAMES
 from patterndb.solvers.spec import REQUIRED, Parameter, Solver
 
 MAX_POINTS = 100_000
 
-_IDENTIFIER = re.compile(r"[A-Za-z][A-Za-z0-9_]{0,63}")
 _NOT_A_UNIT = re.compile(r"[-+*/()\s]")
 
 
@@ -31,10 +30,10 @@ class GeometryReader:
         self.parameters = {parameter.name: parameter for parameter in solver.model.parameters}
         self.units: dict[str, str | None] = {name: p.unit for name, p in self.parameters.items()}
 
-    def grid(
-        self, geometry: Mapping[str, Any], designs: Mapping[str, Mapping[str, Any]], units: Mapping[str, str]
-    ) -> Grid:
+    def grid(self, geometry: Mapping[str, Any], given_designs: Any, units: Mapping[str, Any]) -> Grid:
         """The geometry's grid, without mode and frequency. `units` is for made-up names."""
+        known = [*self.parameters, *self.solver.model.presets, *map(str, geometry)]
+        designs = read_designs(given_designs, self.folder, known)
         geometry, designs = self._swept_presets_as_designs(dict(geometry), designs)
         geometry = self._with_presets(geometry, self.prefix)
         designs = {name: self._with_presets(own, f"designs.{name}.") for name, own in designs.items()}
@@ -51,7 +50,9 @@ class GeometryReader:
         axes |= {name: self._axis(name, value) for name, value in swept.items()}
         for name, own in (own_rules or {"": {}}).items():
             self._check_complete({**rules, **own}, axes, f"designs.{name}." if name else self.prefix)
-        return Grid(axes, rules, {name: self._stored_unit(name) for name in self.units}, own_rules)
+        grid = Grid(axes, rules, {name: self._stored_unit(name) for name in self.units}, own_rules)
+        self._refuse_unused({*grid.axes, *grid.ruled_names} - grid.used_names, self.prefix)
+        return grid
 
     def _stored_unit(self, name: str) -> str:
         parameter = self.parameters.get(name)
@@ -81,8 +82,8 @@ class GeometryReader:
                     raise InputError(
                         f"{prefix}{key}: there is no {short_repr(name)}. {suggest(name, presets)}"
                     )
-                for both in set(found) & set(expanded):
-                    raise InputError(f"{prefix}{both}: `{key}` sets it already. Give one of the two.")
+                if both := set(found) & set(expanded):
+                    raise InputError(f"{prefix}{min(both)}: `{key}` sets it already. Give one of the two.")
                 expanded.update(found)
         return expanded
 
@@ -91,7 +92,7 @@ class GeometryReader:
         for name, value in given.items():
             if name in self.parameters or self.units.get(name):
                 continue
-            if name in RESERVED_NAMES or not _IDENTIFIER.fullmatch(str(name)):
+            if name in RESERVED_NAMES or not IDENTIFIER.fullmatch(str(name)):
                 known = [*self.parameters, *self.solver.model.presets]
                 raise InputError(
                     f"{self.prefix}{str(name)[:80]}: this is no parameter. {suggest(name, known)}"
@@ -100,7 +101,7 @@ class GeometryReader:
                 value.values() if isinstance(value, Mapping) else value if values.is_many(value) else [value]
             )
             shown = (self._unit_shown(item, self.prefix + name) for item in items if isinstance(item, str))
-            self.units[name] = units.get(name) or next(filter(None, shown), None)
+            self.units[name] = str(units.get(name, "")) or next(filter(None, shown), None)
 
     def _unit_shown(self, text: str, key: str) -> str | None:
         found = identify_unit((split_quantity(text) or (0, ""))[1], self.wavelength, key)
@@ -181,7 +182,7 @@ class GeometryReader:
             name for name in (*self.parameters, *sorted(used)) if name not in rules and name not in axes
         ]
         if missing:
-            self.refuse_unused({*rules, *axes} - used, prefix)  # a misspelt name is the likelier cause
+            self._refuse_unused({*rules, *axes} - used, prefix)  # a misspelt name is the likelier cause
             about = self._parameter(missing[0]).description
             raise InputError(f"{prefix}{missing[0]}: missing. Give a value{f' ({about})' if about else ''}.")
         for name in sorted(used):
@@ -189,14 +190,14 @@ class GeometryReader:
                 raise InputError(f"{prefix}{name}: it is used in arithmetic, but has no number.")
         in_order(rules)
 
-    def refuse_unused(self, names: set[str], prefix: str) -> None:
+    def _refuse_unused(self, names: set[str], prefix: str) -> None:
         """Refuse made-up names that nothing uses, as they are most likely misspelt."""
         known = [
             *self.parameters,
             *self.solver.model.presets,
             *(option.name for option in self.solver.options),
         ]
-        for name in sorted(names - {*self.parameters, "design"}):
+        if name := min(names - {*self.parameters, "design"}, default=None):
             hint = "It is an option: put it under `methods`." if name in known else suggest(name, known)
             raise InputError(
                 f"{prefix}{name}: {self.solver.model.name} has no such parameter, and no "

@@ -83,8 +83,8 @@ def _designs_of_file(path: Path, known: Sequence[str]) -> list[dict[str, Any]]:
         )
     spelling = {cells.key(name): name for name in known}
     names = [spelling.get(cells.key(c.title)) or spelling.get(c.name, c.name) for c in table.columns]
-    for name in {name for name in names if name and names.count(name) > 1}:
-        raise InputError(f"designs: {path} has two columns named {short_repr(name)}. Keep one of them.")
+    if twice := [name for name in names if name and names.count(name) > 1]:
+        raise InputError(f"designs: {path} has two columns named {short_repr(twice[0])}. Keep one of them.")
     columns = [(i, name) for i, name in enumerate(names) if not _is_remark(table, i, name, known)]
     if table.rows[-1].cells[label].lower() in ("total", "sum"):
         raise InputError(f"designs: {table.where(table.rows[-1])} is a row of totals. Delete or rename it.")

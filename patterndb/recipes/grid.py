@@ -75,8 +75,8 @@ class Grid:
         """
         point = {dim: values.item(0) for dim, values in self.axes.items() if len(values) == 1}
         point.update({dim: _plain(place[dim]) for dim in self.axes if dim in place})
-        for dim in set(self.geometry_dims) - set(point):
-            raise InputError(f"{dim}: give a value, as it is swept.")
+        if missing := [dim for dim in self.geometry_dims if dim not in point]:
+            raise InputError(f"{missing[0]}: give a value, as it is swept.")
         if point.get("design") not in self._ordered_rules:
             raise InputError(
                 f"design: there is no {short_repr(point['design'])}. {suggest(point['design'], self.designs)}"
@@ -102,7 +102,8 @@ class Grid:
             if name not in found:
                 found.add(name)
                 own = [rules[name] for rules in self.designs.values() if name in rules]
-                waiting += ["design"] * bool(own)
+                if own:
+                    waiting.append("design")
                 waiting += [need for rule in (self.rules.get(name), *own) for need in needs(rule)]
         return tuple(dim for dim in self.axes if dim in found)
 

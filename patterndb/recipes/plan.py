@@ -35,14 +35,6 @@ class Plan:
     refined: Mapping[str, list[float]] = dataclasses.field(default_factory=dict)
 
     @property
-    def theta(self) -> NDArray | None:
-        return self.angles.get("theta")
-
-    @property
-    def phi(self) -> NDArray | None:
-        return self.angles.get("phi")
-
-    @property
     def task(self) -> Task:
         return Task(self.solver, self.options, self.angles)
 

@@ -2,7 +2,6 @@
 
 import contextlib
 import dataclasses
-import math
 import os
 from collections.abc import Mapping, Sequence
 from pathlib import Path
@@ -15,8 +14,6 @@ from patterndb.core.names import checked_part
 from patterndb.core.units import parse_quantity
 from patterndb.recipes import angles, screening, values
 from patterndb.recipes.geometry import GeometryReader
-from patterndb.recipes.geometry_files import read_designs
-from patterndb.recipes.grid import Grid
 from patterndb.recipes.plan import Plan
 from patterndb.recipes.recipe_file import find_recipe, read_recipe
 from patterndb.solvers import plugins, registry
@@ -31,7 +28,32 @@ _KEYS = (
     "name", "title", "model", "methods", "geometry", "designs", "units", *AXES,
     "reference_frequency", "plugins",
 )  # fmt: skip
-_FREQUENCY = Parameter("frequency", "Hz")
+FREQUENCY = Parameter("frequency", "Hz")
+
+
+@dataclasses.dataclass(frozen=True)
+class PlanRequest:
+    """What a recipe's label, or a call of `solve`, asks of one method. The values are as the user wrote them.
+
+    `axes` holds any of mode, frequency, theta and phi. Paths lead from `folder`. Errors name a label's own
+    keys, its options and the `narrowed` axes, after its `prefix`.
+    """
+
+    name: str
+    solver: Solver
+    geometry: Mapping[str, Any]
+    options: Mapping[str, Any]
+    axes: Mapping[str, Any]
+    designs: Any = None
+    reference_frequency: Any = None
+    units: Mapping[str, Any] = dataclasses.field(default_factory=dict)
+    title: str = ""
+    folder: Path = Path()
+    prefix: str = ""
+    narrowed: tuple[str, ...] = ()
+
+    def key(self, axis: str) -> str:
+        return self.prefix + axis if axis in self.narrowed else axis
 
 
 def plans_of(
@@ -41,6 +63,19 @@ def plans_of(
 
     `name` serves a dict that has none; a file's is its stem.
     """
+    content, folder = _content(recipe, labels, name)
+    if content.get("plugins"):
+        for plugin in values.listed(content["plugins"], "plugins"):
+            plugins.load(plugin, folder)
+    methods = _methods(content["methods"])
+    plans = {label: make_plan(_request(content, label, own, folder)) for label, own in methods.items()}
+    for plan in (chosen := _chosen(plans, labels)):
+        screening.check_grid(plan)
+    return chosen
+
+
+def _content(recipe: Recipe, labels: Any, name: str | None) -> tuple[dict[str, Any], Path]:
+    """A recipe's keys, all known and none missing, and the folder from which its paths lead."""
     if isinstance(recipe, Mapping):
         content, folder = {"name": name, **recipe}, Path()
     elif isinstance(recipe, str | os.PathLike):
@@ -58,14 +93,8 @@ def plans_of(
     for key in ("name", "model", "methods"):
         if content.get(key) is None:
             raise InputError(f"{key}: missing. A recipe needs `name`, `model` and `methods`.")
-    study = checked_part(content["name"], "name")
-    for plugin in values.listed(content["plugins"], "plugins") if content.get("plugins") else ():
-        plugins.load(plugin, folder)
-    methods = _methods(content["methods"])
-    plans = {label: _labelled_plan(content, study, label, own, folder) for label, own in methods.items()}
-    for plan in (chosen := _chosen(plans, labels)):
-        screening.check_grid(plan)
-    return chosen
+    checked_part(content["name"], "name")
+    return content, folder
 
 
 def _methods(value: Any) -> dict[str, Mapping[str, Any]]:
@@ -99,9 +128,8 @@ def _chosen(plans: Mapping[str, Plan], labels: str | Sequence[str] | None) -> li
     return list(chosen.values())
 
 
-def _labelled_plan(
-    content: Mapping[str, Any], study: str, label: str, own: Mapping[str, Any], folder: Path
-) -> Plan:
+def _request(content: Mapping[str, Any], label: str, own: Mapping[str, Any], folder: Path) -> PlanRequest:
+    """What a recipe asks of one label, whose `own` keys outrank the shared ones."""
     where = f"methods.{label}."
     solver = registry.get_solver(str(content["model"]), str(own.get("method", label)), "methods")
     geometry = _mapping(content.get("geometry"), "geometry")
@@ -114,50 +142,52 @@ def _labelled_plan(
     shared = {key: narrowed.pop(key) for key in (*AXES, "designs") if key in narrowed}
     parameters = [*(p.name for p in solver.model.parameters), *solver.model.presets, *geometry]
     values.refuse_unknown(narrowed, [*(o.name for o in solver.options), *parameters, *AXES, "method"], where)
-    return make_plan(
+    given = {**content, **shared}
+    return PlanRequest(
+        f"{content['name']}/{label}",
         solver,
-        {**content, **shared, "geometry": {**geometry, **narrowed}},
+        {**geometry, **narrowed},
         options,
-        name=f"{study}/{label}",
-        folder=folder,
-        keys={"geometry": "geometry.", "options": where, **{key: where + key for key in shared}},
+        {axis: given[axis] for axis in AXES if given.get(axis) is not None},
+        given.get("designs"),
+        given.get("reference_frequency"),
+        _mapping(given.get("units"), "units"),
+        str(given.get("title") or ""),
+        folder,
+        where,
+        tuple(shared),
     )
 
 
-def make_plan(
-    solver: Solver,
-    content: Mapping[str, Any],
-    options: Mapping[str, Any],
-    name: str,
-    folder: Path,
-    keys: Mapping[str, str],
-) -> Plan:
-    """One plan. `keys` says how errors name the geometry, the options and any narrowed axis."""
-    for axis in set(AXES) - set(solver.axes):
-        if content.get(axis) is not None:
-            raise InputError(f"{keys.get(axis, axis)}: {solver.name} takes no {axis}. Leave it out.")
-    reference = content.get("reference_frequency")
-    key = keys.get("reference_frequency", "reference_frequency")
-    reference = None if reference is None else values.setting(_FREQUENCY, reference, key)
-    wavelength = reference and _wavelength(solver, content["geometry"], reference)
-    settings = {
+def make_plan(request: PlanRequest) -> Plan:
+    """Read a request's options, geometry, modes, frequencies and angles, in that order."""
+    solver, reference, wavelength = request.solver, None, None
+    for axis in request.axes:
+        if axis not in solver.axes:
+            raise InputError(f"{request.key(axis)}: {solver.name} takes no {axis}. Leave it out.")
+    if request.reference_frequency is not None:
+        reference = values.setting(FREQUENCY, request.reference_frequency, "reference_frequency")
+        wavelength = _wavelength(solver, request.geometry, reference)
+    options = {
         option.name: values.setting(
-            option, options.get(option.name, option.default), keys["options"] + option.name, wavelength
+            option, request.options.get(option.name, option.default), request.prefix + option.name, wavelength
         )
         for option in solver.options
     }
-    grid = _geometry(solver, content, GeometryReader(solver, wavelength, folder, keys["geometry"]))
-    grid = dataclasses.replace(grid, axes={**grid.axes, **_wave_axes(solver, content, keys)})
+    reader = GeometryReader(solver, wavelength, request.folder, "geometry." if request.prefix else "")
+    grid = reader.grid(request.geometry, request.designs, request.units)
+    grid = dataclasses.replace(grid, axes={**grid.axes, **_wave_axes(request)})
     if grid.size > MAX_GRID_POINTS:
         sizes = " × ".join(f"{len(axis):,} {dim}" for dim, axis in grid.axes.items())
         raise InputError(
             f"geometry: the grid has {grid.size:,} points ({sizes}), past the limit of {MAX_GRID_POINTS:,}. "
             "Use fewer values, or split the study."
         )
-    defaulted = tuple(axis for axis in ("theta", "phi") if axis in solver.axes and content.get(axis) is None)
-    plan = Plan(name, str(content.get("title") or ""), solver, settings, grid, {}, defaulted, reference)
-    screening.check_size(plan, keys["geometry"])
-    plan = dataclasses.replace(plan, angles=_angles(plan, content, keys))
+    screening.check_size(solver, grid, reader.prefix)
+    keys = {axis: request.key(axis) for axis in ("theta", "phi") if axis in solver.axes}
+    directions = angles.chosen_angles(request.axes, keys, solver.model, grid)
+    defaulted = tuple(axis for axis in keys if axis not in request.axes)
+    plan = Plan(request.name, request.title, solver, options, grid, directions, defaulted, reference)
     screening.check_valid(plan)
     return plan
 
@@ -176,51 +206,21 @@ def _wavelength(solver: Solver, geometry: Mapping[str, Any], frequency: float) -
         ) from None
 
 
-def _geometry(solver: Solver, content: Mapping[str, Any], reader: GeometryReader) -> Grid:
-    known = [*reader.parameters, *solver.model.presets, *map(str, content["geometry"])]
-    designs = read_designs(content.get("designs"), reader.folder, known)
-    units = {name: str(unit) for name, unit in _mapping(content.get("units"), "units").items()}
-    grid = reader.grid(content["geometry"], designs, units)
-    reader.refuse_unused({*grid.axes, *grid.ruled_names} - grid.used_names, reader.prefix)
-    return grid
-
-
-def _wave_axes(solver: Solver, content: Mapping[str, Any], keys: Mapping[str, str]) -> dict[str, NDArray]:
-    axes = {}
+def _wave_axes(request: PlanRequest) -> dict[str, NDArray]:
+    solver, axes = request.solver, {}
     if "mode" in solver.axes and (modes := solver.model.modes):
-        key = keys.get("mode", "mode")
-        default = next(iter(solver.modes or modes.names), None)
-        given = default if content.get("mode") is None else content["mode"]
+        key = request.key("mode")
+        given = request.axes.get("mode", next(iter(solver.modes or modes.names), None))
         if given is None:
             raise InputError(f"{key}: missing. Give one or a list, or declare the solver's `modes`.")
         axes["mode"] = values.text_axis(
             [modes.canonical(mode, key) for mode in values.listed(given, key)], key
         )
     if "frequency" in solver.axes:
-        key = keys.get("frequency", "frequency")
-        given = (
-            solver.defaults.get("frequency", REQUIRED)
-            if content.get("frequency") is None
-            else content["frequency"]
-        )
+        key = request.key("frequency")
+        given = request.axes.get("frequency", solver.defaults.get("frequency", REQUIRED))
         if given is REQUIRED:
             raise InputError(f"{key}: missing. Give one, a list or a range, such as 10 GHz.")
         axes["frequency"] = values.number_axis(given, "Hz", key)
-        values.check_allowed(_FREQUENCY, axes["frequency"], key)
+        values.check_allowed(FREQUENCY, axes["frequency"], key)
     return axes
-
-
-def _angles(plan: Plan, content: Mapping[str, Any], keys: Mapping[str, str]) -> dict[str, NDArray]:
-    chosen: dict[str, NDArray] = {
-        axis: angles.default_angles(axis, plan.solver.model, plan.grid)
-        if axis in plan.defaulted
-        else angles.given_angles(axis, content[axis], keys.get(axis, axis))
-        for axis in ("theta", "phi")
-        if axis in plan.solver.axes
-    }
-    if (count := math.prod(map(len, chosen.values()))) > angles.MAX_DIRECTIONS:
-        raise InputError(
-            f"theta, phi: {count:,} directions are past the limit of {angles.MAX_DIRECTIONS:,} a pattern. "
-            "Give fewer angles."
-        )
-    return chosen

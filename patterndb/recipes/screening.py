@@ -10,7 +10,9 @@ from typing import Any
 import numpy as np
 
 from patterndb.core.errors import InputError, NotApplicable, require
+from patterndb.core.expressions import Expression
 from patterndb.core.units import format_quantity
+from patterndb.recipes.grid import Grid
 from patterndb.recipes.plan import Plan
 from patterndb.solvers.calling import check_parameters
 from patterndb.solvers.spec import Solver, call
@@ -20,15 +22,16 @@ _EXTRA_MODULES = {"fem": "ngsolve"}
 _BARE_NUMBERS = "Check the units: a bare number is in m or Hz."
 
 
-def check_size(plan: Plan, prefix: str) -> None:
+def check_size(solver: Solver, grid: Grid, prefix: str) -> None:
     """Refuse a grid whose corners pass the method's limit on electrical size."""
-    solver, grid = plan.solver, plan.grid
-    for index in itertools.chain(grid.corners(), grid.samples(64)) if solver.max_size else ():
+    if not solver.max_size:
+        return
+    for index in itertools.chain(grid.corners(), grid.samples(64)):
         point, size = grid.point(index), None
         with contextlib.suppress(NotApplicable, ArithmeticError, ValueError):
             size = solver.model.electrical_size(point)
-        if size and solver.max_size and size > solver.max_size:
-            name, length = _longest(plan, point)
+        if size and size > solver.max_size:
+            name, length = _longest(grid, point)
             raise TooLarge(
                 f"{prefix}{name}, frequency: with {name} at {format_quantity(length, 'm')} and frequency at "
                 f"{format_quantity(point['frequency'], 'Hz')}, the body is {size:.4g} wavelengths across, "
@@ -40,14 +43,14 @@ class TooLarge(InputError, NotApplicable):
     """A body past a method's limit on electrical size."""
 
 
-def _longest(plan: Plan, point: Mapping[str, Any]) -> tuple[str, float]:
+def _longest(grid: Grid, point: Mapping[str, Any]) -> tuple[str, float]:
     """The largest length that the user gave, as against one that is derived."""
     lengths = {
         name: max(abs(x) for pair in value for x in pair) if isinstance(value, tuple) else abs(value)
-        for name, unit in plan.grid.units.items()
+        for name, unit in grid.units.items()
         if unit == "m"
         and (value := point.get(name)) is not None
-        and not hasattr(plan.grid.rules.get(name), "text")
+        and not isinstance(grid.rules.get(name), Expression)
     }
     return max(lengths.items(), key=lambda item: item[1], default=("size", 0.0))
 

@@ -37,8 +37,8 @@ def number_axis(value: Any, unit: str, key: str, wavelength: float | None = None
     else:
         values = np.array([parse_quantity(item, unit, key, wavelength) for item in _items(value, key)])
     values = np.sort(values)
-    for repeated in values[1:][np.diff(values) == 0][:1]:
-        raise InputError(f"{key}: {format_quantity(repeated, unit, 12)} is repeated. Give each value once.")
+    if len(twice := values[1:][np.diff(values) == 0]):
+        raise InputError(f"{key}: {format_quantity(twice[0], unit, 12)} is repeated. Give each value once.")
     return values
 
 
@@ -105,8 +105,8 @@ def _range(spec: Mapping[str, Any], unit: str, key: str, wavelength: float | Non
 def check_allowed(parameter: Parameter, values: Any, key: str) -> None:
     """Refuse numbers of the wrong sign, or fractions where a count belongs."""
     values = np.atleast_1d(values)
-    for bad in values[~parameter.allows(values)][:1]:
-        raise InputError(f"{key}: {format_quantity(bad, parameter.unit)} is not {parameter.requirement}.")
+    if len(bad := values[~parameter.allows(values)]):
+        raise InputError(f"{key}: {format_quantity(bad[0], parameter.unit)} is not {parameter.requirement}.")
 
 
 def setting(parameter: Parameter, value: Any, key: str, wavelength: float | None = None) -> Any:
