@@ -1,20 +1,18 @@
 """The block function, which `solve`, `sweep` and `build` all run."""
 
 import itertools
-import math
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from patterndb.build.outputs import Outputs
 from patterndb.pattern.status import is_solved, reason_code
-from patterndb.pattern.variables import VARIABLES, Variable
 from patterndb.recipes.grid import Grid
 from patterndb.solvers.calling import Outcome, SolverCall, blank
 
-Outputs = Mapping[str, Variable]
 Region = Sequence[slice]
 #: Solves groups, giving their outcomes in order.
 Runner = Callable[[Sequence[SolverCall]], Iterable[Outcome]]
@@ -28,22 +26,26 @@ class Block:
     texts: dict[int, str] = field(default_factory=dict)
 
     @classmethod
-    def pending(cls, region: Region, outputs: Outputs, angles: Mapping[str, NDArray]) -> "Block":
+    def pending(cls, region: Region, outputs: Outputs) -> "Block":
         shape = tuple(part.stop - part.start for part in region)
-        directions = tuple(map(len, angles.values()))
         arrays = {
-            name: blank(shape + (directions if v.angular else ()), v.dtype) for name, v in outputs.items()
+            name: blank((*shape, *outputs.sizes(name).values()), variable.dtype)
+            for name, variable in outputs.variables.items()
         }
         return cls(arrays | {"reason": np.zeros(shape, "uint32"), "status": np.zeros(shape, "uint8")})
 
-    def record(self, index: tuple[Any, ...], outcome: Outcome) -> None:
-        """Enter an outcome at `index`: integers, with a list on the batch axis if there is one."""
+    def record(self, index: tuple[Any, ...], outcome: Outcome) -> Outcome:
+        """Enter an outcome at `index`: integers, with a list on the batch axis if there is one.
+
+        Returns what was entered, which is a failure if the results do not fit the arrays.
+        """
         status = np.array(outcome.status)
         solved = is_solved(status)
         if solved.any() and (misfit := self._misfit(outcome)):
             return self.record(index, Outcome.failure(len(status), f"{misfit}, and raise its `version`"))
         pick = slice(None) if any(isinstance(part, list) for part in index) else 0
-        for name, array in _solved_results(outcome).items():
+        results = outcome.results if solved.any() else {}
+        for name, array in results.items():
             target = self.arrays[name]
             if not solved.all():
                 array = np.where(solved.reshape(-1, *[1] * (array.ndim - 1)), array, blank((), target.dtype))
@@ -52,12 +54,18 @@ class Block:
         self.texts.update({code: text for text, code in codes.items()})
         self.arrays["reason"][index] = [codes.get(text, 0) for text in outcome.reasons][pick]
         self.arrays["status"][index] = status[pick]
+        return outcome
 
     def _misfit(self, outcome: Outcome) -> str | None:
         """Why an outcome's results have no place among the arrays, if so."""
         for name, array in outcome.results.items():
             if name not in self.arrays:
                 return f"the solver returned {name} here but not at the first point; list it in `outputs`"
+            if array.shape[1:] != (shape := self.arrays[name].shape[self.arrays["status"].ndim :]):
+                return (
+                    f"the solver's {name} has the shape {array.shape[1:]} here but had {shape} at first; "
+                    "give it one shape at all points"
+                )
             if self.arrays[name].dtype.kind != "c" and np.any(np.nan_to_num(array.imag)):
                 return f"the solver's {name} is complex here but was real at first; make it complex at all"
         return None
@@ -72,12 +80,7 @@ class Block:
             indices.append(index)
             groups.append(group)
         for index, outcome in zip(indices, run(groups), strict=True):
-            self.record(index, outcome)
-            yield outcome
-
-
-def _solved_results(outcome: Outcome) -> Mapping[str, NDArray]:
-    return outcome.results if any(map(is_solved, outcome.status)) else {}
+            yield self.record(index, outcome)
 
 
 def open_groups(
@@ -103,34 +106,3 @@ def open_groups(
             else:
                 index[along] = members
                 yield tuple(index), SolverCall(point, [values[along][member] for member in members])
-
-
-def declared_outputs(names: Iterable[str], options: Mapping[str, Any]) -> dict[str, Variable]:
-    """The variables of a method that names its outputs."""
-    names = [*names, *(["convergence_error"] if options.get("convergence") is True else [])]
-    return {name: VARIABLES.get(name) or Variable("float64", "1", name) for name in names}
-
-
-def found_outputs(outcomes: Iterable[Outcome]) -> dict[str, Variable]:
-    """The variables that solved points hold."""
-    outputs: dict[str, Variable] = {}
-    for outcome in outcomes:
-        solved = is_solved(np.array(outcome.status))
-        for name, array in _solved_results(outcome).items():
-            real = array.dtype.kind != "c" or (not solved.all() and not np.any(array[solved].imag))
-            if not (real and name in outputs):
-                outputs[name] = VARIABLES.get(name) or Variable(
-                    "float64" if real else "complex128", "1", name
-                )
-    return outputs
-
-
-def point_bytes(outputs: Outputs, angles: Mapping[str, NDArray]) -> int:
-    """The size of one design point, before compression."""
-    directions = math.prod(map(len, angles.values()))
-    return 5 + sum(np.dtype(v.dtype).itemsize * (directions if v.angular else 1) for v in outputs.values())
-
-
-def pattern_bytes(outputs: Outputs, angles: Mapping[str, NDArray]) -> int:
-    """The size of the largest variable at one design point."""
-    return max(point_bytes({name: variable}, angles) for name, variable in outputs.items())

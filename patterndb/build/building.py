@@ -11,7 +11,8 @@ from typing import Any
 
 import numpy as np
 
-from patterndb.build import blocks, estimating, growth
+from patterndb.build import estimating, growth
+from patterndb.build.outputs import Outputs
 from patterndb.build.preparing import PreparedPlan
 from patterndb.build.reports import BuildReport, DatasetReport, Estimate, progress_bar
 from patterndb.build.template import template_of
@@ -115,7 +116,7 @@ def _lay_out_blocks(
     prepared.start_processes(settings.workers)  # they load meanwhile
     pointer = state.pointer or Pointer().write(folder)
     writing.clear_leftovers(folder, pointer)
-    if state.target and set(state.target.results) == set(prepared.outputs):
+    if state.target and Outputs.stored(state.target).shapes == prepared.outputs.shapes:
         if pointer.counts is None or pointer.next:
             writing.clear_partial_files(state.target.place)
         return state.target, pointer
@@ -135,16 +136,14 @@ def _new_generation(folder: StorePath, prepared: PreparedPlan, workers: int) -> 
     plan, outputs, cost = prepared.plan, prepared.outputs, prepared.cost
     shared_out = prepared.state.unsettled / (_BLOCKS_A_WORKER * workers)
     points = min(_BLOCK_SECONDS / cost, max(shared_out, _LEAST_BLOCK_SECONDS / cost))
-    tiling = chunking.tiling(
-        plan.grid.sizes, blocks.pattern_bytes(outputs, plan.angles), points, plan.solver.batch
-    )
+    tiling = chunking.tiling(plan.grid.sizes, outputs.largest_bytes, points, plan.solver.batch)
     results = {
-        name: (tuple(plan.angles) if variable.angular else (), variable.dtype, plan.solver.result_attrs(name))
-        for name, variable in outputs.items()
+        name: (tuple(outputs.sizes(name)), variable.dtype, plan.solver.result_attrs(name))
+        for name, variable in outputs.variables.items()
     }
-    sizes = plan.grid.sizes | {dim: len(values) for dim, values in plan.angles.items()}
+    sizes = plan.grid.sizes | {dim: len(axis) for dim, axis in {**outputs.own_axes, **plan.angles}.items()}
     return writing.create_generation(
-        folder, plan.name, template_of(plan), writing.result_layouts(sizes, results, tiling)
+        folder, plan.name, template_of(plan, outputs), writing.result_layouts(sizes, results, tiling)
     )
 
 

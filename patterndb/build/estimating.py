@@ -1,10 +1,11 @@
 """The disk space and the time that a build needs."""
 
 import contextlib
+import dataclasses
 import math
 from collections.abc import Sequence
 
-from patterndb.build import blocks
+from patterndb.build.outputs import Outputs
 from patterndb.build.preparing import PreparedPlan
 from patterndb.build.reports import Estimate
 from patterndb.core.errors import InputError
@@ -32,7 +33,10 @@ def estimate_of(prepared: PreparedPlan, workers: int) -> Estimate:
 
 def refuse_if_no_room(root: DatabaseRoot, prepared: Sequence[PreparedPlan]) -> None:
     """Refuse builds that do not fit on the disk. Compression is measured only where it could decide."""
-    needed, free = sum(_points_to_write(one) * one.point_bytes for one in prepared), root.place.free_space()
+    needed, free = (
+        sum(_points_to_write(one) * one.outputs.point_bytes for one in prepared),
+        root.place.free_space(),
+    )
     if free < needed < _BEST_COMPRESSION * free:
         needed = sum(_points_to_write(one) * _stored_point_bytes(one) for one in prepared)
     if needed > free:
@@ -44,9 +48,10 @@ def refuse_vast_growth(root: DatabaseRoot, plan: Plan) -> None:
     stored = root.find(plan.name)
     if stored and plan.grid.size > math.prod(stored.shape):
         share = screening.declared_cost(plan)[1]
-        outputs = blocks.declared_outputs(stored.results, {})
-        kept = {**plan.angles, **{name: stored.axes[name] for name in plan.defaulted if name in stored.axes}}
-        needed = share * plan.grid.size * blocks.point_bytes(outputs, kept)
+        outputs = Outputs.stored(stored)
+        kept = {name: values for name, values in outputs.angles.items() if name in plan.defaulted}
+        outputs = dataclasses.replace(outputs, angles={**plan.angles, **kept})
+        needed = share * plan.grid.size * outputs.point_bytes
         reusable = (stored.folder / stored.pointer.next).size() if stored.pointer.next else 0
         if needed > _BEST_COMPRESSION * (root.place.free_space() + reusable):
             raise _no_room(root, needed)
@@ -61,11 +66,11 @@ def _stored_point_bytes(prepared: PreparedPlan) -> float:
     """The size of a point once compressed, from a solved one if there is one or it is cheap to get."""
     state = prepared.state
     if state.source:
-        return min(state.source.place.size() / state.solved, prepared.point_bytes)
+        return min(state.source.place.size() / state.solved, prepared.outputs.point_bytes)
     if not prepared.trial.outcomes and prepared.cost < _SAMPLE_SECONDS:
         with contextlib.suppress(InputError):
             prepared.run_trial()
-    return prepared.trial.compressed_share() * prepared.point_bytes
+    return prepared.trial.compressed_share() * prepared.outputs.point_bytes
 
 
 def _no_room(root: DatabaseRoot, needed: float) -> InputError:

@@ -10,10 +10,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from patterndb.build.outputs import Outputs, own_axis
 from patterndb.core.errors import InputError, short_repr
 from patterndb.core.units import format_quantity
 from patterndb.pattern.status import Status, is_solved
-from patterndb.pattern.variables import VARIABLES, Variable
 from patterndb.recipes import angles
 from patterndb.recipes.grid import WAVE_AXES, Grid, needs
 from patterndb.recipes.plan import Plan
@@ -48,12 +48,9 @@ class BuildState:
         return (self.target or self.matches[0].stored) if self.solved else None
 
     @property
-    def outputs(self) -> dict[str, Variable] | None:
-        """The variables, if stored results show them."""
-        if (source := self.source) is None:
-            return None
-        layouts = {name: source.variables[name] for name in source.results}
-        return {name: VARIABLES.get(name) or Variable(v.dtype.name, "1", name) for name, v in layouts.items()}
+    def outputs(self) -> Outputs | None:
+        """The solver's outputs, if stored results show them."""
+        return Outputs.stored(self.source) if self.source else None
 
 
 def build_state(root: DatabaseRoot, plan: Plan, discard: bool) -> BuildState:
@@ -167,12 +164,19 @@ def difference(plan: Plan, stored: Generation) -> str | None:
     for name, values in plan.angles.items():
         if not np.array_equal(values, stored.axes.get(name, ())):
             return f"its {name} differs, and the angles of a dataset cannot change"
+    outputs = Outputs.stored(stored)
+    for name, variable in outputs.variables.items():
+        if variable.dims != (dims := solver.dims.get(name, ())):
+            return f"the `dims` of {name} were ({', '.join(variable.dims)}), and are now ({', '.join(dims)})"
+    for dim, labels in outputs.own_axes.items():
+        if labels.tolist() != own_axis(solver, dim, len(labels)).tolist():
+            return f"its {dim} differs from the solver's `coords`, and those of a dataset cannot change"
     grid = Grid.from_recipe(attrs["recipe"])
     if tuple(grid.axes) != stored.dims or not all(
         np.array_equal(values, stored.axes[dim]) for dim, values in grid.axes.items()
     ):
         return "it holds other points than its recipe lists"
-    taken = {*plan.grid.units, *plan.grid.axes, *plan.angles, *grid.used_names, "design"}
+    taken = {*plan.grid.units, *plan.grid.axes, *plan.angles, *outputs.own_axes, *grid.used_names, "design"}
     if names := ({*grid.units, *stored.axes} - taken) | ({*plan.grid.axes} & {*WAVE_AXES}) - {*grid.axes}:
         return f"the solver's arguments have changed ({min(names)})"
     return None

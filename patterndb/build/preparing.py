@@ -8,11 +8,12 @@ import numpy as np
 
 from patterndb.build import blocks
 from patterndb.build.growth import BuildState
+from patterndb.build.outputs import Outputs, are_declared
 from patterndb.build.workers import scheduling
 from patterndb.build.workers.runner import COSTLY, Runner
 from patterndb.core.errors import InputError
 from patterndb.pattern.status import Status, is_solved
-from patterndb.pattern.variables import FIELD_NAMES, Variable
+from patterndb.pattern.variables import FIELD_NAMES, VARIABLES
 from patterndb.recipes import screening
 from patterndb.recipes.plan import Plan
 from patterndb.solvers.calling import Outcome, WrongOutput
@@ -47,12 +48,13 @@ class PreparedPlan:
     def learn_outputs(self, workers: int) -> None:
         """Set `outputs` and `cost`: from the store, from a built-in method's declaration, or by a trial."""
         solver, outputs, pointer = self.plan.solver, self.state.outputs, self.state.pointer
-        if outputs is None and solver.builtin and solver.outputs:
-            outputs = blocks.declared_outputs(solver.outputs, self.plan.options)
-        if not outputs:
+        if outputs is None and solver.builtin and are_declared(solver):
+            outputs = Outputs.of(self.plan)
+        if outputs is None:
             self.start_processes(workers)
             self.run_trial()
-        self.outputs = outputs or self.trial.outputs
+            outputs = self.trial.outputs(self.plan)
+        self.outputs = outputs
         self.cost = self._declared_cost or self.trial.cost or (pointer and pointer.cost) or 1.0
 
     def update(self, state: BuildState) -> None:
@@ -63,10 +65,6 @@ class PreparedPlan:
             self.learn_outputs(1)
         else:
             self.state, self.outputs = state, state.outputs or self.outputs
-
-    @property
-    def point_bytes(self) -> int:
-        return blocks.point_bytes(self.outputs, self.plan.angles)
 
     def run_trial(self) -> None:
         if self._client is None:
@@ -85,11 +83,24 @@ class PreparedPlan:
 
 @dataclass
 class Trial:
-    """The solver's variables, its seconds a point, and the outcomes so far by index in the grid."""
+    """The solver's seconds a point, the outcomes so far by index in the grid, and the calls that solved."""
 
-    outputs: dict[str, Variable] = field(default_factory=dict)
     cost: float | None = None
     outcomes: dict[tuple[int, ...], Outcome] = field(default_factory=dict)
+    solved: list[Outcome] = field(default_factory=list)
+
+    def outputs(self, plan: Plan) -> Outputs:
+        """What the solver returns. If every point failed, any result will do: the dataset records why."""
+        outputs = Outputs.of(plan, self.solved)
+        if not outputs.variables:
+            names = ("e_theta", "e_phi") if plan.angles else ("s11",)
+            return Outputs({name: VARIABLES[name] for name in names}, {}, plan.angles)
+        declared = plan.solver.outputs
+        if declared is not None and (extra := set(outputs.variables) - {*declared, "convergence_error"}):
+            raise WrongOutput(
+                f"solver {plan.solver.name} returned {min(extra)}, which its `outputs` do not list."
+            )
+        return outputs
 
     def compressed_share(self) -> float:
         """The share of its size that a solved pattern takes in a store; 1 if none is known."""
@@ -120,17 +131,6 @@ def try_solver(plan: Plan, run: blocks.Runner) -> Trial:
         outcome.status[0] == Status.NOT_APPLICABLE for outcome in trial.outcomes.values()
     ):
         raise _nothing_solved(plan, trial)
-    if plan.solver.outputs is not None:
-        declared = blocks.declared_outputs(plan.solver.outputs, plan.options)
-        if extra := set(trial.outputs) - set(declared):
-            raise WrongOutput(
-                f"solver {plan.solver.name} returned {min(extra)}, which its `outputs` do not list."
-            )
-        trial.outputs = declared | trial.outputs
-    # If every point failed, the dataset only records why; the next build tries again.
-    trial.outputs = trial.outputs or blocks.declared_outputs(
-        ("e_theta", "e_phi") if plan.angles else ("s11",), {}
-    )
     return trial
 
 
@@ -151,7 +151,7 @@ def _try_at(plan: Plan, run: blocks.Runner, index: tuple[int, ...], trial: Trial
     if isinstance(outcome.error, WrongOutput):
         raise outcome.error
     if solved := int(is_solved(np.array(outcome.status)).sum()):
-        trial.outputs = blocks.found_outputs([outcome]) | trial.outputs
+        trial.solved.append(outcome)
         trial.cost = min(trial.cost or np.inf, outcome.seconds / solved)
     return outcome.seconds
 

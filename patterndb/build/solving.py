@@ -11,11 +11,11 @@ import numpy as np
 import xarray as xr
 
 from patterndb.build import blocks
+from patterndb.build.outputs import Outputs
 from patterndb.build.template import assemble
 from patterndb.core.errors import InputError, NotApplicable, NotSolved, ValidityWarning
 from patterndb.core.units import format_bytes
 from patterndb.pattern.status import Status, is_solved
-from patterndb.pattern.variables import VARIABLES
 from patterndb.recipes import values
 from patterndb.recipes.plan import Plan
 from patterndb.recipes.recipe import FREQUENCY, PlanRequest, make_plan
@@ -93,34 +93,35 @@ def _may_use_lambda(solver: Solver, given: Mapping[str, Any]) -> bool:
 
 
 def _solved(plan: Plan) -> tuple[xr.Dataset, list[Outcome]]:
-    grid = plan.grid
-    size = (
-        4
-        * grid.size
-        * blocks.point_bytes({name: VARIABLES[name] for name in ("e_theta", "e_phi")}, plan.angles)
-    )
-    if size > MAX_BYTES:
-        raise InputError(
-            f"{grid.size:,} points would need {format_bytes(size)} of memory, past the limit of "
-            f"{format_bytes(MAX_BYTES)} for `solve`. Use `sweep`, or build a database."
-        )
+    grid, solved, sized = plan.grid, [], False
+    _refuse_too_large(plan, Outputs.of(plan, names=("e_theta", "e_phi")))
     region = [slice(0, n) for n in grid.shape]
-    groups = blocks.open_groups(grid, plan.solver.batch, region, np.ones(grid.shape, bool))
-    solved = [(index, evaluate(plan.task, group, strict=True)) for index, group in groups]
-    outcomes = [outcome for _, outcome in solved]
-    found = blocks.found_outputs(outcomes)
-    if not found:
-        first = outcomes[0]
+    for index, group in blocks.open_groups(grid, plan.solver.batch, region, np.ones(grid.shape, bool)):
+        solved.append((index, outcome := evaluate(plan.task, group, strict=True)))
+        if not sized and any(map(is_solved, outcome.status)):
+            _refuse_too_large(plan, Outputs.of(plan, [outcome]))
+            sized = True
+    if not sized:
+        first = solved[0][1]
         kind = NotApplicable if first.status[0] == Status.NOT_APPLICABLE else NotSolved
         raise first.error or kind(f"{plan.solver.name}: {first.reasons[0]}")
-    outputs = {
+    outputs = Outputs.of(plan, [outcome for _, outcome in solved])
+    in_double = {
         name: variable._replace(dtype="complex128" if "complex" in variable.dtype else "float64")
-        for name, variable in (blocks.declared_outputs(plan.solver.outputs or (), {}) | found).items()
+        for name, variable in outputs.variables.items()
     }
-    block = blocks.Block.pending(region, outputs, plan.angles)
-    for index, outcome in solved:
-        block.record(index, outcome)
+    block = blocks.Block.pending(region, dataclasses.replace(outputs, variables=in_double))
+    outcomes = [block.record(index, outcome) for index, outcome in solved]
     return assemble(plan, outputs, block.arrays, block.texts).compute(), outcomes
+
+
+def _refuse_too_large(plan: Plan, outputs: Outputs) -> None:
+    size = 4 * plan.grid.size * outputs.point_bytes  # in double precision, as outcomes and as a block
+    if size > MAX_BYTES:
+        raise InputError(
+            f"{plan.grid.size:,} points would need {format_bytes(size)} of memory, past the limit of "
+            f"{format_bytes(MAX_BYTES)} for `solve`. Use `sweep`, or build a database."
+        )
 
 
 def _warn(plan: Plan, outcomes: list[Outcome]) -> None:

@@ -3,13 +3,14 @@
 import contextlib
 import functools
 import operator
-from typing import Any
 
 import dask.array as da
 import numpy as np
 import xarray as xr
+from numpy.typing import NDArray
 
 from patterndb.build import blocks
+from patterndb.build.outputs import Outputs, are_declared
 from patterndb.build.preparing import try_solver
 from patterndb.build.template import assemble
 from patterndb.build.workers.runner import COSTLY, Runner
@@ -41,19 +42,18 @@ def sweep(recipe: Recipe, method: str | None = None) -> xr.Dataset:
     cost, _ = screening.declared_cost(plan)
     # Costly methods hold Python's lock or are not safe in threads.
     run = Runner(plan.task, isolated=plan.solver.builtin and (cost or 0) > COSTLY)
-    if not set(plan.solver.outputs or [""]) <= set(VARIABLES):  # their names or their types are unknown
-        trial = try_solver(plan, run)
-        outputs, cost = trial.outputs, cost or trial.cost
+    if are_declared(plan.solver) and set(plan.solver.outputs or ()) <= set(VARIABLES):  # so their types too
+        outputs = Outputs.of(plan)
     else:
-        outputs = blocks.declared_outputs(plan.solver.outputs or (), plan.options)
+        trial = try_solver(plan, run)
+        outputs, cost = trial.outputs(plan), cost or trial.cost
     points = min(_BLOCK_SECONDS / (cost or _BLOCK_SECONDS), plan.grid.size / _LEAST_BLOCKS)
-    box = chunking.tiling(
-        plan.grid.sizes, blocks.pattern_bytes(outputs, plan.angles), points, plan.solver.batch
-    ).block
-    solve = functools.partial(_solve_block, plan.grid, plan.solver.batch, outputs, plan.angles, run)
+    box = chunking.tiling(plan.grid.sizes, outputs.largest_bytes, points, plan.solver.batch).block
+    solve = functools.partial(_solve_block, plan.grid, plan.solver.batch, outputs, run)
     solved = lazy_array(solve, plan.grid.shape, box, object, "solve")
-    sizes = {dim: len(values) for dim, values in plan.angles.items()}
-    arrays = {name: _part(solved, name, v.dtype, sizes if v.angular else {}) for name, v in outputs.items()}
+    arrays = {
+        name: _part(solved, name, v.dtype, outputs.sizes(name)) for name, v in outputs.variables.items()
+    }
     arrays |= {
         "reason": _part(solved, "reason", "uint32", {}),
         "status": _part(solved, "status", "uint8", {}),
@@ -61,24 +61,26 @@ def sweep(recipe: Recipe, method: str | None = None) -> xr.Dataset:
     return assemble(plan, outputs, arrays, _foreseen_reasons(plan) if plan.solver.builtin else {})
 
 
-def _solve_block(grid: Grid, batch: str | None, outputs: Any, angles: Any, run: Runner, region: Any) -> Any:
-    block = blocks.Block.pending(region, outputs, angles)
+def _solve_block(
+    grid: Grid, batch: str | None, outputs: Outputs, run: Runner, region: blocks.Region
+) -> dict[str, NDArray]:
+    block = blocks.Block.pending(region, outputs)
     for _ in block.solve(grid, batch, region, run):
         pass
     return block.arrays
 
 
-def _part(solved: da.Array, name: str, dtype: str, angles: dict[str, int]) -> da.Array:
+def _part(solved: da.Array, name: str, dtype: str, sizes: dict[str, int]) -> da.Array:
     """One variable of the blocks, which all variables share, so that none is solved twice."""
     axes = tuple(map(str, range(solved.ndim)))
     return da.blockwise(
         operator.itemgetter(name),
-        (*axes, *angles),
+        (*axes, *sizes),
         solved,
         axes,
-        new_axes=angles,
+        new_axes=sizes,
         name=f"{name}-{solved.name}",
-        meta=np.empty((0,) * (len(axes) + len(angles)), dtype),
+        meta=np.empty((0,) * (len(axes) + len(sizes)), dtype),
         align_arrays=False,
     )
 

@@ -9,12 +9,13 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import NDArray
 
-from patterndb.build.blocks import Outputs, Region
+from patterndb.build.blocks import Region
+from patterndb.build.outputs import Outputs
 from patterndb.core.errors import NotApplicable
 from patterndb.core.version import FORMAT_VERSION, __version__
 from patterndb.pattern.status import encode_reasons
 from patterndb.pattern.template import ArrayWithDims, DatasetTemplate
-from patterndb.pattern.variables import COORDINATE_UNITS, variable_attrs
+from patterndb.pattern.variables import COORDINATE_UNITS, RESULT_ROLE, ROLE, variable_attrs
 from patterndb.recipes.grid import COUNT, TEXT, Grid
 from patterndb.recipes.plan import Plan
 from patterndb.solvers.spec import Hook, argument_names, call
@@ -26,7 +27,7 @@ if TYPE_CHECKING:
 _MAX_EAGER = 20_000
 
 
-def template_of(plan: Plan) -> DatasetTemplate:
+def template_of(plan: Plan, outputs: Outputs) -> DatasetTemplate:
     """The dataset of a plan without its results, `status` and `reason`."""
     grid, model = plan.grid, plan.solver.model
     coords = {dim: ArrayWithDims((dim,), values, {}) for dim, values in {**grid.axes, **plan.angles}.items()}
@@ -52,6 +53,10 @@ def template_of(plan: Plan) -> DatasetTemplate:
         coordinate.attrs["units"] = "1" if unit in (TEXT, COUNT) else unit
         if descriptions.get(name):
             coordinate.attrs["description"] = descriptions[name]
+    for dim, labels in outputs.own_axes.items():
+        coords[dim] = ArrayWithDims(
+            (dim,), labels, {"units": plan.solver.units.get(dim, "1"), ROLE: RESULT_ROLE}
+        )
     return DatasetTemplate({"valid": _valid(plan)} if plan.angles else {}, coords, attrs)
 
 
@@ -62,14 +67,14 @@ def assemble(
     dims = tuple(plan.grid.axes)
     variables = {
         name: ArrayWithDims(
-            (*dims, *plan.angles) if name in outputs and outputs[name].angular else dims,
+            (*dims, *outputs.sizes(name)) if name in outputs.variables else dims,
             array,
             plan.solver.result_attrs(name),
         )
         for name, array in arrays.items()
     }
     variables["reason"].attrs["texts"] = encode_reasons(texts)
-    return template_of(plan).dataset(variables)
+    return template_of(plan, outputs).dataset(variables)
 
 
 def _attributes(plan: Plan) -> dict[str, Any]:

@@ -92,6 +92,8 @@ class GeometryReader:
         for name, value in given.items():
             if name in self.parameters or self.units.get(name):
                 continue
+            if any(name in (result, *dims) for result, dims in self.solver.dims.items()):
+                raise InputError(f"{self.prefix}{name}: the solver's results use this name. Choose another.")
             if name in RESERVED_NAMES or not IDENTIFIER.fullmatch(str(name)):
                 known = [*self.parameters, *self.solver.model.presets]
                 raise InputError(

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from patterndb.core.errors import InputError, NotApplicable, require
+from patterndb.core.errors import CHECK_UNITS, InputError, NotApplicable, OutOfBand, require
 from patterndb.core.expressions import Expression
 from patterndb.core.units import format_quantity
 from patterndb.recipes.grid import Grid
@@ -19,7 +19,6 @@ from patterndb.solvers.spec import Solver, call
 
 _MAX_SCREENED = 5000
 _EXTRA_MODULES = {"fem": "ngsolve"}
-_BARE_NUMBERS = "Check the units: a bare number is in m or Hz."
 
 
 def check_size(solver: Solver, grid: Grid, prefix: str) -> None:
@@ -35,7 +34,7 @@ def check_size(solver: Solver, grid: Grid, prefix: str) -> None:
             raise TooLarge(
                 f"{prefix}{name}, frequency: with {name} at {format_quantity(length, 'm')} and frequency at "
                 f"{format_quantity(point['frequency'], 'Hz')}, the body is {size:.4g} wavelengths across, "
-                f"past the limit of {solver.max_size:g} for {solver.method}. {_BARE_NUMBERS}"
+                f"past the limit of {solver.max_size:g} for {solver.method}. {CHECK_UNITS}"
             )
 
 
@@ -67,12 +66,13 @@ def check_grid(plan: Plan) -> None:
             return
         except NotApplicable as error:
             first = first or error
-    by_frequency = "cut-off" in str(first) or "moded" in str(first)
-    hint = f" {_BARE_NUMBERS}" if by_frequency and "bare" not in str(first) else ""
+    assert first
+    by_frequency = isinstance(first, OutOfBand)
+    hint = first.hint or (CHECK_UNITS if by_frequency else "")
     where = "At its far corner" if grid.size > 1 else "At its one point"
     raise InputError(
         f"{'frequency' if by_frequency else 'geometry'}: no point of the grid can be solved. "
-        f"{where}: {str(first).rstrip('.')}.{hint}"
+        f"{where}: {first.without_hint.rstrip('.')}. {hint}".rstrip()
     )
 
 
