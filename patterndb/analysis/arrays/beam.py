@@ -1,21 +1,83 @@
 """The main beam of one array, and what is measured from it. Each figure is found when first asked for."""
 
+import math
 from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
+from scipy import ndimage
 
-from patterndb.analysis.arrays import lobes
-from patterndb.analysis.arrays.field import ArrayField
-from patterndb.analysis.arrays.geometry import Z_AXIS, across
+from patterndb.analysis.arrays.field import ArrayField, Directions
+from patterndb.analysis.arrays.geometry import X_AXIS, Z_AXIS, across, lift
 from patterndb.analysis.arrays.gratings import visible_repeats
-from patterndb.analysis.arrays.sphere import PowerSphere, sampling_step
+from patterndb.analysis.arrays.patterns import check_work
+from patterndb.pattern import lobes
 from patterndb.pattern.interpolation.folding import unit_vectors
+from patterndb.pattern.quadrature import sphere_weights
 
 Lobe = tuple[np.ndarray, float]  # a unit vector, and the power there
 NO_LOBE: Lobe = np.full(3, np.nan), np.nan
 _MAX_STARTS = 256
+_SMALL = 150_000  # directions
 _NOISE = 1e-14  # of the peak power: the array factor is no more exact
+
+
+def sampling_step(array: ArrayField, coarsest: float, size: float | None = None) -> float:
+    """An angle in radians that puts three to six samples on a lobe λ/size; by default of the whole array."""
+    whole = array.geometry.diameter()
+    swing = array.wavenumber * (whole if size is None else size)
+    samples = 6 if array.geometry.rank < 2 or 18 * (array.wavenumber * whole) ** 2 < _SMALL else 3
+    return min(coarsest, 2 * np.pi / (samples * swing)) if swing else coarsest
+
+
+class PowerSphere:
+    """An array's power over the whole sphere, on a grid that both shows every lobe and integrates exactly.
+
+    Its rings are about z; for a long, thin array, about its own axis, round which the power varies slowly.
+    """
+
+    def __init__(self, array: ArrayField, coarsest: float) -> None:
+        geometry = array.geometry
+        upright, lengthwise = (
+            sampling_step(array, coarsest, geometry.diameter(axis)) for axis in (Z_AXIS, geometry.axes[0])
+        )
+        is_long = geometry.rank == 1 or lengthwise > 4 * upright
+        # These counts put the plane z = 0, where an element may end, between samples.
+        rings = 2 * math.ceil(np.pi / 2 / sampling_step(array, coarsest))
+        cuts = 4 * math.ceil(np.pi / 2 / (lengthwise if is_long else upright)) + 2
+        check_work(float(rings) * cuts, len(geometry.groups), "Use array_pattern on cuts, with theta and phi")
+        grid = Directions((np.arange(rings)[:, None] + 0.5) * 180 / rings, np.arange(cuts) * 360 / cuts)
+        if is_long:
+            pole = geometry.axes[0]
+            up = across(pole, Z_AXIS, X_AXIS)
+            self.vectors = unit_vectors(grid.theta, grid.phi)[0] @ np.array([up, np.cross(pole, up), pole])
+            self.power = array.power(self.vectors)
+        else:
+            self.vectors, self.power = grid.triad[0], array.power_in(grid)
+        self._ring_shares = sphere_weights(rings, on_poles=False) / 2
+
+    def mean(self) -> float:
+        """The power averaged over all directions; NaN unless it is known in all."""
+        return float(self._ring_shares @ self.power.mean(axis=1))
+
+    def coverage(self) -> float:
+        """The share of the sphere in which the power is known."""
+        return round(float(self._ring_shares @ np.isfinite(self.power).mean(axis=1)), 9)
+
+    def covers(self, front: np.ndarray) -> bool:
+        """Whether the power is known over the hemisphere about `front`, but for a sliver."""
+        return bool(np.isfinite(self.power[self.vectors @ front > 0]).mean() > 0.99)
+
+    def maxima(self, front: np.ndarray, hemisphere: bool) -> np.ndarray:
+        """The samples (n, 3) that top their neighbours, highest first; of a ridge, that nearest `front`."""
+        if not ndimage.minimum_filter(np.isfinite(self.power), 3).any():  # mere cuts, met by chance
+            return np.empty((0, 3))
+        height = self.vectors @ front
+        level = np.nan_to_num(self.power * (1 + 1e-6 * height), nan=0.0)
+        if hemisphere:
+            level[height < 0] = 0
+        is_top = lobes.local_maxima(level)
+        return self.vectors[is_top][np.argsort(-level[is_top], kind="stable")]
 
 
 class Beam:
@@ -60,7 +122,7 @@ class Beam:
         return self.geometry.frame(self._aim if broadside is None else broadside)
 
     def _level(self, places: np.ndarray) -> np.ndarray:
-        return self.array.power(lobes.lift(self.frame, places))
+        return self.array.power(lift(self.frame, places))
 
     def _highest(self, starts: np.ndarray, apart_from: np.ndarray | None = None) -> Lobe:
         """The highest lobe uphill from any start; of equal ones, that nearest the front, then toward +x."""
@@ -72,7 +134,7 @@ class Beam:
             levels[~lobes.are_apart(self._level, apart_from, places)] = np.nan
         if not np.nan_to_num(levels).any():
             return NO_LOBE
-        vectors = lobes.lift(self.frame, places)
+        vectors = lift(self.frame, places)
         preference = vectors @ (self.frame[2] + 1e-3 * self.frame[0] + 3e-4 * self.frame[1])
         best = np.argmax(np.where(levels >= np.nanmax(levels) * (1 - 1e-6), preference, -np.inf))
         return vectors[best], levels[best]
@@ -110,7 +172,7 @@ class Beam:
             return None
         frame = self.geometry.frame(self.geometry.normal(self._aim))
         beam = frame[:2] @ (self.peak[0] if self._triad is None else self._squint * self._aim)
-        return lobes.lift(frame, visible_repeats(self.geometry, self.array.wavenumber, frame, beam))
+        return lift(frame, visible_repeats(self.geometry, self.array.wavenumber, frame, beam))
 
     @cached_property
     def grating(self) -> Lobe:

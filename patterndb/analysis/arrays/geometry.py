@@ -110,6 +110,13 @@ def across(axis: np.ndarray, *candidates: np.ndarray) -> np.ndarray:
     return unit(next(part for part in parts if np.linalg.norm(part) > 1e-4))
 
 
+def lift(frame: np.ndarray, places: np.ndarray) -> np.ndarray:
+    """Unit vectors (..., 3) from direction cosines (..., 2) in a frame; invisible ones go to the horizon."""
+    length = np.linalg.norm(places, axis=-1, keepdims=True)
+    height = np.sqrt(np.maximum(1 - length**2, 0))
+    return np.concatenate([places / np.maximum(length, 1), height], axis=-1) @ frame
+
+
 def _groups(rotations: Any, count: int) -> list[RotationGroup]:
     matrices = np.eye(3)[None] if rotations is None else _matrices(rotations)
     if len(matrices) == 1:

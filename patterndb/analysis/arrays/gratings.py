@@ -7,13 +7,13 @@ import numpy as np
 from scipy import ndimage
 
 from patterndb.analysis.arrays.factor import array_factor
-from patterndb.analysis.arrays.geometry import Geometry
-from patterndb.analysis.arrays.lobes import climb, lift
+from patterndb.analysis.arrays.geometry import Geometry, lift
 from patterndb.analysis.arrays.patterns import check_work
 from patterndb.core.constants import SPEED_OF_LIGHT
 from patterndb.core.errors import InputError
 from patterndb.core.units import parse_quantity
 from patterndb.pattern.interpolation.folding import angles_of, unit_vectors
+from patterndb.pattern.lobes import climb
 
 # Equally fed elements reach this share of their full field in a grating lobe. It is 1 on an exact lattice,
 # thinned or not; the margin allows for rounded or jittered positions.

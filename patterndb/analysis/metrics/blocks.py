@@ -10,11 +10,11 @@ from patterndb.analysis.metrics import feed, phase
 from patterndb.analysis.metrics.measuring import Measures
 from patterndb.analysis.metrics.names import Arguments
 from patterndb.analysis.metrics.patterns import Patterns
-from patterndb.analysis.metrics.quadrature import cone_weights
 from patterndb.analysis.metrics.sphere import Sphere, grid_for_directions
 from patterndb.core.constants import SPEED_OF_LIGHT
 from patterndb.pattern.interpolation.resampling import known_order, resample
 from patterndb.pattern.polarization import reference_polarization
+from patterndb.pattern.quadrature import cone_weights
 from patterndb.pattern.schema import angle_dims, field_names, is_solved, require_angles
 from patterndb.solvers.registry import builtin_model
 from patterndb.solvers.spec import call

@@ -2,17 +2,19 @@
 
 import numpy as np
 
-from patterndb.analysis.metrics import phase, subsample
+from patterndb.analysis.metrics import phase
 from patterndb.analysis.metrics.patterns import Patterns, mean_of_halves, squared
-from patterndb.analysis.metrics.quadrature import cone_weights, integral
+from patterndb.pattern import lobes
 from patterndb.pattern.polarization import ORTHOGONAL
+from patterndb.pattern.quadrature import cone_weights, integral
+from patterndb.pattern.subsample import value_on_line
 
 _LINEAR = 1e-6  # a thinner ellipse than this is a line, to single precision
 
 
 def axial_ratio(patterns: Patterns) -> np.ndarray:
     """The ratio (n,) of the axes of the polarisation ellipse on boresight; infinite for a linear one."""
-    each, column = np.arange(len(patterns.power)), subsample.first_maximum(patterns.power[:, 0])
+    each, column = np.arange(len(patterns.power)), lobes.first_maximum(patterns.power[:, 0])
     e_theta, e_phi = (patterns.fields[name][each, 0, column].astype(complex) for name in ("e_theta", "e_phi"))
     right, left = np.abs(e_theta + 1j * e_phi), np.abs(e_theta - 1j * e_phi)
     minor = np.abs(right - left) / (right + left)
@@ -45,16 +47,14 @@ def _highest_within(patterns: Patterns, polarization: str, cone: np.ndarray) -> 
         if (rings[each, row] < best / 2).all():  # the rim is too low to matter
             continue
         column = sphere.columns[np.argmax(stored[each, row], axis=1)]
-        best = np.maximum(
-            best, subsample.summit_near(sphere.theta, sphere.phi, power, row, column, cone).level
-        )
+        best = np.maximum(best, lobes.peak_near(sphere.theta, sphere.phi, power, row, column, cone).level)
     return best
 
 
 def edge_taper(patterns: Patterns, plane: str) -> np.ndarray:
     """Co-polar power (n,) at the rim over that on the axis: the mean of the plane's two halves."""
     halves = patterns.plane_power(plane) if "power" in patterns.fields else squared(patterns.plane_co(plane))
-    at_rim = [subsample.value_on_line(patterns.sphere.theta, halves[..., k], patterns.cone) for k in (0, 1)]
+    at_rim = [value_on_line(patterns.sphere.theta, halves[..., k], patterns.cone) for k in (0, 1)]
     rim = mean_of_halves(np.column_stack(at_rim), np.isfinite(halves[:, 1:]).any(axis=1))
     return patterns.if_co_polar(rim / np.fmax.reduce(halves[:, 0], axis=1))
 

@@ -5,8 +5,9 @@ from functools import cached_property
 
 import numpy as np
 
-from patterndb.analysis.metrics import feed, lobes, phase, subsample
+from patterndb.analysis.metrics import beam, feed, phase
 from patterndb.analysis.metrics.patterns import Patterns
+from patterndb.pattern import lobes
 from patterndb.pattern.polarization import decibels
 
 
@@ -20,8 +21,8 @@ class Measures:
         return _FORMULAS[name](self, self.patterns) if name in _FORMULAS else self.factors[name]
 
     @cached_property
-    def sidelobe(self) -> subsample.Peak:
-        return lobes.sidelobe(self.patterns)
+    def sidelobe(self) -> lobes.Peak:
+        return beam.sidelobe(self.patterns)
 
     @cached_property
     def centre_phase(self) -> np.ndarray:
@@ -45,8 +46,8 @@ _FORMULAS: dict[str, Callable[[Measures, Patterns], np.ndarray]] = {
     "peak_theta": lambda m, p: p.peak.theta,
     "peak_phi": lambda m, p: np.where(p.peak.theta % 180 == 0, 0, p.peak.phi),
     "directivity_db": lambda m, p: decibels(p.peak.level / p.mean_power),
-    "beamwidth_e": lambda m, p: lobes.beamwidth(p, "e"),
-    "beamwidth_h": lambda m, p: lobes.beamwidth(p, "h"),
+    "beamwidth_e": lambda m, p: beam.beamwidth(p, "e"),
+    "beamwidth_h": lambda m, p: beam.beamwidth(p, "h"),
     "sidelobe_level_db": lambda m, p: decibels(m.sidelobe.level),
     "sidelobe_theta": lambda m, p: m.sidelobe.theta,
     "sidelobe_phi": lambda m, p: m.sidelobe.phi,

@@ -5,10 +5,10 @@ from functools import cached_property
 
 import numpy as np
 
-from patterndb.analysis.metrics import subsample
-from patterndb.analysis.metrics.quadrature import cone_weights, integral
 from patterndb.analysis.metrics.sphere import Sphere
+from patterndb.pattern import lobes
 from patterndb.pattern.polarization import project
+from patterndb.pattern.quadrature import cone_weights, integral
 
 #: Power this far below the peak is a null: nothing can be referred to it.
 NULL = 1e-5
@@ -42,21 +42,19 @@ class Patterns:
     @cached_property
     def top_sample(self) -> tuple[np.ndarray, np.ndarray]:
         """The row and the column (n,) of the highest sample; of equals, the one nearest the axis."""
-        return np.divmod(
-            subsample.first_maximum(self.power.reshape(len(self.power), -1)), len(self.sphere.phi)
-        )
+        return np.divmod(lobes.first_maximum(self.power.reshape(len(self.power), -1)), len(self.sphere.phi))
 
     @cached_property
-    def peak(self) -> subsample.Peak:
+    def peak(self) -> lobes.Peak:
         """The peak; NaN where the pattern still rises at the end of its valid angles."""
         row, column = self.top_sample
-        summit = subsample.summit_near(self.sphere.theta, self.sphere.phi, self.power, row, column)
+        peak = lobes.peak_near(self.sphere.theta, self.sphere.phi, self.power, row, column)
         each, last = np.arange(len(row)), len(self.sphere.theta) - 1
         beside = (
             self.invalid_rows[each, np.maximum(row - 1, 0)]
             | self.invalid_rows[each, np.minimum(row + 1, last)]
         )
-        return subsample.Peak(*(np.where(beside, np.nan, part) for part in summit))
+        return lobes.Peak(*(np.where(beside, np.nan, part) for part in peak))
 
     @cached_property
     def axis_power(self) -> np.ndarray:
@@ -87,8 +85,8 @@ class Patterns:
         """The angle (n,) at which the mean of the cuts is 10 dB down; 90° if it never is."""
         sphere = self.sphere
         mean = self.ring_power if sphere.is_closed else self.power[..., sphere.columns].mean(axis=2)
-        top = subsample.first_maximum(mean)
-        cone = subsample.falling_through(sphere.theta, mean, top, mean[np.arange(len(top)), top] / 10)
+        top = lobes.first_maximum(mean)
+        cone = lobes.falling_through(sphere.theta, mean, top, mean[np.arange(len(top)), top] / 10)
         return np.where(np.isnan(cone) & np.isfinite(mean).all(axis=1), 90.0, cone)
 
     @property

@@ -6,7 +6,7 @@ A source at z carries exp(+jkz cos θ).
 import numpy as np
 
 from patterndb.analysis.metrics.patterns import Patterns, mean_of_halves, squared
-from patterndb.analysis.metrics.quadrature import cone_weights, integral, trapezoid_weights
+from patterndb.pattern.quadrature import cone_weights, integral, trapezoid_weights
 
 _STEPS_PER_LOBE = 4
 _LOBES_SEARCHED = 8
@@ -146,7 +146,7 @@ def _coupling_and_step(
     slope_b, slope_z = own[1] - mean_s.real, mean_c.imag
     own_s, own_c = own[3] - own[1] ** 2, own[5] - own[2] ** 2
     bb, zz, bz = 2 * own_s - (ss - mean_s**2).real, (cc - mean_c**2).real, (sc - mean_s * mean_c).imag
-    # Away from a summit, take the curvature that a pure Gaussian would have.
+    # Away from a maximum, take the curvature that a pure Gaussian would have.
     domed = (bb > 0) & (bb * zz > bz**2)
     bb, zz, bz = np.where(domed, bb, own_s), np.where(domed, zz, own_c), np.where(domed, bz, 0)
     step = np.column_stack([zz * slope_b - bz * slope_z, bb * slope_z - bz * slope_b])

@@ -1,4 +1,4 @@
-"""Weights for integrals over θ, from the axis to a cone, of a function that is smooth through the poles."""
+"""Weights for integrals over θ, on the sphere or a cone, of a function that is smooth through the poles."""
 
 import functools
 from collections.abc import Callable
@@ -28,7 +28,7 @@ def _cone_weights(angles: bytes, limit: float, kernel: str) -> np.ndarray:
     theta = theta[: max(int(np.searchsorted(theta, limit - 1e-9)), 1) + 1]
     steps = np.diff(theta)
     if theta[-1] == 180 and limit == 180 and np.ptp(steps) < 1e-6:
-        return _clenshaw_curtis(len(steps))
+        return sphere_weights(len(theta), on_poles=True)
     width = min(8 if np.ptp(steps) < 0.1 * steps.min() else 4, 2 * len(steps))
     index = np.r_[len(steps) : 0 : -1, : len(theta)]  # mirrored in the axis
     nodes = np.r_[-theta[:0:-1], theta]
@@ -41,13 +41,19 @@ def _cone_weights(angles: bytes, limit: float, kernel: str) -> np.ndarray:
     return np.bincount(index[places].ravel(), (shares * measure[:, None]).ravel(), len(theta))
 
 
-def _clenshaw_curtis(steps: int) -> np.ndarray:
-    """Exact for any pattern that the even steps resolve: it integrates the cosine series through them."""
+def sphere_weights(rings: int, on_poles: bool) -> np.ndarray:
+    """Weights of evenly spaced rings for ∫ f(θ) sin θ dθ: exact for any pattern that they resolve.
+
+    They integrate the cosine series through the samples. The first and last ring lie `on_poles`
+    (Clenshaw-Curtis), or else half a step from them (Fejér).
+    """
     from scipy import fft
 
-    moments = np.zeros(steps + 1)
-    moments[::2] = 2 / (1 - np.arange(0, steps + 1, 2) ** 2.0)
-    weights = fft.dct(moments, type=1) / steps
+    moments = np.zeros(rings)
+    moments[::2] = 2 / (1 - np.arange(0, rings, 2) ** 2.0)
+    if not on_poles:
+        return fft.dct(moments, type=3) / rings
+    weights = fft.dct(moments, type=1) / (rings - 1)
     weights[[0, -1]] /= 2
     return weights
 

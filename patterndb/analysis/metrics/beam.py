@@ -2,15 +2,12 @@
 
 import numpy as np
 
-from patterndb.analysis.metrics import subsample
 from patterndb.analysis.metrics.patterns import Patterns
+from patterndb.pattern import lobes
 from patterndb.pattern.interpolation.folding import angles_of, unit_vectors
 from patterndb.pattern.interpolation.stencils import LocalAxis
 
-_RISE = 1e-5  # less than this is rounding, and so is anything below _NOISE of the peak
-_NOISE = 1e-12
 _NEAR_HORIZON = 15  # degrees
-_SADDLE = 0.7  # a grid cuts an oblique ridge into summits with shallower dips than this between them
 
 
 def beamwidth(patterns: Patterns, plane: str) -> np.ndarray:
@@ -25,7 +22,7 @@ def beamwidth(patterns: Patterns, plane: str) -> np.ndarray:
     for pole, row in ((len(theta) - 2, 0), (-1, -1)):
         circle[:, pole] = np.fmax(halves[:, row, 0], halves[:, row, 1])
     by_distance = np.argsort(np.abs(angles), kind="stable")
-    top = by_distance[subsample.first_maximum(circle[:, by_distance])]
+    top = by_distance[lobes.first_maximum(circle[:, by_distance])]
     below, above = _edges_on_circle(angles, circle, top)
     width = above - below
     # Files often hold one half of each cut of a symmetric beam.
@@ -44,7 +41,7 @@ def _edges_on_circle(
     angles: np.ndarray, circle: np.ndarray, top: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
     turns = np.r_[angles - 360, angles, angles + 360]
-    return subsample.half_power_edges(turns, np.tile(circle, 3), top + len(angles))
+    return lobes.half_power_edges(turns, np.tile(circle, 3), top + len(angles))
 
 
 def _width_through_peak(patterns: Patterns, chosen: np.ndarray, plane_phi: float) -> np.ndarray:
@@ -55,8 +52,7 @@ def _width_through_peak(patterns: Patterns, chosen: np.ndarray, plane_phi: float
     tangent = theta_hat * np.cos(turn) + phi_hat * np.sin(turn)  # the plane's direction, carried to the peak
     count = int(np.clip(180 / np.median(np.diff(sphere.theta)), 180, 3600))
     angles = np.arange(-count, count) * 180 / count
-    along = np.radians(angles)[:, None]
-    directions = angles_of(radial[:, None] * np.cos(along) + tangent[:, None] * np.sin(along))
+    directions = angles_of(lobes.great_circle(radial, tangent, np.radians(angles)))
     rows, row_weights = LocalAxis.open(sphere.theta).stencil(directions[0].ravel(), 4)
     columns, column_weights = LocalAxis.periodic(sphere.phi).stencil(directions[1].ravel(), 4)
     samples = patterns.power[
@@ -75,12 +71,12 @@ def _width_round_horizon(patterns: Patterns, chosen: np.ndarray) -> np.ndarray:
     sphere = patterns.sphere
     row = np.argmin(np.abs(sphere.theta - 90))
     ring = patterns.power[chosen, row].astype(float)
-    below, above = _edges_on_circle(sphere.phi, ring, subsample.first_maximum(ring))
+    below, above = _edges_on_circle(sphere.phi, ring, lobes.first_maximum(ring))
     holds_beam = (sphere.theta[row] == 90) & (np.fmax.reduce(ring, axis=1) >= patterns.peak.level[chosen] / 2)
     return np.where(holds_beam, above - below, np.nan)
 
 
-def sidelobe(patterns: Patterns) -> subsample.Peak:
+def sidelobe(patterns: Patterns) -> lobes.Peak:
     """The highest value outside the main lobe, over the peak; NaN where there is none.
 
     A beam round the axis ends at the first minimum in each half plane. One that is steered off the axis
@@ -88,60 +84,14 @@ def sidelobe(patterns: Patterns) -> subsample.Peak:
     """
     power, peak = patterns.power, patterns.peak.level
     each = np.arange(len(power))
-    outside = np.where(_beyond_first_minimum(power, peak), power, 0)
+    outside = np.where(lobes.beyond_first_minimum(power, peak), power, 0)
     if not patterns.sphere.is_revolved:
         for index in np.flatnonzero(~(patterns.axis_power >= peak / 2) & (peak > 0)):
             row, column = (part[index] for part in patterns.top_sample)
             outside[index, :, np.arange(power.shape[2]) != column] = 0
-            if (found := _second_summit(np.nan_to_num(power[index]), row, column)) is not None:
+            if (found := lobes.second_maximum(np.nan_to_num(power[index]), row, column)) is not None:
                 outside[index][found] = power[index][found]
-    row, column = np.divmod(subsample.first_maximum(outside.reshape(len(power), -1)), power.shape[2])
-    level, theta, phi = subsample.summit_near(patterns.sphere.theta, patterns.sphere.phi, power, row, column)
+    row, column = np.divmod(lobes.first_maximum(outside.reshape(len(power), -1)), power.shape[2])
+    level, theta, phi = lobes.peak_near(patterns.sphere.theta, patterns.sphere.phi, power, row, column)
     exists = (outside[each, row, column] > 0) & (peak > 0)
-    return subsample.Peak(*(np.where(exists, part, np.nan) for part in (level / peak, theta, phi)))
-
-
-def _beyond_first_minimum(power: np.ndarray, peak: np.ndarray) -> np.ndarray:
-    """Where (n, θ, φ) the power has risen again, going either way from the top of its half plane."""
-    top = np.argmax(power >= np.fmax.reduce(power, axis=1, keepdims=True) * (1 - subsample.TIE), axis=1)
-    noise = (_NOISE * peak).astype(power.dtype)[:, None, None]
-    if not top.any():
-        return power > np.fmin.accumulate(power, axis=1) * (1 + _RISE) + noise
-    past = np.arange(power.shape[1])[:, None] - top[:, None, :]
-    outward = np.fmin.accumulate(np.where(past >= 0, power, np.nan), axis=1)
-    inward = np.fmin.accumulate(np.where(past <= 0, power, np.nan)[:, ::-1], axis=1)[:, ::-1]
-    return power > np.fmin(outward, inward) * (1 + _RISE) + noise
-
-
-def _second_summit(power: np.ndarray, row: int, column: int) -> tuple[int, int] | None:
-    """The highest local maximum of one pattern (θ, φ) that a dip parts from the peak at (row, column)."""
-    from scipy import ndimage
-
-    around = ndimage.maximum_filter(power, size=3, mode=("nearest", "wrap"))
-    around[[0, -1]] = around[[0, -1]].max(axis=1, keepdims=True)
-    summits = np.where(
-        (power * (1 + subsample.TIE) >= around) & (power > _NOISE * power[row, column]), power, 0
-    )
-    while summits.any():
-        i, j = np.divmod(int(summits.argmax()), power.shape[1])
-        main = _region(power >= _SADDLE * power[i, j], row, column)
-        if not main[i, j]:
-            return i, j
-        summits[main] = 0
-    return None
-
-
-def _region(mask: np.ndarray, row: int, column: int) -> np.ndarray:
-    """The part of a mask (θ, φ) that is joined to one sample, also across φ = 0 and over the poles."""
-    from scipy import ndimage
-
-    labels, count = ndimage.label(np.column_stack([mask, mask[:, 0]]), np.ones((3, 3)))
-    joined = np.zeros(count + 1, bool)
-    joined[labels[row, column]] = True
-    size = 0
-    while size != (size := int(joined.sum())):
-        seam = labels[:, [0, -1]]
-        joined[seam[joined[seam].any(axis=1)]] = True
-        for pole in labels[[0, -1]]:
-            joined[pole[pole > 0]] |= joined[pole].any()
-    return joined[labels[:, :-1]] & mask
+    return lobes.Peak(*(np.where(exists, part, np.nan) for part in (level / peak, theta, phi)))
