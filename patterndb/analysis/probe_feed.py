@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from patterndb.core.constants import FREE_SPACE_IMPEDANCE, SPEED_OF_LIGHT
+from patterndb.core.constants import FREE_SPACE_IMPEDANCE
 from patterndb.core.errors import InputError, ValidityWarning
 from patterndb.core.units import format_quantity, round_significant
 from patterndb.pattern.interpolation.resampling import parse_numbers
-from patterndb.pattern.schema import conform, encode_reasons, reason_texts
+from patterndb.pattern.schema import conform, encode_reasons, reason_texts, wavenumbers
 from patterndb.pattern.status import Status, is_solved, reason_code
 
 _SHARED = {"width": "m", "height": "m", "frequency": "Hz"}
@@ -42,8 +42,7 @@ def probe_fed(exciter: xr.Dataset, guide: xr.Dataset, distance: Any) -> xr.Datas
         warnings.warn(_NO_REFLECTION, ValidityWarning, stacklevel=2)
     probe, mouth = exciter.variables, guide.variables
 
-    wavenumber = 2 * np.pi * mouth["frequency"].to_base_variable() / SPEED_OF_LIGHT
-    beta = np.sqrt(np.maximum(wavenumber**2 - (np.pi / mouth["width"]) ** 2, 0))
+    beta = np.sqrt(np.maximum(wavenumbers(guide) ** 2 - (np.pi / mouth["width"]) ** 2, 0))
     fits = _same(probe["width"], mouth["width"]) & _same(probe["height"], mouth["height"])
     travel = xr.where(fits & is_solved(mouth["status"]), np.exp(-1j * beta * length), np.nan)
     given = probe["impedance"], probe["launched_wave"], probe["source_impedance"], mouth.get("s11", 0), travel

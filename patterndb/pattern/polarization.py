@@ -3,13 +3,14 @@
 Every function here is lazy on a Dask-backed dataset, and takes a θ × φ grid or scattered directions.
 """
 
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
 from patterndb.core.errors import InputError, suggest
-from patterndb.pattern.schema import require_angles, require_dataset
+from patterndb.pattern.schema import angle_dims, require_angles, require_dataset
 
 # The (x, y) parts of each unit polarisation vector, for the time factor exp(+jωt).
 JONES_VECTORS: dict[str, tuple[complex, complex]] = {
@@ -67,6 +68,19 @@ def components(ds: xr.Dataset, basis: str = "ludwig3", polarization: str | None 
     return ds.drop_vars(["e_theta", "e_phi"]).assign(fields).assign_attrs(attrs)
 
 
+def squared(field: np.ndarray) -> np.ndarray:
+    """|field|², without the square root."""
+    return field.real**2 + field.imag**2
+
+
+def power_of(fields: Mapping[str, np.ndarray]) -> np.ndarray:
+    """The total power of plain arrays by name: two fields, an amplitude, or `power` itself."""
+    if "power" in fields:
+        return fields["power"]
+    first, *others = map(squared, fields.values())
+    return sum(others, first)
+
+
 def total_power(ds: xr.Dataset) -> xr.DataArray:
     """The linear power pattern of a dataset of any kind: fields in any basis, amplitude or power."""
     require_dataset(ds)
@@ -91,7 +105,7 @@ def level_db(
     power = total_power(ds) if component == "total" else _squared(_component(ds, component, polarization))
     if normalize:
         total = total_power(ds).where(ds["valid"]) if "valid" in ds else total_power(ds)
-        peak = total.fillna(0).max([dim for dim in ("theta", "phi", "direction") if dim in total.dims])
+        peak = total.fillna(0).max(angle_dims(total))
         power = power / peak.where(peak > 0)
     level = xr.apply_ufunc(decibels, power, dask="parallelized", output_dtypes=[float], keep_attrs=False)
     quantity = "relative level" if normalize else ds.attrs.get("quantity", "level")

@@ -1,10 +1,12 @@
 """The layout that every dataset shares: design dimensions first, then the results' own, then angles."""
 
 import json
+from collections.abc import Mapping
 
 import numpy as np
 import xarray as xr
 
+from patterndb.core.constants import SPEED_OF_LIGHT
 from patterndb.core.errors import InputError
 from patterndb.core.version import FORMAT_VERSION, __version__
 from patterndb.pattern.status import KNOWN_REASONS, Status, encode_reasons, is_solved
@@ -34,6 +36,10 @@ __all__ = [
     "require_angles",
     "require_dataset",
     "result_dims",
+    "solved_points",
+    "wave_speed",
+    "wavenumbers",
+    "with_core_dims",
 ]
 
 
@@ -62,6 +68,29 @@ def design_dims(ds: xr.Dataset) -> tuple[str, ...]:
     dims = dict.fromkeys(str(dim) for name in results for dim in ds[name].dims)
     others = (*ANGLE_DIMS, *result_dims(ds))
     return tuple(dim for dim in dims if dim not in others)
+
+
+def solved_points(ds: xr.Dataset) -> xr.Variable:
+    """Where a dataset holds results."""
+    return is_solved(ds["status"].variable) if "status" in ds else xr.Variable((), True)
+
+
+def wave_speed(ds: xr.Dataset) -> xr.Variable:
+    """That of light, or of an acoustic dataset's sound, in m/s."""
+    is_sound = "sound_speed" in ds.variables
+    return ds["sound_speed"].variable.to_base_variable() if is_sound else xr.Variable((), SPEED_OF_LIGHT)
+
+
+def wavenumbers(ds: xr.Dataset) -> xr.Variable:
+    """In rad/m, over the dimensions that it depends on; NaN without a frequency."""
+    frequency = ds["frequency"].variable.to_base_variable() if "frequency" in ds.variables else np.nan
+    return 2 * np.pi * frequency / wave_speed(ds)
+
+
+def with_core_dims(variable: xr.Variable, sizes: Mapping[str, int]) -> xr.Variable:
+    """The variable broadcast over these dimensions, such as the angles. They come last, each in one chunk."""
+    variable = variable.set_dims({**{d: n for d, n in variable.sizes.items() if d not in sizes}, **sizes})
+    return variable.chunk(dict.fromkeys(sizes, -1)) if variable.chunks else variable
 
 
 def require_dataset(ds: object) -> None:

@@ -44,6 +44,8 @@ QUANTITIES = (
     "array gain",
     "scattering amplitude",
 )
+#: The quantities whose level is in dBi.
+GAINS = ("realized gain", "gain", "directivity", "array gain")
 POLARIZATIONS = ("x", "y", "rhcp", "lhcp", "none")
 COORDINATE_UNITS = {"frequency": "Hz", "theta": "deg", "phi": "deg", "aperture_z": "m"}
 

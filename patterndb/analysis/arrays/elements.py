@@ -1,17 +1,28 @@
-"""The element of an array: any dataset with a pattern, or the isotropic one."""
+"""The element of an array, which is any pattern or the isotropic one, and whether neighbours overlap."""
 
+import itertools
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 import xarray as xr
+from scipy.spatial import KDTree
 
+from patterndb.analysis.arrays.geometry import Geometry
 from patterndb.analysis.arrays.layouts import parse_frequencies
-from patterndb.core.constants import SPEED_OF_LIGHT
-from patterndb.core.errors import InputError, short_repr
+from patterndb.core.errors import InputError, PatternDBError, short_repr
 from patterndb.core.units import format_quantity, round_significant
-from patterndb.pattern.schema import conform, field_names, require_angles
+from patterndb.lookup.design_space import DesignSpace
+from patterndb.pattern.schema import conform, design_dims, field_names, require_angles
+from patterndb.pattern.schema import wave_speed as wave_speed
+from patterndb.pattern.schema import wavenumbers as wavenumbers
+from patterndb.recipes.grid import Grid
+from patterndb.solvers.registry import builtin_model
+from patterndb.solvers.spec import Model, call
 
 ISOTROPIC = "isotropic"
+_MAX_DESIGNS = 256
+_TOUCHING = 1 - 1e-9
 
 
 def prepare_element(element: Any, frequency: Any) -> xr.Dataset:
@@ -72,18 +83,6 @@ def find_frequencies(known: np.ndarray, wanted: np.ndarray, holder: str, hint: s
     return same.argmax(axis=-1)
 
 
-def wave_speed(element: xr.Dataset) -> xr.Variable:
-    """That of light, or of an acoustic element's sound, in m/s."""
-    if "sound_speed" in element.coords:
-        return element["sound_speed"].variable.to_base_variable()
-    return xr.Variable((), SPEED_OF_LIGHT)
-
-
-def wavenumbers(element: xr.Dataset) -> xr.Variable:
-    """In rad/m, over the dimensions that it depends on."""
-    return 2 * np.pi * element["frequency"].variable.to_base_variable() / wave_speed(element)
-
-
 def angular_steps(element: xr.Dataset) -> tuple[float, float]:
     """The usual distance between the element's samples in θ and in φ, in degrees."""
     if "direction" in element.dims:
@@ -93,3 +92,59 @@ def angular_steps(element: xr.Dataset) -> tuple[float, float]:
     gaps = (np.diff(np.unique(element[name].values)) for name in ("theta", "phi"))
     theta, phi = (float(np.median(gap)) if len(gap) else 180.0 for gap in gaps)
     return theta, phi
+
+
+def describe_overlap(element: xr.Dataset, geometry: Geometry) -> str | None:
+    """A sentence if apertures overlap in any of the element's designs. An imported one has no size."""
+    model = builtin_model(str(element.attrs.get("model")))
+    if model is None or len(geometry.positions) < 2:
+        return None
+    mouths = {mouth for point in _extreme_designs(element) if (mouth := _mouth(model, point))}
+    for mouth in sorted(mouths, key=np.prod, reverse=True):
+        if pair := _closest_overlap(mouth, geometry):
+            size = " by ".join(format_quantity(side, "m", 4) for side in mouth)
+            distance = format_quantity(np.linalg.norm(np.subtract(*geometry.positions[list(pair)])), "m", 4)
+            return (
+                f"Apertures overlap: elements {pair[0]} and {pair[1]} are {distance} apart, and "
+                f"{'the largest' if len(mouths) > 1 else 'each'} aperture is {size} across. "
+                "Such an array cannot be built, and its gain is overstated."
+            )
+    return None
+
+
+def _extreme_designs(element: xr.Dataset) -> Iterator[dict[str, Any]]:
+    """Every parameter, at the corners of the part of the design space that the element holds."""
+    try:
+        # A selected part of a dataset has no `space.grid`, but its recipe still gives the other parameters.
+        space, grid = DesignSpace(element, design_dims(element)), Grid.from_recipe(element.attrs["recipe"])
+        ends = {dim: _ends(space.axis(dim).values) for dim in grid.axes if dim not in ("mode", "frequency")}
+        fixed = {dim: grid.axes[dim][0] for dim in ("mode", "frequency") if dim in grid.axes}
+        for corner in itertools.islice(itertools.product(*ends.values()), _MAX_DESIGNS):
+            yield grid.point_at({**fixed, **dict(zip(ends, corner, strict=True))})
+    except (KeyError, PatternDBError):  # the dataset was stripped of its recipe or its coordinates
+        return
+
+
+def _ends(values: np.ndarray) -> list:
+    distinct = np.unique(values).tolist()
+    return sorted({distinct[0], distinct[-1]}) if values.dtype.kind == "f" else distinct
+
+
+def _mouth(model: Model, point: dict[str, Any]) -> tuple[float, ...]:
+    """A diameter, or the sides along x and y; nothing for no aperture, or an impossible design."""
+    hook = model.aperture_sides or model.aperture_size
+    try:
+        return tuple(np.atleast_1d(call(hook, point)).tolist()) if hook else ()
+    except PatternDBError:
+        return ()
+
+
+def _closest_overlap(mouth: tuple[float, ...], geometry: Geometry) -> tuple[int, int] | None:
+    if len(mouth) == 2 and len(geometry.groups) == 1:
+        places, norm = geometry.positions @ geometry.groups[0].rotation / [*mouth, min(mouth)], np.inf
+    else:  # rectangles turned against each other overlap at least where their inner circles do
+        places, norm = geometry.positions / min(mouth), 2
+    distances, neighbours = KDTree(places).query(places, 2, p=norm)
+    first = int(np.argmin(distances[:, 1]))
+    pair = sorted({first, *neighbours[first].tolist()})
+    return (pair[0], pair[1]) if distances[first, 1] < _TOUCHING else None

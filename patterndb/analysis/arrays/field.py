@@ -10,6 +10,7 @@ from patterndb.analysis.arrays.factor import array_factor
 from patterndb.analysis.arrays.geometry import Geometry, RotationGroup
 from patterndb.pattern.interpolation.folding import angles_of, unit_vectors
 from patterndb.pattern.interpolation.resampling import Sampler
+from patterndb.pattern.polarization import power_of
 
 
 @dataclass(frozen=True)
@@ -83,8 +84,7 @@ class ArrayField:
         """The total power; NaN where the element is unknown or not valid."""
         fields = self.fields(directions)
         valid = fields.pop("valid", True)
-        power = fields["power"] if "power" in fields else sum(abs(field) ** 2 for field in fields.values())
-        return np.where(valid, power, np.nan)
+        return np.where(valid, power_of(fields), np.nan)
 
     def power(self, vectors: np.ndarray) -> np.ndarray:
         """The total power along unit vectors (..., 3)."""

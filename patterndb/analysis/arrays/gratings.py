@@ -9,7 +9,7 @@ from scipy import ndimage
 from patterndb.analysis.arrays.factor import array_factor
 from patterndb.analysis.arrays.geometry import Geometry, lift
 from patterndb.analysis.arrays.patterns import check_work
-from patterndb.core.constants import SPEED_OF_LIGHT
+from patterndb.core import constants
 from patterndb.core.errors import InputError
 from patterndb.core.units import parse_quantity
 from patterndb.pattern.interpolation.folding import angles_of, unit_vectors
@@ -28,7 +28,7 @@ def grating_lobes(positions: Any, frequency: Any, theta: Any = 0, phi: Any = 0) 
     the beam's side, nearest broadside first. Those of a line are cones, given in the plane of the line.
     """
     geometry = Geometry(positions)
-    wavenumber = 2 * np.pi * parse_quantity(frequency, "Hz", "frequency") / SPEED_OF_LIGHT
+    wavenumber = constants.wavenumber(parse_quantity(frequency, "Hz", "frequency"))
     if geometry.rank == 3 or wavenumber <= 0:
         raise InputError(
             "Grating lobes are found for a line or a plane of elements, at a positive frequency."

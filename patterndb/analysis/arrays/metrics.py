@@ -30,7 +30,7 @@ def _theta(lobe: Lobe) -> float:
 
 def _phi(lobe: Lobe) -> float:
     """0 on the axis, where it would only show rounding."""
-    return float(angles_of(lobe[0])[1].round(4) % 360) * bool(np.hypot(*lobe[0][:2]) > 1e-5)
+    return 0.0 if np.hypot(*lobe[0][:2]) <= 1e-5 else float(angles_of(lobe[0])[1].round(4) % 360)
 
 
 def _taper_efficiency(beam: Beam) -> float:
@@ -86,8 +86,9 @@ def array_metrics(
     wanted = list(
         dict.fromkeys(ARRAY_METRICS if names is None else [names] if isinstance(names, str) else names)
     )
-    for name in [name for name in wanted or [""] if name not in ARRAY_METRICS]:
-        raise InputError(f"names: there is no figure {short_repr(name)}. {suggest(name, ARRAY_METRICS)}")
+    for name in wanted or [""]:
+        if name not in ARRAY_METRICS:
+            raise InputError(f"names: there is no figure {short_repr(name)}. {suggest(name, ARRAY_METRICS)}")
     sweep = ArraySweep(element, positions, weights, rotations, frequency)
     coarsest = float(np.radians(np.clip(min(angular_steps(sweep.element)), 0.25, 2)))
     undefined = () if sweep.is_gain else ("peak_gain_db",)

@@ -8,21 +8,20 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from patterndb.analysis.arrays.elements import find_frequencies, prepare_element, wave_speed, wavenumbers
+from patterndb.analysis.arrays.elements import describe_overlap, find_frequencies, prepare_element
 from patterndb.analysis.arrays.field import ArrayField
 from patterndb.analysis.arrays.geometry import Geometry
-from patterndb.analysis.arrays.overlap import describe_overlap
 from patterndb.analysis.arrays.weights import parse_weights
 from patterndb.core.constants import SPEED_OF_LIGHT
 from patterndb.core.errors import InputError, ValidityWarning
 from patterndb.core.units import format_bytes
 from patterndb.pattern.interpolation.resampling import Sampler, known_order, sampler_of
-from patterndb.pattern.schema import angle_dims, field_names
+from patterndb.pattern.schema import angle_dims, field_names, wave_speed, wavenumbers, with_core_dims
+from patterndb.pattern.variables import GAINS
 
 COUPLING = (
     "Mutual coupling is ignored: every element radiates its isolated pattern, so this is not a realized gain."
 )
-_GAINS = ("realized gain", "gain", "directivity", "array gain")
 _CHUNK_BYTES, _EAGER_BYTES, _LARGEST_CHUNK_BYTES = 64e6, 1e9, 2e9
 _MAX_NEW_CHUNKS = 20_000
 
@@ -49,7 +48,7 @@ class ArraySweep:
 
     @property
     def is_gain(self) -> bool:
-        return self.element.attrs["quantity"] in _GAINS
+        return self.element.attrs["quantity"] in GAINS
 
     @property
     def orders(self) -> xr.Variable:
@@ -83,7 +82,7 @@ class ArraySweep:
         extras: Sequence[xr.Variable] = (),
         masked: bool = False,
     ) -> dict[str, xr.Variable]:
-        """`function(radiator, *extras)` at every point, each output of `shape`; lazy if the element is.
+        """`function(array, *extras)` at every point, each output of `shape`; lazy if the element is.
 
         A result too large to hold in memory is lazy too. `masked` passes the element's `valid` on.
         """
@@ -93,8 +92,8 @@ class ArraySweep:
 
         def at_point(wavenumber: float, order: int, weights: np.ndarray, *rest: np.ndarray) -> Any:
             element = dict(zip(names, rest, strict=False))
-            radiator = ArrayField(geometry, samplers[int(order)], element, float(wavenumber), weights)
-            results = tuple(function(radiator, *rest[len(names) :]))
+            array = ArrayField(geometry, samplers[int(order)], element, float(wavenumber), weights)
+            results = tuple(function(array, *rest[len(names) :]))
             return results if len(results) > 1 else results[0]
 
         inputs = [self.wavenumber, self.orders, self.weights(), *map(self.over_angles, names), *extras]
@@ -121,9 +120,8 @@ class ArraySweep:
 
     def over_angles(self, name: str) -> xr.Variable:
         """One of the element's variables, over its own design dimensions and then all the angles."""
-        variable, angles = self.element[name].variable, angle_dims(self.element)
-        dims = [dim for dim in variable.dims if dim not in angles] + list(angles)
-        return variable.set_dims({dim: self.element.sizes[dim] for dim in dims})
+        angles = {dim: self.element.sizes[dim] for dim in angle_dims(self.element)}
+        return with_core_dims(self.element[name].variable, angles)
 
     def _chunks(self, point_bytes: int) -> dict[Hashable, Any] | None:
         """Chunks no larger than the element's own whose results fit in memory; None to compute at once."""

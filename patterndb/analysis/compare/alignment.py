@@ -10,11 +10,10 @@ from patterndb.core.units import format_quantity
 from patterndb.pattern.interpolation.folding import FoldedGrid, wrap_phi
 from patterndb.pattern.interpolation.resampling import at_directions, resample
 from patterndb.pattern.schema import design_dims, field_names, require_angles
-from patterndb.pattern.variables import COORDINATE_UNITS
+from patterndb.pattern.variables import COORDINATE_UNITS, GAINS
 
 _SAME = 1e-7  # relative; files hold frequencies in single precision
 _SAME_ANGLE = 1e-6
-_GAINS = ("realized gain", "gain", "directivity", "array gain")
 _NOT_GEOMETRY = ("theta", "phi", "aperture_z", "azimuthal_order")
 
 
@@ -54,7 +53,7 @@ def _conventions(a: xr.Dataset, b: xr.Dataset, normalize: bool) -> list[str]:
         )
     found = []
     if first != second and not normalize:
-        if first not in _GAINS or second not in _GAINS:
+        if first not in GAINS or second not in GAINS:
             raise InputError(
                 f"One quantity is {first} and the other {second}, so their levels do not compare. "
                 "Compare their shapes with normalize=True (--normalize)."

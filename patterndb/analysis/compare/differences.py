@@ -13,8 +13,8 @@ from patterndb.analysis.metrics.dataset import undefined
 from patterndb.core.errors import InputError, ValidityWarning, short_repr, suggest
 from patterndb.core.selection import Interval, Selection, Steps
 from patterndb.core.units import parse_quantity
-from patterndb.pattern.polarization import COMPONENTS, decibels, level_db, reference_polarization
-from patterndb.pattern.schema import angle_dims, design_dims, field_names, is_solved
+from patterndb.pattern.polarization import COMPONENTS, decibels, level_db, reference_polarization, squared
+from patterndb.pattern.schema import angle_dims, design_dims, field_names, is_solved, with_core_dims
 from patterndb.pattern.status import Status
 
 _RESULTS = {
@@ -163,11 +163,10 @@ class _Measure:
         """Five figures for each design point, along `result`; or else the difference at each angle."""
         core = {dim: pair.a.sizes[dim] for dim in angle_dims(pair.a)}
         ours, theirs = self._arrays(pair.a, pair.b), self._arrays(pair.b, pair.b)
-        arrays = [self.sector, *ours, *theirs]
-        arrays = [v.set_dims({**{d: n for d, n in v.sizes.items() if d not in core}, **core}) for v in arrays]
+        arrays = [with_core_dims(variable, core) for variable in (self.sector, *ours, *theirs)]
         return xr.apply_ufunc(
             self._block,
-            *(v.chunk(dict.fromkeys(core, -1)) if v.chunks else v for v in arrays),
+            *arrays,
             input_core_dims=[list(core)] * len(arrays),
             output_core_dims=[["result"] if summarise else list(core)],
             kwargs={"angles": tuple(core.values()), "of_a": len(ours), "summarise": summarise},
@@ -229,7 +228,7 @@ class _Measure:
     def _total(fields: list[np.ndarray]) -> np.ndarray:
         if len(fields) == 1 and fields[0].dtype.kind != "c":
             return fields[0].astype(float)
-        return np.sum([np.abs(field.astype(complex)) ** 2 for field in fields], axis=0)
+        return np.sum([squared(field.astype(complex)) for field in fields], axis=0)
 
     def _complex_error(
         self, a: list[np.ndarray], b: list[np.ndarray], peaks: list[np.ndarray], counted: np.ndarray

@@ -10,7 +10,7 @@ from patterndb.pattern.interpolation.stencils import LocalAxis
 _NEAR_HORIZON = 15  # degrees
 
 
-def beamwidth(patterns: Patterns, plane: str) -> np.ndarray:
+def width(patterns: Patterns, plane: str) -> np.ndarray:
     """The half-power width (n,), in degrees, in the "e" or "h" plane.
 
     Where the beam misses that plane, it is measured in the parallel great circle through the peak;

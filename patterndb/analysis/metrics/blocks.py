@@ -7,26 +7,26 @@ import numpy as np
 import xarray as xr
 
 from patterndb.analysis.metrics import feed, phase
-from patterndb.analysis.metrics.measuring import Measures
-from patterndb.analysis.metrics.names import Arguments
-from patterndb.analysis.metrics.patterns import Patterns
+from patterndb.analysis.metrics.arguments import Arguments
+from patterndb.analysis.metrics.definitions import METRICS, Measures
 from patterndb.analysis.metrics.sphere import Sphere, grid_for_directions
-from patterndb.core.constants import SPEED_OF_LIGHT
 from patterndb.pattern.interpolation.resampling import known_order, resample
 from patterndb.pattern.polarization import reference_polarization
 from patterndb.pattern.quadrature import cone_weights
-from patterndb.pattern.schema import angle_dims, field_names, is_solved, require_angles
+from patterndb.pattern.schema import (
+    angle_dims,
+    field_names,
+    require_angles,
+    solved_points,
+    wavenumbers,
+    with_core_dims,
+)
 from patterndb.solvers.registry import builtin_model
 from patterndb.solvers.spec import call
 
 _SAMPLES_AT_ONCE = 2**19
 _MAX_PATTERNS_AT_ONCE = 256
 _FOCUSED = ("phase_efficiency", "aperture_efficiency", "focus_z")
-
-
-def solved_points(ds: xr.Dataset) -> xr.Variable:
-    """Where a dataset holds results."""
-    return is_solved(ds["status"].variable) if "status" in ds else xr.Variable((), True)
 
 
 def polarizations(ds: xr.Dataset, arguments: Arguments) -> xr.Variable:
@@ -55,23 +55,14 @@ def pattern_metrics(ds: xr.Dataset, names: list[str], arguments: Arguments) -> d
         covered = resample(ds[kept], *grid, outside="nan")
         ds = covered if "valid" in ds else covered.drop_vars("valid", errors="ignore")
     direct = [name for name in names if name not in _FOCUSED]
-    needs_focus = len(direct) < len(names)
-    direct += ["centre_phase", "unfocused_efficiency"] * needs_focus
-    meter = _BlockEvaluator(ds, fields, direct, arguments, needs_focus)
-    packed = meter.apply(ds)
+    evaluator = _BlockEvaluator(ds, fields, direct, arguments, with_terms=len(direct) < len(names))
+    packed = evaluator.apply(ds)
     found = {name: packed.isel(packed=index) for index, name in enumerate(direct)}
-    if needs_focus:
+    if evaluator.rows:
         found |= _focus(
-            packed.isel(packed=slice(len(direct) - 2, None)), _wavenumber(ds), meter.theta, arguments
+            packed.isel(packed=slice(len(direct), None)), wavenumbers(ds), evaluator.theta, arguments
         )
     return found
-
-
-def _wavenumber(ds: xr.Dataset) -> xr.Variable:
-    if "frequency" not in ds.variables:
-        return xr.Variable((), np.nan)
-    speed = ds["sound_speed"].variable if "sound_speed" in ds.variables else SPEED_OF_LIGHT
-    return 2 * np.pi * ds["frequency"].variable.to_base_variable() / speed
 
 
 def _coordinate(ds: xr.Dataset, name: str, default: float) -> xr.Variable:
@@ -83,7 +74,7 @@ def _coordinate(ds: xr.Dataset, name: str, default: float) -> xr.Variable:
 
 
 class _BlockEvaluator:
-    """Measures blocks of one dataset. Each pattern gives a row of metrics, then its focusing terms."""
+    """Measures blocks of one dataset. Each pattern gives a row of metrics, then what `_focus` needs."""
 
     def __init__(
         self,
@@ -93,25 +84,26 @@ class _BlockEvaluator:
         arguments: Arguments,
         with_terms: bool,
     ) -> None:
-        self.fields, self.names, self.half_angle = fields, names, arguments.half_angle
+        self.fields, self.half_angle = fields, arguments.half_angle
+        self.formulas = [formula for name in names if (formula := METRICS[name].measure)]
         self.polarizations = polarizations(ds, arguments)
         self.core = angle_dims(ds)
         theta, phi = (np.atleast_1d(ds[name].values).astype(float) for name in ("theta", "phi"))
         self.angles = (theta.tobytes(), phi.tobytes(), "direction" in self.core)
         self.theta = _sphere(*self.angles, None, fields[0]).theta
         self.rows = len(cone_weights(self.theta, self.half_angle or 0, "paraboloid")) if with_terms else 0
-        self.width = len(names) + 2 * self.rows
+        self.width = len(names) + (2 + 2 * self.rows if with_terms else 0)
 
     def apply(self, ds: xr.Dataset) -> xr.Variable:
         """The rows of a whole dataset, along a last dimension `packed`."""
         sizes = {dim: ds.sizes[dim] for dim in self.core}
         valid = ds["valid"].variable.astype(bool) if "valid" in ds else xr.Variable((), True)
-        angular = [_with_whole(v, sizes) for v in (valid, *(ds[name].variable for name in self.fields))]
+        angular = [with_core_dims(v, sizes) for v in (valid, *(ds[name].variable for name in self.fields))]
         per_point = (
             solved_points(ds),
             self.polarizations,
             _coordinate(ds, "azimuthal_order", -1),
-            _wavenumber(ds),
+            wavenumbers(ds),
             _coordinate(ds, "aperture_z", 0),
         )
         return xr.apply_ufunc(
@@ -172,12 +164,11 @@ class _BlockEvaluator:
             np.zeros((len(valid), len(sphere.theta)), bool) if valid.all() else sphere.invalid_rows(valid)
         )
         fields = sphere.arrange(samples)
-        patterns = Patterns(sphere, fields, invalid, polarization, self.half_angle, wavenumber, aperture_z)
-        measures = Measures(patterns)
-        columns = [measures[name] for name in self.names]
+        patterns = Measures(sphere, fields, invalid, polarization, self.half_angle, wavenumber, aperture_z)
+        columns = [formula(patterns) for formula in self.formulas]
         if self.rows:
-            terms = phase.focusing_terms(patterns)
-            columns += [terms.real, terms.imag]
+            terms, others = phase.focusing_terms(patterns), np.prod(list(patterns.factors.values()), axis=0)
+            columns += [patterns.centre_phase, others, terms.real, terms.imag]
         return np.column_stack(columns)
 
 
@@ -189,12 +180,6 @@ def _sphere(theta: bytes, phi: bytes, scattered: bool, order: int | None, name: 
 
 def _inexact(name: str, values: np.ndarray) -> np.ndarray:
     return values.astype(np.result_type(values, np.float32 if name == "power" else np.complex64), copy=False)
-
-
-def _with_whole(variable: xr.Variable, sizes: dict[str, int]) -> xr.Variable:
-    """The variable with these dimensions last, each in one chunk."""
-    variable = variable.set_dims({**{d: n for d, n in variable.sizes.items() if d not in sizes}, **sizes})
-    return variable.chunk(dict.fromkeys(sizes, -1)) if variable.chunks else variable
 
 
 def _focus(
@@ -224,8 +209,8 @@ def _focus(
 
     result = xr.apply_ufunc(
         block,
-        _with_whole(packed, {**band, "packed": packed.sizes["packed"]}),
-        _with_whole(wavenumber, band),
+        with_core_dims(packed, {**band, "packed": packed.sizes["packed"]}),
+        with_core_dims(wavenumber, band),
         input_core_dims=[[*band, "packed"], [*band]],
         output_core_dims=[[*band, "focused"]],
         dask="parallelized",

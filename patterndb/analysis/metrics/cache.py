@@ -6,33 +6,31 @@ import itertools
 import json
 import math
 import os
-import threading
-import zlib
-from collections import OrderedDict
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
-from typing import Any, TypeVar
+from typing import Any
 
 import numpy as np
 import xarray as xr
 
+from patterndb.analysis.metrics.arguments import Arguments, choose
 from patterndb.analysis.metrics.dataset import labelled, metrics
-from patterndb.analysis.metrics.names import METRICS, Arguments, choose
+from patterndb.analysis.metrics.definitions import METRICS
 from patterndb.analysis.stored import merged_selection, warn_of_namesakes
-from patterndb.core.errors import StoreError, StoreReplaced
+from patterndb.core.cache import Cache
+from patterndb.core.errors import StoreError
 from patterndb.core.version import __version__
 from patterndb.lookup.design_space import DesignSpace, Picks
 from patterndb.pattern.variables import FIELD_NAMES, variable_attrs
-from patterndb.store import chunking
+from patterndb.store import chunking, sidecars
 from patterndb.store.dataset import StoredDataset
 from patterndb.store.root import DatabaseRoot
 
 #: Raise it when a definition changes, so that kept values are worked out again.
 DEFINITIONS = 1
 _SLAB_BYTES = 2**24
-_MEMORY_BYTES = 2**28
+_MEMORY = Cache(2**28, count=500)  # what could not be kept beside its store
 _FEWEST_KEPT = 1000  # a smaller part of a dataset is quicker to measure again than to look after
-_Result = TypeVar("_Result")
 
 
 def stored_metrics(
@@ -71,15 +69,7 @@ def stored_metrics(
         )
         return found.assign(status=status).squeeze(space.single_dims(chosen))
 
-    return on_live_store(root, name, measure)
-
-
-def on_live_store(root: DatabaseRoot, name: str, work: Callable[[StoredDataset], _Result]) -> _Result:
-    """Do something with a dataset; again, if a build replaces it meanwhile."""
-    for _ in range(2):
-        with contextlib.suppress(StoreReplaced):
-            return work(root.open(name))
-    return work(root.open(name))
+    return root.on_live(name, measure)
 
 
 class MetricsCache:
@@ -125,39 +115,28 @@ class MetricsCache:
 
     def _key(self, name: str, scope: Picks) -> str:
         used = METRICS[name].arguments if name in METRICS else ()
-        return f"{name}-{_digest({**scope, '': [getattr(self.arguments, key) for key in used]})}"
+        return f"metrics/{name}-{_digest({**scope, '': [getattr(self.arguments, key) for key in used]})}"
 
     def _load(self, name: str, scope: Picks) -> np.ndarray | None:
-        place = self.stored.folder / "metrics" / self._key(name, scope)
-        if (values := _MEMORY.get((place.url, self._revision))) is not None:
+        folder, key = self.stored.folder, self._key(name, scope)
+        if (values := _MEMORY.get((folder.url, key, self._revision))) is not None:
             return values
         with contextlib.suppress(StoreError):
-            content = place.read() or b""
-            body = memoryview(content)[content.find(b"\n") + 1 :]
-            if content.startswith(self._header(body)):  # else it is stale or damaged
+            if (body := sidecars.read(folder, key, self._revision)) is not None:
                 return np.frombuffer(body, "u1" if name == "status" else "<f8").reshape(self._shape(scope))
         return None
 
-    def _header(self, body: Any) -> bytes:
-        line = f"{self._revision} {zlib.crc32(body):08x}".encode()
-        return line + b" " * (-(len(line) + 1) % 8) + b"\n"  # so that the numbers are aligned
-
     def _save(self, name: str, scope: Picks, values: np.ndarray) -> None:
-        place = self.stored.folder / "metrics" / self._key(name, scope)
-        if (
-            self.keep
-            and (set(scope) <= {"frequency"} or values.size >= _FEWEST_KEPT)
-            and self.stored.is_live()
-        ):
+        folder, key = self.stored.folder, self._key(name, scope)
+        is_worth_it = set(scope) <= {"frequency"} or values.size >= _FEWEST_KEPT
+        if self.keep and is_worth_it and self.stored.is_live():
             with contextlib.suppress(StoreError):
-                body = values.tobytes()
-                return place.write(self._header(body) + body)
-        _MEMORY.put((place.url, self._revision), values)
+                return sidecars.write(folder, key, self._revision, values.tobytes())
+        _MEMORY.put((folder.url, key, self._revision), values, values.nbytes)
 
     def _compute(self, names: list[str], scope: Picks) -> dict[str, np.ndarray]:
         stored, wanted = self.stored, [name for name in names if name != "status"]
-        needs = {"s11"} if "return_loss_db" in wanted else set()
-        needs |= set(FIELD_NAMES) if set(wanted) - {"return_loss_db"} else set()
+        needs = {v for name in wanted for v in (("s11",) if METRICS[name].data == "port" else FIELD_NAMES)}
         variables = ["status", *(name for name in stored.variables if name in needs)]
         results = {name: np.empty(self._shape(scope), "u1" if name == "status" else "<f8") for name in names}
         template, places = (
@@ -197,26 +176,3 @@ class MetricsCache:
 def _digest(parts: dict[str, Any]) -> str:
     text = json.dumps(parts, sort_keys=True, default=np.ndarray.tolist)
     return hashlib.sha256(text.encode()).hexdigest()[:20]
-
-
-class _Memory:
-    """What could not be kept beside its store, most recently used last."""
-
-    def __init__(self) -> None:
-        self._arrays: OrderedDict[tuple[str, str], np.ndarray] = OrderedDict()
-        self._lock = threading.Lock()
-
-    def get(self, key: tuple[str, str]) -> np.ndarray | None:
-        with self._lock:
-            if key in self._arrays:
-                self._arrays.move_to_end(key)
-            return self._arrays.get(key)
-
-    def put(self, key: tuple[str, str], values: np.ndarray) -> None:
-        with self._lock:
-            self._arrays[key] = values
-            while len(self._arrays) > 500 or sum(v.nbytes for v in self._arrays.values()) > _MEMORY_BYTES:
-                self._arrays.popitem(last=False)
-
-
-_MEMORY = _Memory()

@@ -5,11 +5,12 @@ from collections.abc import Iterable, Mapping
 import numpy as np
 import xarray as xr
 
-from patterndb.analysis.metrics.blocks import pattern_metrics, polarizations, solved_points
-from patterndb.analysis.metrics.names import METRICS, Arguments, available, choose
+from patterndb.analysis.metrics.arguments import Arguments, available, choose
+from patterndb.analysis.metrics.blocks import pattern_metrics, polarizations
+from patterndb.analysis.metrics.definitions import METRICS
 from patterndb.core.errors import InputError
-from patterndb.pattern.polarization import BASES, decibels, total_power
-from patterndb.pattern.schema import design_dims, field_names
+from patterndb.pattern.polarization import BASES, total_power
+from patterndb.pattern.schema import design_dims, field_names, solved_points
 from patterndb.pattern.variables import VARIABLES
 
 
@@ -37,15 +38,14 @@ def metrics(
     ds = _in_stored_basis(ds)
     if not set(ds.data_vars) & {*VARIABLES, "status"}:
         raise InputError(f"This dataset holds no pattern and no s11, only: {', '.join(map(str, ds))}.")
-    for dim in (dim for dim, size in ds.sizes.items() if not size):
-        raise InputError(f"There is nothing to measure: the selection has no value of {dim}.")
+    if empty := [dim for dim, size in ds.sizes.items() if not size]:
+        raise InputError(f"There is nothing to measure: the selection has no value of {empty[0]}.")
     defined = [name for name in available(ds.data_vars, arguments.half_angle) if name in wanted]
-    found = pattern_metrics(ds, [name for name in defined if name != "return_loss_db"], arguments)
-    if "return_loss_db" in defined:
-        s11 = abs(ds["s11"].variable).where(solved_points(ds))
-        found["return_loss_db"] = -2 * xr.apply_ufunc(
-            decibels, s11, dask="parallelized", output_dtypes=[float]
-        )
+    found = pattern_metrics(ds, [name for name in defined if METRICS[name].data != "port"], arguments)
+    for name in defined:
+        if METRICS[name].data == "port" and (formula := METRICS[name].measure):
+            s11 = ds["s11"].variable.where(solved_points(ds))
+            found[name] = xr.apply_ufunc(formula, s11, dask="parallelized", output_dtypes=[float])
     return labelled(ds, {name: found.get(name) for name in wanted}, arguments)
 
 

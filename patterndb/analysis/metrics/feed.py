@@ -3,9 +3,9 @@
 import numpy as np
 
 from patterndb.analysis.metrics import phase
-from patterndb.analysis.metrics.patterns import Patterns, mean_of_halves, squared
+from patterndb.analysis.metrics.patterns import Patterns, mean_of_halves
 from patterndb.pattern import lobes
-from patterndb.pattern.polarization import ORTHOGONAL
+from patterndb.pattern.polarization import ORTHOGONAL, squared
 from patterndb.pattern.quadrature import cone_weights, integral
 from patterndb.pattern.subsample import value_on_line
 
@@ -71,10 +71,10 @@ def amplitude_factors(patterns: Patterns) -> dict[str, np.ndarray]:
     )
     lit = integral(np.abs(co), cone_weights(theta, half_angle, "paraboloid"))
     factors = {
-        "bor1_efficiency": radiated / (2 * patterns.mean_power),
-        "spillover_efficiency": caught / radiated,
-        "polarization_efficiency": co_polar / caught,
-        "illumination_efficiency": 2 * (lit / np.tan(np.radians(half_angle) / 2)) ** 2 / co_polar,
+        "bor1": radiated / (2 * patterns.mean_power),
+        "spillover": caught / radiated,
+        "polarization": co_polar / caught,
+        "illumination": 2 * (lit / np.tan(np.radians(half_angle) / 2)) ** 2 / co_polar,
     }
     return {name: patterns.if_co_polar(values) for name, values in factors.items()}
 

@@ -7,16 +7,11 @@ import numpy as np
 
 from patterndb.analysis.metrics.sphere import Sphere
 from patterndb.pattern import lobes
-from patterndb.pattern.polarization import project
+from patterndb.pattern.polarization import power_of, project, squared
 from patterndb.pattern.quadrature import cone_weights, integral
 
 #: Power this far below the peak is a null: nothing can be referred to it.
 NULL = 1e-5
-
-
-def squared(field: np.ndarray) -> np.ndarray:
-    """|field|², without the square root."""
-    return field.real**2 + field.imag**2
 
 
 @dataclass
@@ -34,10 +29,7 @@ class Patterns:
     @cached_property
     def power(self) -> np.ndarray:
         """Total power, (n, θ, φ)."""
-        if "power" in self.fields:
-            return self.fields["power"]
-        first, *others = map(squared, self.fields.values())
-        return sum(others, first)
+        return power_of(self.fields)
 
     @cached_property
     def top_sample(self) -> tuple[np.ndarray, np.ndarray]:

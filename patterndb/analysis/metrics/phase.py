@@ -5,7 +5,8 @@ A source at z carries exp(+jkz cos θ).
 
 import numpy as np
 
-from patterndb.analysis.metrics.patterns import Patterns, mean_of_halves, squared
+from patterndb.analysis.metrics.patterns import Patterns, mean_of_halves
+from patterndb.pattern.polarization import squared
 from patterndb.pattern.quadrature import cone_weights, integral, trapezoid_weights
 
 _STEPS_PER_LOBE = 4

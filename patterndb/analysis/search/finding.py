@@ -8,8 +8,9 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from patterndb.analysis.metrics.cache import MetricsCache, on_live_store
-from patterndb.analysis.metrics.names import METRICS, Arguments, available, choose
+from patterndb.analysis.metrics.arguments import Arguments, available, choose
+from patterndb.analysis.metrics.cache import MetricsCache
+from patterndb.analysis.metrics.definitions import METRICS
 from patterndb.analysis.search.band import Band, is_each
 from patterndb.analysis.search.conditions import Limit, parse_conditions
 from patterndb.analysis.search.ranking import Goal, best_first, pareto_front, parse_goals
@@ -70,7 +71,7 @@ def find(
             if frequency is not None:
                 raise InputError("frequency is given twice, in select= and by keyword. Give it once.")
             band = chosen.pop("frequency")
-        designs = _Designs(stored, space.select(chosen), Band.parse(band, space))
+        designs = _Designs(stored, space, space.select(chosen), Band.parse(band, space))
         limits, goals = parse_conditions(where, designs.units), parse_goals(rank, pareto, designs.units)
         if not limits and not goals:
             raise InputError('Give a condition such as "cross_polar_db < -25", or a metric to rank by.')
@@ -80,40 +81,34 @@ def find(
         )
         return _Verdicts(designs, limits, goals).table(limit, misses)
 
-    return on_live_store(root, name, search)
+    return root.on_live(name, search)
 
 
 class _Designs:
     """The rows of a search: the picked design points, less the frequency where a band is reduced."""
 
-    def __init__(self, stored: StoredDataset, picks: Picks, band: Band | None) -> None:
+    def __init__(self, stored: StoredDataset, space: DesignSpace, picks: Picks, band: Band | None) -> None:
         self.stored, self.band = stored, band
         self.picks = picks | ({"frequency": band.places} if band else {})
-        self.axes = {
-            dim: stored.axes[dim][self.picks.get(dim, slice(None))]
-            for dim in stored.dims
-            if band is None or dim != "frequency"
-        }
+        dims = [dim for dim in space.dims if band is None or dim != "frequency"]
+        self.axes = {dim: space.axes[dim].values[self.picks.get(dim, slice(None))] for dim in dims}
         self.shape = tuple(map(len, self.axes.values()))
         self.count = math.prod(self.shape)
+        coords = {name: stored.template.variables[name] for name in space.units}
         self.parameters = {
-            str(name): coordinate.variable
-            for name, coordinate in stored.template.coords.items()
-            if set(coordinate.dims) <= set(self.axes) and coordinate.dtype.kind in "fiu"
+            k: v for k, v in coords.items() if set(v.dims) <= set(dims) and v.dtype.kind in "fiu"
         }
         self.units = {name: metric.unit for name, metric in METRICS.items()}
-        self.units |= {
-            name: str(v.attrs.get("units", "1")) for name, v in self.parameters.items() if name not in METRICS
-        }
+        self.units |= {name: space.units[name] for name in self.parameters if name not in METRICS}
         self._values: dict[str, np.ndarray] = {}
         self._extremes: dict[tuple[str, bool], np.ndarray] = {}
 
     def measure(self, names: list[str], cache: MetricsCache) -> None:
         wanted = choose([name for name in names if name in METRICS], cache.arguments.half_angle)
         possible = available(self.stored.variables, cache.arguments.half_angle)
-        for name in set(wanted) - set(possible):
+        if lacking := [name for name in wanted if name not in possible]:
             raise InputError(
-                f"{self.stored.name} has no {name}: it holds only {', '.join(self.stored.results)}. "
+                f"{self.stored.name} has no {lacking[0]}: it holds only {', '.join(self.stored.results)}. "
                 f"Its metrics are: {', '.join(possible) or 'none'}."
             )
         self._values = cache.values([*wanted, "status"], self.picks)
@@ -232,10 +227,10 @@ class _Verdicts:
         band = f" {designs.band.words}" if designs.band else ""
         total = int(self.considered.sum())
         if found:
-            words = [f"{found:,} of {total:,} designs qualify{band}."]
-            words += ["The table is their Pareto front."] * (len(self.goals) == 2)
+            front = " The table is their Pareto front." if len(self.goals) == 2 else ""
+            words = [f"{found:,} of {total:,} designs qualify{band}.{front}"]
         else:
-            words = [f"None of {total:,} designs qualifies{band}."] + ["These miss by least."] * bool(shown)
+            words = [f"None of {total:,} designs qualifies{band}.{' These miss by least.' if shown else ''}"]
         waiting = designs.anywhere(is_open) & self.considered
         counts = {
             "of them lie outside the method's range": self.qualifies & ~self.in_range,

@@ -1,58 +1,14 @@
-"""The metrics' names, what each one needs, and the arguments that they share."""
+"""Which metrics are asked for or possible, and the arguments that they share."""
 
 from collections.abc import Iterable
 from dataclasses import dataclass
-from typing import Any, Literal, NamedTuple
+from typing import Any
 
+from patterndb.analysis.metrics.definitions import METRICS
 from patterndb.core.errors import InputError, short_repr, suggest
 from patterndb.core.units import parse_quantity
 from patterndb.pattern.polarization import JONES_VECTORS
 
-
-class Metric(NamedTuple):
-    """A metric's unit and title, which way is better, the least data that define it, and its arguments."""
-
-    unit: str
-    title: str
-    better: Literal["high", "low"] | None
-    data: Literal["port", "power", "phase", "vector"]
-    arguments: tuple[str, ...] = ()
-    needs_half_angle: bool = False
-
-
-_PLANES = ("polarization",)
-_CONE = ("polarization", "half_angle")
-_FOCUS = ("polarization", "half_angle", "focus")
-
-METRICS = {
-    "peak_gain_db": Metric("dB", "Peak gain", "high", "power"),
-    "peak_theta": Metric("deg", "θ of the peak", None, "power"),
-    "peak_phi": Metric("deg", "φ of the peak", None, "power"),
-    "directivity_db": Metric("dB", "Directivity", "high", "power"),
-    "beamwidth_e": Metric("deg", "E-plane beamwidth", None, "power", _PLANES),
-    "beamwidth_h": Metric("deg", "H-plane beamwidth", None, "power", _PLANES),
-    "sidelobe_level_db": Metric("dB", "Sidelobe level", "low", "power"),
-    "sidelobe_theta": Metric("deg", "θ of the highest sidelobe", None, "power"),
-    "sidelobe_phi": Metric("deg", "φ of the highest sidelobe", None, "power"),
-    "cross_polar_db": Metric("dB", "Cross-polar level", "low", "vector", _CONE),
-    "axial_ratio_db": Metric("dB", "Axial ratio on the axis", "low", "vector"),
-    "front_to_back_db": Metric("dB", "Front-to-back ratio", "high", "power"),
-    "phase_center": Metric("m", "Phase centre, from the aperture", None, "phase", _CONE),
-    "phase_center_e": Metric("m", "E-plane phase centre", None, "phase", _CONE),
-    "phase_center_h": Metric("m", "H-plane phase centre", None, "phase", _CONE),
-    "return_loss_db": Metric("dB", "Return loss", "high", "port"),
-    "gaussicity": Metric("1", "Gaussicity", "high", "phase", _PLANES),
-    "beam_waist": Metric("m", "Waist of the best Gaussian beam", None, "phase", _PLANES),
-    "edge_taper_e_db": Metric("dB", "E-plane edge taper", None, "power", _CONE, True),
-    "edge_taper_h_db": Metric("dB", "H-plane edge taper", None, "power", _CONE, True),
-    "bor1_efficiency": Metric("1", "BOR1 efficiency", "high", "vector", _CONE, True),
-    "spillover_efficiency": Metric("1", "Spillover efficiency", "high", "vector", _CONE, True),
-    "polarization_efficiency": Metric("1", "Polarisation efficiency", "high", "vector", _CONE, True),
-    "illumination_efficiency": Metric("1", "Illumination efficiency", "high", "vector", _CONE, True),
-    "phase_efficiency": Metric("1", "Phase efficiency", "high", "vector", _FOCUS, True),
-    "aperture_efficiency": Metric("1", "Aperture efficiency", "high", "vector", _FOCUS, True),
-    "focus_z": Metric("m", "z of the focus", None, "vector", _FOCUS, True),
-}
 _DEFINED_BY = {
     "s11": ("port",),
     "power": ("power",),
