@@ -1,17 +1,96 @@
-"""The program of a sandbox's child: it reads groups of points from its parent and writes their outcomes."""
+"""A child process that runs a solver: the parent's end of the pipe, then the child's.
+
+Children only compute: they never touch a store, and they end when their parent does. They are started as
+programs of their own, not by `multiprocessing`, so that a user's script needs no `__main__` guard.
+"""
 
 import contextlib
 import dataclasses
 import os
 import pickle
 import queue
+import signal
+import subprocess
 import sys
 import threading
+import time
 from typing import IO, Any
+
+import psutil
+
+_THREAD_COUNTS = ("OMP", "OPENBLAS", "MKL", "NUMEXPR", "NUMBA", "NGS")
+_START = """
+import pickle, sys
+sys.path[:] = pickle.load(sys.stdin.buffer)
+from patterndb.build.workers import child
+child.main()
+"""
+START_SECONDS = 600.0
+
+
+class Child:
+    """The parent's handle on one process. A watchdog ends it, and all that it started, at its `deadline`."""
+
+    def __init__(self, setup: Any) -> None:
+        self.process = subprocess.Popen(
+            [sys.executable, "-P", "-c", _START],
+            stdin=subprocess.PIPE,
+            stdout=subprocess.PIPE,
+            env={**os.environ, **{f"{library}_NUM_THREADS": "1" for library in _THREAD_COUNTS}},
+            start_new_session=True,  # Ctrl-C is for the parent, which saves what is solved
+        )
+        self.deadline, self.expired = time.monotonic() + START_SECONDS, False
+        self._lock = threading.Lock()
+        self.ready = False
+        threading.Thread(target=self._watch, daemon=True).start()
+        self.send([os.path.abspath(entry) for entry in sys.path])
+        self.send(setup)
+
+    def _watch(self) -> None:
+        while self.process.poll() is None:
+            with self._lock:
+                self.expired = self.expired or time.monotonic() > self.deadline
+            if self.expired:
+                self.kill()
+            time.sleep(0.1)
+
+    def allow(self, seconds: float) -> bool:
+        """Set the deadline; false if it is too late for that."""
+        with self._lock:
+            self.deadline = time.monotonic() + seconds
+            return not self.expired and self.process.returncode is None
+
+    def send(self, message: Any) -> None:
+        assert self.process.stdin
+        with contextlib.suppress(OSError):  # `receive` reports that it has died
+            pickle.dump(message, self.process.stdin, pickle.HIGHEST_PROTOCOL)
+            self.process.stdin.flush()
+
+    def receive(self) -> Any:
+        """Its next message, or None if it has ended."""
+        assert self.process.stdout
+        try:
+            return pickle.load(self.process.stdout)
+        except (EOFError, pickle.UnpicklingError):
+            return None
+
+    def kill(self) -> None:
+        if self.process.poll() is None:
+            _kill_descendants(self.process.pid)
+        self.process.kill()
+
+    def close(self) -> str:
+        """End it, and say how it ended."""
+        self.kill()
+        code = self.process.wait()
+        for pipe in (self.process.stdin, self.process.stdout):
+            with contextlib.suppress(OSError):
+                pipe.close()  # type: ignore[union-attr]
+        return signal.strsignal(-code) or f"signal {-code}" if code < 0 else f"exit status {code}"
 
 
 def main() -> None:
-    """Serve the parent until it closes the pipe or dies."""
+    """The child's program: answer the parent's calls with outcomes, until it closes the pipe or dies."""
     requests, answers = sys.stdin.buffer, os.fdopen(os.dup(1), "wb")
     os.dup2(2, 1)  # what a solver prints is a message, not an answer
     sys.stdout = sys.stderr
@@ -27,12 +106,11 @@ def main() -> None:
     from patterndb.solvers.calling import Task, evaluate
 
     try:
-        parcel, options, angles = pickle.load(requests)
-        # The parent now waits, so nothing is left in the buffer, and programs that a solver runs get no
-        # input.
+        serialized, options, angles = pickle.load(requests)
+        # The parent now waits, so the buffer is empty. Programs that a solver runs must get no input.
         requests = os.fdopen(os.dup(0), "rb")
         os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
-        task = Task(parcel.open(), options, angles)
+        task = Task(serialized.open(), options, angles)
     except Exception as error:
         answer(f"{type(error).__name__}: {error}")
         return
@@ -62,10 +140,12 @@ def _listen(requests: IO[bytes], work: "queue.SimpleQueue[Any]") -> None:
 
 
 def _leave() -> None:
-    """End now, also in the middle of a solve, and take along any simulator that it started."""
-    import psutil
-
-    with contextlib.suppress(psutil.Error):
-        for started in psutil.Process().children(recursive=True):
-            started.kill()
+    """End now, also in the middle of a solve, and take along any simulator that the solver started."""
+    _kill_descendants(os.getpid())
     os._exit(0)
+
+
+def _kill_descendants(pid: int) -> None:
+    with contextlib.suppress(psutil.Error):
+        for started in psutil.Process(pid).children(recursive=True):
+            started.kill()

@@ -1,31 +1,43 @@
-"""Where a task's points are solved: in this thread, or in a sandbox. A runner can be sent to a worker."""
+"""Where a task's points are solved: in this thread, or in child processes, where a crash costs one point."""
 
+import math
 import threading
 import warnings
 import weakref
 from collections.abc import Iterator, Sequence
 from typing import Any
 
-from patterndb.build.workers.process_pool import SolverProcessPool, Stopped
-from patterndb.core.errors import InputError
+import numpy as np
+
+from patterndb.build.workers.child import START_SECONDS, Child
+from patterndb.core.errors import InputError, PatternDBError
+from patterndb.core.units import format_duration
 from patterndb.solvers import plugins
-from patterndb.solvers.calling import Outcome, SolverCall, Task, evaluate
+from patterndb.solvers.calling import Outcome, SolverCall, Task, blank, evaluate
 
 #: Seconds a point above which a built-in method is worth a process of its own.
 COSTLY = 0.05
+_IDLE_SECONDS = 30.0
+
+
+class Stopped(Exception):
+    """The work was called off."""
+
+
+class NotStarted(PatternDBError):
+    """A child process could not load the solver."""
 
 
 class Runner:
-    """Solves groups of points, for any number of threads."""
+    """Solves groups of points, for any number of threads. It can be sent to a cluster's worker."""
 
     def __init__(self, task: Task, isolated: bool, time_limit: float | None = None) -> None:
         self._task: Task | None = task
         self._serialized = plugins.pack(task.solver) if isolated else None
         if isolated and self._serialized is None:
             warnings.warn(
-                f"{task.solver.name} holds something that cannot be sent to another process, "
-                "so it runs in this "
-                "one, with no time limit. Put it in a file, and list that under `plugins`.",
+                f"{task.solver.name} holds something that cannot be sent to another process, so it runs in "
+                "this one, with no time limit. Put it in a file, and list that under `plugins`.",
                 stacklevel=2,
             )
         self._start(task.options, task.angles, self._serialized is not None, time_limit)
@@ -72,3 +84,91 @@ class Runner:
         self._stopped.set()
         if self._pool:
             self._pool.close()
+
+
+class SolverProcessPool:
+    """Child processes for one task, started as threads need them. `setup` is what `child.main` takes."""
+
+    def __init__(self, setup: Any, time_limit: float | None) -> None:
+        self.setup, self.time_limit = setup, time_limit or math.inf
+        self._idle: list[Child] = []
+        self._busy: set[Child] = set()
+        self._lock, self._closed = threading.Lock(), False
+
+    def close(self) -> None:
+        """End all children. Threads that wait for one get `Stopped`."""
+        with self._lock:
+            self._closed = True
+            for child in self._busy:
+                child.kill()
+            while self._idle:
+                self._idle.pop().close()
+
+    def start(self, count: int) -> None:
+        """Start children ahead of their work, so that they load side by side."""
+        with self._lock:
+            self._idle[:0] = [Child(self.setup) for _ in range(count - len(self._idle))]
+
+    def run(self, groups: Sequence[SolverCall]) -> Iterator[Outcome]:
+        """The outcome of each group, in order."""
+        done = 0
+        while done < len(groups):
+            child, healthy = self._take(), False
+            try:
+                child.send(groups[done:])
+                while done < len(groups):
+                    child.allow(self.time_limit * len(groups[done].batch))
+                    if (outcome := child.receive()) is None:
+                        break
+                    child.allow(math.inf)
+                    done += 1
+                    healthy = done == len(groups)
+                    yield outcome
+            finally:
+                cause = self._give_back(child, healthy)
+            if not healthy:
+                yield self._after_loss(groups[done], cause)
+                done += 1
+
+    def _take(self) -> Child:
+        with self._lock:
+            if self._closed:
+                raise Stopped
+            while self._idle and not self._idle[-1].allow(math.inf):
+                self._idle.pop().close()
+            child = self._idle.pop() if self._idle else Child(self.setup)
+            self._busy.add(child)
+        if not child.ready:
+            child.ready = child.allow(START_SECONDS)
+            if (answer := child.receive()) != "":
+                cause = self._give_back(child, healthy=False)
+                if self._closed:
+                    raise Stopped
+                raise NotStarted(f"A worker could not load the solver: {answer or cause}.")
+        return child
+
+    def _give_back(self, child: Child, healthy: bool) -> str:
+        with self._lock:
+            self._busy.discard(child)
+            if healthy and not self._closed and child.allow(_IDLE_SECONDS):
+                self._idle.append(child)
+                return ""
+        ending = child.close()
+        if child.expired:
+            return f"the solver passed the time limit of {format_duration(self.time_limit)} a point"
+        return f"the solver's process crashed ({ending})"
+
+    def _after_loss(self, group: SolverCall, cause: str) -> Outcome:
+        if self._closed:
+            raise Stopped
+        if len(group.batch) == 1:
+            return Outcome.failure(1, cause)
+        singles = list(self.run([SolverCall(group.point, [value]) for value in group.batch]))
+        known = {name: array for single in singles for name, array in single.results.items()}
+        results = {
+            name: np.concatenate(
+                [single.results.get(name, blank(like.shape, "complex128")) for single in singles]
+            )
+            for name, like in known.items()
+        }
+        return Outcome([s.status[0] for s in singles], [s.reasons[0] for s in singles], results)

@@ -133,10 +133,9 @@ def run_on_cluster(job: Job, work: Iterable[Work], client: Any, advance: Advance
             if time.monotonic() - asked > 2:  # workers may come and go
                 room, asked = 2 * cluster_threads(client) + 2, time.monotonic()
             for i, item in itertools.islice(waiting, max(room - len(futures), 0)):
+                key = f"block-{token}-{i}"
                 futures.add(
-                    future := client.submit(
-                        Job.finish_block, shared, _Opaque(item), key=f"block-{token}-{i}", priority=-i
-                    )
+                    future := client.submit(Job.finish_block, shared, _Opaque(item), key=key, priority=-i)
                 )
                 running.add(future)
             if not futures:
@@ -171,9 +170,8 @@ def _cancelling(client: Any, futures: Callable[[], list[Any]]) -> Iterator[None]
         yield
     except (distributed.KilledWorker, distributed.CancelledError, ModuleNotFoundError) as error:
         raise PatternDBError(
-            f"The cluster could not finish a block ({error}). Check that its workers "
-            "have patterndb and enough "
-            "memory, and build again; what is solved is kept."
+            f"The cluster could not finish a block ({error}). Check that its workers have patterndb and "
+            "enough memory, and build again; what is solved is kept."
         ) from None
     finally:
         with contextlib.suppress(Exception):  # the cluster may be gone
