@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test test-slow lint wheel-check
+.PHONY: demo test test-slow test-lowest lint wheel-check
 
 demo: .venv/.runs
 	$(BIN)/patterndb demo $(ARGS)
@@ -11,6 +11,10 @@ test: .venv/.tests
 
 test-slow: .venv/.tests
 	$(BIN)/pytest -n auto -m slow $(ARGS)
+
+# The quick tests, with every dependency at the lowest version that pyproject.toml allows.
+test-lowest: .venv-lowest/.tests
+	.venv-lowest/bin/pytest -n auto -m "not slow" $(ARGS)
 
 lint: .venv/.tests
 	$(BIN)/ruff check .
@@ -40,3 +44,11 @@ endef
 .venv/.tests: pyproject.toml | $(BIN)/uv
 	$(call install,.[dev])
 	touch $@ .venv/.runs
+
+.venv-lowest/.tests: pyproject.toml | $(BIN)/uv
+	$(PYTHON) -m venv --clear .venv-lowest
+	$(BIN)/uv pip compile --quiet --python .venv-lowest/bin/python --resolution lowest-direct --no-deps \
+		$(foreach extra,fem s3 fits xlsx intake,--extra $(extra)) pyproject.toml -o .venv-lowest/lowest.txt
+	$(BIN)/uv pip install --quiet --python .venv-lowest/bin/python --compile-bytecode \
+		-c .venv-lowest/lowest.txt -e ".[dev]"
+	touch $@
