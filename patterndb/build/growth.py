@@ -16,7 +16,7 @@ from patterndb.core.units import format_quantity
 from patterndb.pattern.status import Status, is_solved
 from patterndb.recipes import angles
 from patterndb.recipes.grid import WAVE_AXES, Grid, needs
-from patterndb.recipes.plan import Plan
+from patterndb.recipes.plan import Plan, stored_grid, stored_options
 from patterndb.store import writing
 from patterndb.store.generation import Generation, Index
 from patterndb.store.pointer import Pointer, read_pointer
@@ -103,10 +103,22 @@ def _match(
     return (match if kept else None), kept
 
 
+def _old_grid(plan: Plan, stored: Generation) -> Grid:
+    return stored_grid(plan.solver, json.loads(stored.attrs["recipe"]))
+
+
 def _same_rules(plan: Plan, stored: Generation) -> bool:
-    old = Grid.from_recipe(stored.attrs["recipe"])
-    shared = all(plan.grid.designs.get(name, own) == own for name, own in old.designs.items())
-    return list(old.axes) == list(plan.grid.axes) and old.rules == plan.grid.rules and shared
+    """Whether a place on both grids means the same design point on each."""
+    old, new = _old_grid(plan, stored), plan.grid
+    if list(old.axes) != list(new.axes):
+        return False
+    if not old.designs:
+        return old.rules == new.rules
+    return all(
+        {**old.rules, **own} == {**new.rules, **new.designs[label]}
+        for label, own in old.designs.items()
+        if label in new.designs
+    )
 
 
 def _with_refined_values(plan: Plan, stored: Generation) -> Plan:
@@ -125,7 +137,7 @@ def _with_stored_angles(plan: Plan, stored: Generation, discard: bool) -> Plan |
     )
     if difference(kept, stored):
         return None
-    model, old = plan.solver.model, Grid.from_recipe(stored.attrs["recipe"])
+    model, old = plan.solver.model, _old_grid(plan, stored)
     for name in plan.defaulted:
         values = kept.angles[name]
         if angles.resolves(name, values, model, old) and not angles.resolves(name, values, model, plan.grid):
@@ -144,7 +156,8 @@ def is_same(plan: Plan, stored: Generation) -> bool:
     """Whether a generation was made for exactly this plan."""
     if difference(plan, stored) or stored.dims != tuple(plan.grid.axes):
         return False
-    old, new = json.loads(stored.attrs["recipe"]), json.loads(json.dumps(plan.recipe()))
+    old = json.loads(stored.attrs["recipe"])
+    old, new = old | stored_grid(plan.solver, old).to_recipe(), plan.recipe()
     return all(old.get(key) == new.get(key) for key in {*old, *new} - {"name", "methods"})
 
 
@@ -157,8 +170,7 @@ def difference(plan: Plan, stored: Generation) -> str | None:
         return f"it was made by {attrs['model']}/{attrs['method']}, not {solver.name}"
     if str(attrs["solver_version"]) != str(solver.version):
         return f"the solver's version was {attrs['solver_version']}, and is now {solver.version}"
-    old = {option.name: option.default for option in solver.options} | json.loads(attrs["options"])
-    for name, value in old.items():
+    for name, value in stored_options(solver, attrs).items():
         if value != plan.options.get(name):
             return f"the option {name} was {value}, and is now {plan.options.get(name)}"
     for name, values in plan.angles.items():
@@ -187,7 +199,7 @@ class Match:
 
     def __init__(self, plan: Plan, stored: Generation) -> None:
         self.plan, self.stored = plan, stored
-        self.old = old = Grid.from_recipe(stored.attrs["recipe"])
+        self.old = old = _old_grid(plan, stored)
         places: dict[Any, int] = {}
         first = np.array([places.setdefault(key, i) for i, key in enumerate(self._keys(old))])
         geometry = np.array([places.get(key, -1) for key in self._keys(plan.grid)])

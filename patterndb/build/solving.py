@@ -60,13 +60,8 @@ def solve(model: str, method: str | None = None, **given: Any) -> xr.Dataset:
 
 def solve_at(plan: Plan, place: Mapping[str, Any]) -> xr.Dataset:
     """One design point of a plan, on or off its grid, given as {dimension: value}. It does not warn."""
-    point = plan.grid.point_at(place)
-    axes = {
-        dim: np.array([point[dim]], dtype=object if isinstance(point[dim], str) else None)
-        for dim in plan.grid.axes
-    }
-    ds, _ = _solved(dataclasses.replace(plan, grid=dataclasses.replace(plan.grid, axes=axes)))
-    return ds.isel(dict.fromkeys(axes, 0))
+    ds, _ = _solved(dataclasses.replace(plan, grid=plan.grid.at(place)))
+    return ds.isel(dict.fromkeys(plan.grid.axes, 0))
 
 
 def _method_name(model: str, method: str | None) -> str:

@@ -16,7 +16,7 @@ from patterndb.core.version import FORMAT_VERSION, __version__
 from patterndb.pattern.status import encode_reasons
 from patterndb.pattern.template import ArrayWithDims, DatasetTemplate
 from patterndb.pattern.variables import COORDINATE_UNITS, RESULT_ROLE, ROLE, variable_attrs
-from patterndb.recipes.grid import COUNT, TEXT, Grid
+from patterndb.recipes.grid import COUNT, TEXT, Grid, Rule, are_numbers
 from patterndb.recipes.plan import Plan
 from patterndb.solvers.spec import Hook, argument_names, call
 
@@ -33,16 +33,12 @@ def template_of(plan: Plan, outputs: Outputs) -> DatasetTemplate:
     coords = {dim: ArrayWithDims((dim,), values, {}) for dim, values in {**grid.axes, **plan.angles}.items()}
     attrs = _attributes(plan)
     for name in grid.ruled_names:
-        rules = [own.get(name, grid.rules.get(name)) for own in grid.designs.values() or [{}]]
+        rules = grid.columns.get(name) or [grid.rules[name]]
         if any(isinstance(rule, tuple) for rule in rules):
             if not grid.dims_behind([name]):
                 attrs[name] = json.dumps(grid.point([0] * len(grid.axes))[name])
         elif any(rule is not None for rule in rules):
-            dtype = {TEXT: object if isinstance(rules[0], str) else type(rules[0])}.get(
-                grid.units[name], float
-            )
-            dtype = int if all(type(rule) is int for rule in rules) else dtype
-            coords[name] = _table(grid, grid.dims_behind([name]), functools.partial(_pick, name), dtype)
+            coords[name] = _coordinate(grid, name, rules)
     if model.azimuthal_order and plan.angles:
         coords["azimuthal_order"] = _hook_table(plan, model.azimuthal_order, int, extra=("mode",))
     if model.aperture_z and plan.angles:
@@ -98,6 +94,18 @@ def _attributes(plan: Plan) -> dict[str, Any]:
         "solver_version": solver.version,
         "package_version": __version__,
     }
+
+
+def _coordinate(grid: Grid, name: str, rules: list[Rule]) -> ArrayWithDims:
+    """A fixed or derived value, from its rule in each design."""
+    dtype: type = float
+    if all(type(rule) is int for rule in rules):
+        dtype = int
+    elif grid.units[name] == TEXT:
+        dtype = object if isinstance(rules[0], str) else type(rules[0])
+    if name in grid.columns and are_numbers(rules):
+        return ArrayWithDims(("design",), np.array(rules, dtype), {})
+    return _table(grid, grid.dims_behind([name]), functools.partial(_pick, name), dtype)
 
 
 def _pick(name: str, point: Mapping[str, Any]) -> Any:

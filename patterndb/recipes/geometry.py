@@ -1,8 +1,10 @@
 """From a recipe's `geometry` and `designs` to the axes and rules of a grid."""
 
+import contextlib
+import dataclasses
 import os
 import re
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -13,7 +15,7 @@ from patterndb.core.expressions import parse_expression
 from patterndb.core.units import IDENTIFIER, identify_unit, parse_quantity, split_quantity
 from patterndb.recipes import values
 from patterndb.recipes.geometry_files import points_of_file, read_designs
-from patterndb.recipes.grid import COUNT, TEXT, Grid, Rule, in_order, needs
+from patterndb.recipes.grid import COUNT, TEXT, Grid, Label, Rule, in_order, needs, structure
 from patterndb.solvers.decorator import RESERVED_NAMES
 from patterndb.solvers.spec import REQUIRED, Parameter, Solver
 
@@ -33,7 +35,7 @@ class GeometryReader:
     def grid(self, geometry: Mapping[str, Any], given_designs: Any, units: Mapping[str, Any]) -> Grid:
         """The geometry's grid, without mode and frequency. `units` is for made-up names."""
         known = [*self.parameters, *self.solver.model.presets, *map(str, geometry)]
-        designs = read_designs(given_designs, self.folder, known)
+        designs = read_designs(given_designs, self.folder, known, _words(geometry))
         geometry, designs = self._swept_presets_as_designs(dict(geometry), designs)
         geometry = self._with_presets(geometry, self.prefix)
         designs = {name: self._with_presets(own, f"designs.{name}.") for name, own in designs.items()}
@@ -48,11 +50,26 @@ class GeometryReader:
                 break
         axes = {"design": values.text_axis(list(designs), "designs")} if designs else {}
         axes |= {name: self._axis(name, value) for name, value in swept.items()}
-        for name, own in (own_rules or {"": {}}).items():
-            self._check_complete({**rules, **own}, axes, f"designs.{name}." if name else self.prefix)
+        if not designs:
+            self._check_complete(rules, axes, self.prefix)
+        one_of_each = {structure(own): label for label, own in reversed(own_rules.items())}
+        for label in reversed(one_of_each.values()):
+            self._check_complete({**rules, **own_rules[label]}, axes, f"designs.{label}.")
+        if 0 in designs:
+            rules, own_rules = _as_columns(rules, own_rules)
         grid = Grid(axes, rules, {name: self._stored_unit(name) for name in self.units}, own_rules)
         self._refuse_unused({*grid.axes, *grid.ruled_names} - grid.used_names, self.prefix)
         return grid
+
+    def completed(self, stored: Grid) -> Grid:
+        """A stored grid with the parameters that its model has gained since, each at its default."""
+        rules, units = dict(stored.rules), dict(stored.units)
+        for name, parameter in self.parameters.items():
+            default = self.solver.defaults.get(name, parameter.default)
+            if name not in units and default is not REQUIRED:
+                with contextlib.suppress(InputError):  # then no stored point matches a new one
+                    rules[name], units[name] = self._rule(name, default, name), self._stored_unit(name)
+        return dataclasses.replace(stored, rules=rules, units=units)
 
     def _stored_unit(self, name: str) -> str:
         parameter = self.parameters.get(name)
@@ -123,7 +140,7 @@ class GeometryReader:
                 fixed[name] = default
         return fixed
 
-    def _design(self, design: str, own: Mapping[str, Any], swept: Mapping[str, Any]) -> dict[str, Rule]:
+    def _design(self, design: Label, own: Mapping[str, Any], swept: Mapping[str, Any]) -> dict[str, Rule]:
         for name, value in own.items():
             if name in swept or self._is_swept(name, value):
                 raise InputError(
@@ -205,6 +222,26 @@ class GeometryReader:
                 f"{prefix}{name}: {self.solver.model.name} has no such parameter, and no "
                 f"arithmetic uses it. {hint}"
             )
+
+
+def _as_columns(
+    shared: Mapping[str, Rule], designs: Mapping[Label, Mapping[str, Rule]]
+) -> tuple[dict[str, Rule], dict[Label, dict[str, Rule]]]:
+    """The same designs, each setting every name that any sets; and the rules that they still share."""
+    names = dict.fromkeys(name for own in designs.values() for name in own)
+    filled = {
+        label: {name: own.get(name, shared.get(name)) for name in names} for label, own in designs.items()
+    }
+    return {name: rule for name, rule in shared.items() if name not in names}, filled
+
+
+def _words(value: Any) -> Iterator[str]:
+    """All that could be a name in the texts of a geometry."""
+    if isinstance(value, str):
+        yield from IDENTIFIER.findall(value)
+    elif isinstance(value, Mapping | list | tuple):
+        for item in value.values() if isinstance(value, Mapping) else value:
+            yield from _words(item)
 
 
 def _is_arithmetic(value: Any, unit: str) -> bool:

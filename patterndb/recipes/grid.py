@@ -4,7 +4,7 @@ import functools
 import graphlib
 import json
 import math
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Hashable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -22,16 +22,23 @@ TEXT, COUNT = "text", "count"
 
 #: A fixed value, an Expression, or a tuple of points whose coordinates are numbers or Expressions.
 Rule = Any
+#: A design's name, or its number from 0 if the designs have no names.
+Label = str | int
+
+_MAX_TELLING_DESIGNS = 256
 
 
 @dataclass(frozen=True, eq=False)
 class Grid:
-    """Design points. `designs` holds, for each value of the `design` axis, the rules that it sets."""
+    """Design points. `designs` holds, for each value of the `design` axis, the rules that it sets.
+
+    Numbered designs all set the same names, so that a recipe can hold them as columns.
+    """
 
     axes: Mapping[str, NDArray]
     rules: Mapping[str, Rule]
     units: Mapping[str, str]
-    designs: Mapping[str, Mapping[str, Rule]] = field(default_factory=dict)
+    designs: Mapping[Label, Mapping[str, Rule]] = field(default_factory=dict)
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -49,21 +56,41 @@ class Grid:
     def geometry_dims(self) -> tuple[str, ...]:
         return tuple(dim for dim in self.axes if dim not in WAVE_AXES)
 
+    @property
+    def numbered(self) -> bool:
+        """Whether there are designs, and they have numbers in place of names."""
+        return isinstance(next(iter(self.designs), None), int)
+
     @functools.cached_property
+    def columns(self) -> dict[str, list[Rule]]:
+        """For each name that some design sets, its rule in every design."""
+        names = dict.fromkeys(name for own in self.designs.values() for name in own)
+        return {
+            name: [own.get(name, self.rules.get(name)) for own in self.designs.values()] for name in names
+        }
+
+    @functools.cached_property
+    def _needs(self) -> dict[str, frozenset[str]]:
+        """For each name that is fixed or derived, those that it is worked out from in any design."""
+        found = {name: needs(rule) for name, rule in self.rules.items()}
+        for name, column in self.columns.items():
+            found[name] = found.get(name, frozenset()).union(*map(needs, column))
+        return found
+
+    @property
     def ruled_names(self) -> tuple[str, ...]:
         """The names that are fixed or derived."""
-        return tuple(dict.fromkeys(name for rules in (self.rules, *self.designs.values()) for name in rules))
+        return tuple(self._needs)
 
-    @functools.cached_property
+    @property
     def used_names(self) -> frozenset[str]:
         """The names that some arithmetic needs."""
-        every = (rule for rules in (self.rules, *self.designs.values()) for rule in rules.values())
-        return frozenset(name for rule in every for name in needs(rule))
+        return frozenset[str]().union(*self._needs.values())
 
     @functools.cached_property
-    def _ordered_rules(self) -> dict[str | None, list[tuple[str, Rule]]]:
-        designs: Mapping[Any, Mapping[str, Rule]] = self.designs or {None: {}}
-        return {name: in_order({**self.rules, **own}) for name, own in designs.items()}
+    def _orders(self) -> dict[Hashable, list[str]]:
+        """The order in which to work out the rules, for each `structure` of design that was met."""
+        return {}
 
     def __reduce__(self) -> Any:
         return Grid, (self.axes, self.rules, self.units, self.designs)
@@ -71,22 +98,52 @@ class Grid:
     def point_at(self, place: Mapping[str, Any]) -> dict[str, Any]:
         """Every parameter at a place given as {dimension: value}, on or off the grid, in SI.
 
-        An axis of one value need not be named, nor need `mode` and `frequency`.
+        An axis of one value need not be named, nor need `mode` and `frequency`. For a place between
+        designs, give the values in which the designs differ, in place of `design`.
         """
         point = {dim: values.item(0) for dim, values in self.axes.items() if len(values) == 1}
         point.update({dim: _plain(place[dim]) for dim in self.axes if dim in place})
-        if missing := [dim for dim in self.geometry_dims if dim not in point]:
+        if missing := [dim for dim in self.geometry_dims if dim not in point and dim != "design"]:
             raise InputError(f"{missing[0]}: give a value, as it is swept.")
-        if point.get("design") not in self._ordered_rules:
-            raise InputError(
-                f"design: there is no {short_repr(point['design'])}. {suggest(point['design'], self.designs)}"
-            )
-        for name, rule in self._ordered_rules[point.get("design")]:
-            point[name] = _resolve(rule, point)
+        label, own = self._design_at(place)
+        if label is None:
+            point.pop("design", None)
+        rules, key = {**self.rules, **own}, structure(own)
+        if key not in self._orders:
+            self._orders[key] = in_order(rules)
+        for name in self._orders[key]:
+            point[name] = _resolve(rules[name], point)
         for name, unit in self.units.items():
             if unit == COUNT and isinstance(point.get(name), float) and point[name].is_integer():
                 point[name] = int(point[name])
         return point
+
+    def _design_at(self, place: Mapping[str, Any]) -> tuple[Label | None, Mapping[str, Rule]]:
+        """The design that a place names, and its rules. One that is given by its values has no label."""
+        if not self.designs:
+            return None, {}
+        if "design" in place:
+            label = _plain(place["design"])
+            if label not in self.designs:
+                hint = suggest(label, map(str, self.designs))
+                raise InputError(f"design: there is no {short_repr(label)}. {hint}")
+            return label, self.designs[label]
+        given = {name: _plain(place[name]) for name in self.columns if name in place}
+        if not given and len(self.designs) == 1:
+            return next(iter(self.designs.items()))
+        if not given:
+            raise InputError("design: give a value, as it is swept.")
+        for name, column in self.columns.items():
+            if name not in given and any(rule != column[0] for rule in column):
+                raise InputError(f"{name}: give a value, as the designs differ in it; or name a `design`.")
+        return None, {name: given.get(name, column[0]) for name, column in self.columns.items()}
+
+    def at(self, place: Mapping[str, Any]) -> "Grid":
+        """The grid of one point, at a place as for `point_at`. A design between the others is number 0."""
+        label, own = self._design_at(place)
+        point = {"design": 0} | self.point_at(place)
+        axes = {dim: _axis([point[dim]]) for dim in self.axes}
+        return Grid(axes, self.rules, self.units, {label or 0: own} if self.designs else {})
 
     def point(self, index: Sequence[int]) -> dict[str, Any]:
         """Every parameter at an index along the leading axes, which must include the geometry's."""
@@ -101,10 +158,9 @@ class Grid:
             name = waiting.pop()
             if name not in found:
                 found.add(name)
-                own = [rules[name] for rules in self.designs.values() if name in rules]
-                if own:
+                waiting += self._needs.get(name, ())
+                if name in self.columns:
                     waiting.append("design")
-                waiting += [need for rule in (self.rules.get(name), *own) for need in needs(rule)]
         return tuple(dim for dim in self.axes if dim in found)
 
     def samples(self, count: int) -> Iterator[tuple[int, ...]]:
@@ -117,17 +173,29 @@ class Grid:
 
     def corners(self) -> Iterator[tuple[int, ...]]:
         """The indices of the ends of the numeric axes, for every name on the others; at most 4096."""
-        ends = [range(len(v)) if v.dtype == object else sorted({len(v) - 1, 0}) for v in self.axes.values()]
+        ends = [self._ends(dim) for dim in self.axes]
         picks = Grid({str(i): np.array(end) for i, end in enumerate(ends)}, {}, {})
         yield tuple(n - 1 for n in self.shape)
         for pick in picks.samples(4096):
             yield tuple(end[i] for end, i in zip(ends, pick, strict=True))
 
+    def _ends(self, dim: str) -> Sequence[int]:
+        count = len(self.axes[dim])
+        if dim != "design" and self.axes[dim].dtype != object:
+            return sorted({count - 1, 0})
+        if dim != "design" or not self.numbered or not all(map(are_numbers, self.columns.values())):
+            return range(count)
+        # Of many scattered designs, some from all over, and those with the least and the most of anything.
+        extremes = {int(pick(column)) for column in self.columns.values() for pick in (np.argmin, np.argmax)}
+        return sorted(extremes.union(range(0, count, math.ceil(count / _MAX_TELLING_DESIGNS))))
+
     def to_recipe(self) -> dict[str, Any]:
         """The grid as the keys of a recipe, in SI and with nothing left to a default."""
         swept = {dim: self.axes[dim].tolist() for dim in self.geometry_dims if dim != "design"}
         recipe: dict[str, Any] = {"geometry": swept | _written(self.rules), "units": dict(self.units)}
-        if self.designs:
+        if self.numbered:
+            recipe["designs"] = {name: list(map(_write, column)) for name, column in self.columns.items()}
+        elif self.designs:
             recipe["designs"] = [
                 {"name": name, **_written(self.designs[name])} for name in self.axes["design"]
             ]
@@ -140,15 +208,9 @@ class Grid:
         units = recipe["units"]
         swept = {name: value for name, value in recipe["geometry"].items() if _is_axis(value)}
         rules = _read({k: v for k, v in recipe["geometry"].items() if k not in swept}, units)
-        designs = {
-            design["name"]: _read({k: v for k, v in design.items() if k != "name"}, units)
-            for design in recipe.get("designs", ())
-        }
+        designs = _read_designs(recipe.get("designs", ()), units)
         lists = {"design": list(designs), **swept, **{dim: recipe.get(dim) for dim in WAVE_AXES}}
-        axes = {
-            dim: np.array(v, dtype=object if isinstance(v[0], str) else None) for dim, v in lists.items() if v
-        }
-        return cls(axes, rules, units, designs)
+        return cls({dim: _axis(values) for dim, values in lists.items() if values}, rules, units, designs)
 
 
 def needs(rule: Rule) -> frozenset[str]:
@@ -158,8 +220,18 @@ def needs(rule: Rule) -> frozenset[str]:
     return rule.names if isinstance(rule, Expression) else frozenset()
 
 
-def in_order(rules: Mapping[str, Rule]) -> list[tuple[str, Rule]]:
-    """Rules, each after those that it needs."""
+def structure(rules: Mapping[str, Rule]) -> Hashable:
+    """What is left of rules without their numbers. It is the same for most of a study's designs."""
+    return tuple((name, type(rule), needs(rule)) for name, rule in rules.items())
+
+
+def are_numbers(rules: Iterable[Rule]) -> bool:
+    """Whether rules are all plain numbers."""
+    return all(isinstance(rule, float | int) for rule in rules)
+
+
+def in_order(rules: Mapping[str, Rule]) -> list[str]:
+    """The names of rules, each after those that it needs."""
     try:
         order = list(
             graphlib.TopologicalSorter({k: sorted(needs(v)) for k, v in rules.items()}).static_order()
@@ -170,7 +242,7 @@ def in_order(rules: Mapping[str, Rule]) -> list[tuple[str, Rule]]:
             f"geometry.{names[0]}: it is defined by itself ({' -> '.join(names)}). "
             "Give one of these a number."
         ) from None
-    return [(name, rules[name]) for name in order if name in rules]
+    return [name for name in order if name in rules]
 
 
 def _plain(value: Any) -> Any:
@@ -190,23 +262,37 @@ def _resolve(rule: Rule, point: Mapping[str, Any]) -> Any:
     )
 
 
+def _axis(values: Sequence[Any]) -> NDArray:
+    return np.array(values, dtype=object if isinstance(values[0], str) else None)
+
+
 def _is_axis(value: Any) -> bool:
-    return isinstance(value, list) and not isinstance(value[0], list)
+    return isinstance(value, list) and bool(value) and not isinstance(value[0], list)
+
+
+def _write(rule: Rule) -> Any:
+    if isinstance(rule, tuple):
+        return [_write(item) for item in rule]
+    return rule.text if isinstance(rule, Expression) else rule
 
 
 def _written(rules: Mapping[str, Rule]) -> dict[str, Any]:
-    def write(rule: Rule) -> Any:
-        if isinstance(rule, tuple):
-            return [write(item) for item in rule]
-        return rule.text if isinstance(rule, Expression) else rule
+    return {name: _write(rule) for name, rule in rules.items()}
 
-    return {name: write(rule) for name, rule in rules.items()}
+
+def _read_rule(value: Any) -> Rule:
+    if isinstance(value, list):
+        return tuple(map(_read_rule, value))
+    return Expression(value) if isinstance(value, str) else value
 
 
 def _read(written: Mapping[str, Any], units: Mapping[str, str]) -> dict[str, Rule]:
-    def read(value: Any) -> Rule:
-        if isinstance(value, list):
-            return tuple(read(item) for item in value)
-        return Expression(value) if isinstance(value, str) else value
+    return {name: value if units[name] == TEXT else _read_rule(value) for name, value in written.items()}
 
-    return {name: value if units[name] == TEXT else read(value) for name, value in written.items()}
+
+def _read_designs(written: Any, units: Mapping[str, str]) -> dict[Label, dict[str, Rule]]:
+    """Numbered designs are written as columns, and named ones as a list."""
+    if isinstance(written, Mapping):
+        rows = zip(*written.values(), strict=True)
+        return {i: _read(dict(zip(written, row, strict=True)), units) for i, row in enumerate(rows)}
+    return {own["name"]: _read({k: v for k, v in own.items() if k != "name"}, units) for own in written}

@@ -1,9 +1,11 @@
 """A plan: one method with its options over one grid, which makes one dataset."""
 
+import contextlib
 import dataclasses
 import json
 from collections.abc import Mapping
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -11,7 +13,9 @@ from numpy.typing import ArrayLike, NDArray
 
 from patterndb.core.errors import InputError, NotFound
 from patterndb.core.units import round_significant
+from patterndb.recipes.geometry import GeometryReader
 from patterndb.recipes.grid import Grid
+from patterndb.recipes.values import setting
 from patterndb.solvers import registry
 from patterndb.solvers.calling import Task
 from patterndb.solvers.spec import Solver
@@ -91,14 +95,35 @@ def plan_of(attrs: Mapping[str, Any]) -> Plan:
             f"{solver.version}. Build it again with --discard."
         )
     angles = {key: np.array(recipe[key], dtype=float) for key in ("theta", "phi") if key in recipe}
-    options = {option.name: option.default for option in solver.options} | json.loads(attrs["options"])
     return Plan(
         name,
         recipe["title"],
         solver,
-        options,
-        Grid.from_recipe(recipe),
+        stored_options(solver, attrs),
+        stored_grid(solver, recipe),
         angles,
         reference_frequency=recipe.get("reference_frequency"),
         refined=json.loads(attrs.get("refined", "{}")),
     )
+
+
+def stored_grid(solver: Solver, recipe: Mapping[str, Any]) -> Grid:
+    """The grid of a dataset's resolved recipe. Parameters that the model has gained take their defaults."""
+    grid, wavelength = Grid.from_recipe(recipe), None
+    if all(parameter.name in grid.units for parameter in solver.model.parameters):
+        return grid
+    if reference := recipe.get("reference_frequency"):
+        with contextlib.suppress(TypeError, KeyError, AttributeError):  # the wave's speed is a new one
+            wavelength = solver.model.wavelength(grid.point([0] * len(grid.axes)) | {"frequency": reference})
+    return GeometryReader(solver, wavelength, Path(), "").completed(grid)
+
+
+def stored_options(solver: Solver, attrs: Mapping[str, Any]) -> dict[str, Any]:
+    """The options in a dataset's attributes. Those that the method has gained take their defaults."""
+    options = json.loads(attrs["options"])
+    for option in solver.options:
+        if option.name not in options:
+            options[option.name] = option.default
+            with contextlib.suppress(InputError):
+                options[option.name] = setting(option, option.default, option.name)
+    return options

@@ -104,6 +104,8 @@ def _range(spec: Mapping[str, Any], unit: str, key: str, wavelength: float | Non
 
 def check_allowed(parameter: Parameter, values: Any, key: str) -> None:
     """Refuse numbers of the wrong sign, or fractions where a count belongs."""
+    if isinstance(values, float) and parameter.allows(values):  # quickly, as designs come by the thousand
+        return
     values = np.atleast_1d(values)
     if len(bad := values[~parameter.allows(values)]):
         raise InputError(f"{key}: {format_quantity(bad[0], parameter.unit)} is not {parameter.requirement}.")

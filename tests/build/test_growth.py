@@ -159,3 +159,33 @@ def test_chunks_that_a_kill_left_unmerged_are_merged_by_the_next_build(lab, monk
     assert lab.build(**many).solved == 0
     assert lab.db.root.open(NAME).variables["e_theta"].chunks[0] == 20
     assert_right(lab.db[NAME])
+
+
+@pytest.mark.parametrize("designs", [False, True])
+@pytest.mark.parametrize("default", [0.002, "2 mm", "2 * width", "0.1 lambda"])
+def test_a_study_stored_before_a_parameter_was_added_resumes_and_grows(db, default, designs):
+    def recipe(*widths, **geometry):
+        study = {"name": "s", "model": "slot", "methods": ["default"], "reference_frequency": "10 GHz"}
+        if designs:
+            return study | {"geometry": geometry, "designs": {"width": widths}}
+        return study | {"geometry": {"width": list(widths), **geometry}}
+
+    @patterndb.solver("slot", units={"width": "m"})
+    def first(width):
+        return {"s11": width, "release": 1}
+
+    db.build(recipe(0.01, 0.02), workers=1)
+    before, place = db["s/default"], db.location("s/default")
+
+    @patterndb.solver("slot", units={"width": "m", "depth": "m", "gap": "m"}, options=["gap"])
+    def second(width, depth=default, finish="bare", profile=None, gap="1 mm"):
+        return {"s11": width, "release": 2}
+
+    assert db.build(recipe(0.01, 0.02), workers=1).solved == 0
+    assert db.location("s/default") == place
+    assert plan_of(before.attrs).grid.point([1])["depth"] > 0
+    assert db.build(recipe(0.01, 0.02, 0.03), workers=1).solved == 1
+    assert db["s/default"].release.values.tolist() == [1, 1, 2]
+    assert before.s11.values.tolist() == [0.01, 0.02]
+    with pytest.raises(patterndb.InputError, match="3 solved points"):
+        db.build(recipe(0.01, 0.02, 0.03, depth=0.5), workers=1)
