@@ -4,15 +4,14 @@ from functools import lru_cache
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from patterndb.core.errors import NotApplicable
 from patterndb.physics.revolution.profile import Profile, flared_guide
-from patterndb.solvers.decorator import solver
 from patterndb.solvers.families import round_feeds as feeds
 from patterndb.solvers.families.moment_methods import add_mom
 from patterndb.solvers.families.round_fem import add_fem
-from patterndb.solvers.spec import Outline, Parameter
+from patterndb.solvers.registry import add_method
+from patterndb.solvers.spec import NamedHook, parameter, parameters_of
 
 # Radii times k. The first three bound the range in which the errors were measured.
 SMALLEST_LIP, LARGEST_LIP, WIDEST_GUIDE = 0.02, 1.5, 12.0
@@ -21,47 +20,43 @@ _HYBRID_LIMITS = {"flare_radius": 20.0, "radius": 40.0}
 _HYBRID_MODES = ("TE11", "TM01", "TE01")
 
 
+class Guide(feeds.Feed):
+    flare_radius: float = parameter("m", "Radius of the lip's quarter circle", 0.0, sign="non-negative")
+    length: float = feeds.LENGTH
+    wall_thickness: float = parameter("m", "Thickness of the wall", 0.0, sign="non-negative")
+
+
 @lru_cache(maxsize=64)
 def profile_of(radius: float, flare_radius: float, length: float, wall_thickness: float) -> Profile:
     """The wall in m; the lip starts at z = 0."""
     return flared_guide(radius, flare_radius, length, wall_thickness)
 
 
-def _mouth(radius: float, flare_radius: float) -> float:
-    return 2 * (radius + flare_radius)
+def _size(guide: Guide) -> float:
+    diameter = 2 * (guide.radius + max(guide.flare_radius, guide.wall_thickness))
+    return max(guide.length + guide.flare_radius, diameter)
 
 
-def _size(radius: float, flare_radius: float, length: float, wall_thickness: float) -> float:
-    return max(length + flare_radius, 2 * (radius + max(flare_radius, wall_thickness)))
-
-
-def _outline(radius: float, flare_radius: float, length: float, wall_thickness: float) -> list[Outline]:
-    return feeds.section(profile_of(radius, flare_radius, length, wall_thickness))
-
+_wall = NamedHook(profile_of)
 
 MODEL = feeds.round_model(
     name="circular_guide",
     summary="An open circular waveguide, with or without a rounded lip.",
-    parameters=(
-        feeds.RADIUS,
-        Parameter("flare_radius", "m", "Radius of the lip's quarter circle", 0.0, sign="non-negative"),
-        feeds.LENGTH,
-        Parameter("wall_thickness", "m", "Thickness of the wall", 0.0, sign="non-negative"),
-    ),
+    parameters=parameters_of(feeds.Feed, Guide),
     size=_size,
-    aperture_size=_mouth,
-    aperture_z=lambda flare_radius: flare_radius,
-    outline=_outline,
+    aperture_size=lambda guide: 2 * (guide.radius + guide.flare_radius),
+    aperture_z=NamedHook(lambda flare_radius: flare_radius),
+    outline=lambda guide: feeds.section(_wall(guide)),
 )
 
 
-def _hfk_caveat(radius: float, flare_radius: float, mode: str, frequency: float) -> str | None:
-    if feeds.wavenumber(frequency) * flare_radius > LARGEST_LIP * (1 + 1e-9):
+def _hfk_caveat(guide: Guide) -> str | None:
+    if feeds.wavenumber(guide.frequency) * guide.flare_radius > LARGEST_LIP * (1 + 1e-9):
         return f"the lip is too large for this method: k × flare_radius is over {LARGEST_LIP:g}"
-    return feeds.cutoff_caveat(radius, mode, frequency)
+    return feeds.cutoff_caveat(guide.radius, guide.mode, guide.frequency)
 
 
-@solver(
+@add_method(
     MODEL,
     "hfk",
     quantity="realized gain",
@@ -75,42 +70,42 @@ def _hfk_caveat(radius: float, flare_radius: float, mode: str, frequency: float)
     ),
     outputs=feeds.FIELDS,
     batch="frequency",
-    valid=feeds.forward,
+    valid=feeds.FORWARD,
     caveat=_hfk_caveat,
     max_size=250,
-    cost=5e-5,
+    cost=lambda _: 5e-5,
 )
-def hfk(radius: float, mode: str, frequency: NDArray, theta: NDArray, phi: NDArray) -> dict[str, Any]:
+def hfk(guide: Guide) -> dict[str, Any]:
     """Huygens-Fresnel-Kirchhoff: the incident mode radiates from the open end, in closed form."""
     from patterndb.physics.revolution.apertures import open_end
 
-    incident = feeds.mode_named(mode)
-    cuts = open_end(incident, feeds.wavenumber(np.ravel(frequency)) * radius, theta.ravel())
-    return feeds.pattern(incident, cuts, phi)
+    incident = feeds.mode_named(guide.mode)
+    cuts = open_end(incident, feeds.wavenumber(np.ravel(guide.frequency)) * guide.radius, guide.theta.ravel())
+    return feeds.pattern(incident, cuts, guide.phi)
 
 
-def _check_hybrid(radius: float, flare_radius: float, frequency: float) -> None:
-    for name, value in (("radius", radius), ("flare_radius", flare_radius)):
-        if flare_radius and (size := feeds.wavenumber(frequency) * value) > _HYBRID_LIMITS[name]:
+def _check_hybrid(guide: Guide) -> None:
+    for name, value in (("radius", guide.radius), ("flare_radius", guide.flare_radius)):
+        if guide.flare_radius and (size := feeds.wavenumber(guide.frequency) * value) > _HYBRID_LIMITS[name]:
             raise NotApplicable(
                 f"k × {name} is over the {_HYBRID_LIMITS[name]:g} that the hybrid methods are limited to",
                 f"it is {size:.4g}. Use mom, or check the units: a bare number is in m or Hz.",
             )
 
 
-def _hybrid_caveat(radius: float, flare_radius: float, mode: str, frequency: float) -> str | None:
-    k = feeds.wavenumber(frequency)
-    if flare_radius and mode not in _HYBRID_MODES:
+def _hybrid_caveat(guide: Guide) -> str | None:
+    k = feeds.wavenumber(guide.frequency)
+    if guide.flare_radius and guide.mode not in _HYBRID_MODES:
         return f"the hybrid methods are established only for {', '.join(_HYBRID_MODES)}"
-    if flare_radius and k * radius > WIDEST_GUIDE * (1 + 1e-9):
+    if guide.flare_radius and k * guide.radius > WIDEST_GUIDE * (1 + 1e-9):
         return f"the guide is too wide for this method: k × radius is over {WIDEST_GUIDE:g}"
-    if 0 < k * flare_radius < SMALLEST_LIP * (1 - 1e-9):
+    if 0 < k * guide.flare_radius < SMALLEST_LIP * (1 - 1e-9):
         return f"the lip is too small for this method: k × flare_radius is under {SMALLEST_LIP:g}"
-    return _hfk_caveat(radius, flare_radius, mode, frequency)
+    return _hfk_caveat(guide)
 
 
 def _add_hybrid(name: str, summary: str, measured_error: str) -> None:
-    @solver(
+    @add_method(
         MODEL,
         name,
         quantity="realized gain",
@@ -123,23 +118,22 @@ def _add_hybrid(name: str, summary: str, measured_error: str) -> None:
             "main beam is up to 5.6 dB off."
         ),
         outputs=feeds.FIELDS,
-        valid=feeds.forward,
+        valid=feeds.FORWARD,
         check=_check_hybrid,
         caveat=_hybrid_caveat,
         max_size=250,
-        cost=0.1,
+        cost=lambda _: 0.1,
     )
-    def method(
-        radius: float, flare_radius: float, mode: str, frequency: float, theta: NDArray, phi: NDArray
-    ) -> dict[str, Any]:
+    def method(guide: Guide) -> dict[str, Any]:
         from patterndb.physics.revolution.apertures import open_end
         from patterndb.physics.revolution.hybrid import lip_field
 
-        incident, k = feeds.mode_named(mode), feeds.wavenumber(frequency)
-        cuts = np.array(open_end(incident, k * radius, theta.ravel()), dtype=complex)
-        if k * flare_radius >= _UNRESOLVED_LIP:
-            cuts += lip_field(incident, k * radius, k * flare_radius, theta.ravel(), name == "hybrid_flat")
-        return feeds.pattern(incident, tuple(cuts), phi)
+        incident, k = feeds.mode_named(guide.mode), feeds.wavenumber(guide.frequency)
+        radius, lip, theta = k * guide.radius, k * guide.flare_radius, guide.theta.ravel()
+        cuts = np.array(open_end(incident, radius, theta), dtype=complex)
+        if lip >= _UNRESOLVED_LIP:
+            cuts += lip_field(incident, radius, lip, theta, name == "hybrid_flat")
+        return feeds.pattern(incident, tuple(cuts), guide.phi)
 
 
 _add_hybrid(
@@ -152,5 +146,5 @@ _add_hybrid(
     "The hybrid method with the lip's current radiating from the plane z = 0.",
     "2.0 dB (TE01), 3.6 dB (TM01) and 5.3 dB (TE11; 1.5 dB to 67.5°)",
 )
-add_mom(MODEL, profile_of)
-add_fem(MODEL, profile_of)
+add_mom(MODEL, _wall)
+add_fem(MODEL, _wall)

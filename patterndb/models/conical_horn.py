@@ -4,19 +4,24 @@ import math
 from functools import lru_cache
 from typing import Any
 
-from numpy.typing import NDArray
-
 from patterndb.core.errors import OutOfBand
 from patterndb.physics.revolution.profile import Profile, from_points
-from patterndb.solvers.decorator import solver
 from patterndb.solvers.families import round_feeds as feeds
 from patterndb.solvers.families.moment_methods import add_mode_matching, add_mom
 from patterndb.solvers.families.round_fem import add_fem
-from patterndb.solvers.spec import Outline, Parameter
+from patterndb.solvers.registry import add_method
+from patterndb.solvers.spec import NamedHook, parameter, parameters_of
 
 # The range in which the aperture method's error was measured.
 WIDEST_HALF_ANGLE = 25.0  # degrees
 SMALLEST_MOUTH = 1.5  # wavelengths across
+
+
+class Horn(feeds.Feed):
+    aperture_radius: float = feeds.APERTURE_RADIUS
+    flare_length: float = parameter("m", "Axial length from the throat to the mouth")
+    length: float = feeds.LENGTH
+    wall_thickness: float = parameter("m", "Thickness of the wall, radially", 0.0, sign="non-negative")
 
 
 @lru_cache(maxsize=64)
@@ -29,56 +34,43 @@ def profile_of(
     return from_points(inside + outside if wall_thickness > 1e-7 * radius else inside)
 
 
-def _size(
-    radius: float, aperture_radius: float, flare_length: float, length: float, wall_thickness: float
-) -> float:
-    return max(length + flare_length, 2 * (max(radius, aperture_radius) + wall_thickness))
+def _size(horn: Horn) -> float:
+    diameter = 2 * (max(horn.radius, horn.aperture_radius) + horn.wall_thickness)
+    return max(horn.length + horn.flare_length, diameter)
 
 
-def _outline(
-    radius: float, aperture_radius: float, flare_length: float, length: float, wall_thickness: float
-) -> list[Outline]:
-    return feeds.section(profile_of(radius, aperture_radius, flare_length, length, wall_thickness))
-
+_wall = NamedHook(profile_of)
 
 MODEL = feeds.round_model(
     name="conical_horn",
     summary="A smooth-walled conical horn on a circular feed.",
-    parameters=(
-        feeds.RADIUS,
-        feeds.APERTURE_RADIUS,
-        Parameter("flare_length", "m", "Axial length from the throat to the mouth"),
-        feeds.LENGTH,
-        Parameter("wall_thickness", "m", "Thickness of the wall, radially", 0.0, sign="non-negative"),
-    ),
+    parameters=parameters_of(feeds.Feed, Horn),
     size=_size,
-    aperture_size=lambda aperture_radius: 2 * aperture_radius,
-    aperture_z=lambda flare_length: flare_length,
-    outline=_outline,
+    aperture_size=lambda horn: 2 * horn.aperture_radius,
+    aperture_z=NamedHook(lambda flare_length: flare_length),
+    outline=lambda horn: feeds.section(_wall(horn)),
 )
 
 
-def _check_mouth(aperture_radius: float, mode: str, frequency: float) -> None:
-    if frequency <= feeds.cutoff(aperture_radius, mode):
-        raise OutOfBand("below cut-off at the mouth", f"{mode} does not reach it; widen it, or use mom.")
+def _check_mouth(horn: Horn) -> None:
+    if horn.frequency <= feeds.cutoff(horn.aperture_radius, horn.mode):
+        raise OutOfBand("below cut-off at the mouth", f"{horn.mode} does not reach it; widen it, or use mom.")
 
 
-def _caveat(
-    radius: float, aperture_radius: float, flare_length: float, mode: str, frequency: float
-) -> str | None:
-    half_angle = math.degrees(math.atan2(aperture_radius - radius, flare_length))
+def _caveat(horn: Horn) -> str | None:
+    half_angle = math.degrees(math.atan2(horn.aperture_radius - horn.radius, horn.flare_length))
     if not 0 <= half_angle <= WIDEST_HALF_ANGLE:
         return (
             f"the flare's half angle is outside the 0° to {WIDEST_HALF_ANGLE:g}° in which this method holds"
         )
-    if feeds.wavenumber(frequency) * aperture_radius < math.pi * SMALLEST_MOUTH * (1 - 1e-9):
+    if feeds.wavenumber(horn.frequency) * horn.aperture_radius < math.pi * SMALLEST_MOUTH * (1 - 1e-9):
         return f"the mouth is under {SMALLEST_MOUTH:g} wavelengths across, so its rim and reflection matter"
-    if half_angle and (mode != "TE11" or frequency > feeds.cutoff(radius, "TM11")):
+    if half_angle and (horn.mode != "TE11" or horn.frequency > feeds.cutoff(horn.radius, "TM11")):
         return "the throat converts modes strongly: this method holds for TE11, in a feed too narrow for TM11"
-    return feeds.cutoff_caveat(min(radius, aperture_radius), mode, frequency)
+    return feeds.cutoff_caveat(min(horn.radius, horn.aperture_radius), horn.mode, horn.frequency)
 
 
-@solver(
+@add_method(
     MODEL,
     "aperture",
     quantity="realized gain",
@@ -89,29 +81,21 @@ def _caveat(
         "0.6 and 1.5 dB for k × radius ≤ 3."
     ),
     outputs=feeds.FIELDS,
-    valid=feeds.forward,
+    valid=feeds.FORWARD,
     check=_check_mouth,
     caveat=_caveat,
     max_size=250,
-    cost=2e-3,
+    cost=lambda _: 2e-3,
 )
-def aperture(
-    radius: float,
-    aperture_radius: float,
-    flare_length: float,
-    mode: str,
-    frequency: float,
-    theta: NDArray,
-    phi: NDArray,
-) -> dict[str, Any]:
+def aperture(horn: Horn) -> dict[str, Any]:
     """The classic aperture method: the feed's mode fills the mouth, with a spherical phase front."""
     from patterndb.physics.revolution.apertures import cone_aperture
 
-    incident, k = feeds.mode_named(mode), feeds.wavenumber(frequency)
-    cuts = cone_aperture(incident, k * radius, k * aperture_radius, k * flare_length, theta.ravel())
-    return feeds.pattern(incident, cuts, phi)
+    incident, k = feeds.mode_named(horn.mode), feeds.wavenumber(horn.frequency)
+    sizes = k * horn.radius, k * horn.aperture_radius, k * horn.flare_length
+    return feeds.pattern(incident, cone_aperture(incident, *sizes, horn.theta.ravel()), horn.phi)
 
 
-add_mode_matching(MODEL, profile_of)
-add_mom(MODEL, profile_of)
-add_fem(MODEL, profile_of)
+add_mode_matching(MODEL, _wall)
+add_mom(MODEL, _wall)
+add_fem(MODEL, _wall)

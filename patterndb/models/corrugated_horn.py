@@ -2,7 +2,6 @@
 
 from collections.abc import Callable
 from functools import lru_cache
-from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -12,7 +11,7 @@ from patterndb.physics.revolution.profile import Profile, from_points
 from patterndb.solvers.families import round_feeds as feeds
 from patterndb.solvers.families.moment_methods import add_mode_matching, add_mom
 from patterndb.solvers.families.round_fem import add_fem
-from patterndb.solvers.spec import Outline, Parameter, call
+from patterndb.solvers.spec import NamedHook, parameter, parameters_of
 
 MAX_SLOTS = 2000
 #: The bore's radius at the fraction t of the way from the throat (a) to the mouth (b).
@@ -23,6 +22,26 @@ TAPERS: dict[str, Callable[[float, float, NDArray], NDArray]] = {
     "exponential": lambda a, b, t: a * (b / a) ** t,
     "hyperbolic": lambda a, b, t: np.sqrt(a**2 + (b**2 - a**2) * t**2),
 }
+
+
+class Horn(feeds.Feed):
+    aperture_radius: float = feeds.APERTURE_RADIUS
+    slots: int = parameter("1", "Number of slots", kind="integer")
+    pitch: float = parameter("m", "Axial length of a slot and a ridge")
+    slot_width: float = parameter("m", "Axial width of a slot", "0.75 * pitch")
+    slot_depth: float = parameter("m", "Depth of the slots beyond the converter")
+    first_slot_depth: float = parameter("m", "Depth of the slot at the throat", "slot_depth")
+    converter_slots: int = parameter(
+        "1", "Slots before slot_depth is reached", 5, sign="non-negative", kind="integer"
+    )
+    taper: str = parameter("1", "How the bore widens", "linear", choices=tuple(TAPERS))
+    length: float = feeds.LENGTH
+    wall_thickness: float = parameter(
+        "m",
+        "From the bore to the outside, radially; 0 is a thin sheet",
+        "max(slot_depth, first_slot_depth) + pitch",
+        sign="non-negative",
+    )
 
 
 @lru_cache(maxsize=64)
@@ -80,60 +99,29 @@ def _check_wall(wall_thickness: float, depths: NDArray) -> None:
         )
 
 
-@feeds.taking(profile_of, "mode", "frequency")
-def _check(**point: Any) -> None:
-    call(profile_of, point)
-    call(feeds.check_propagation, point)
+def _check(horn: Horn) -> None:
+    _wall(horn)
+    feeds.check_propagation(horn.radius, horn.mode, horn.frequency)
 
 
-@feeds.taking(profile_of)
-def _size(**point: Any) -> float:
-    wall = max(point["wall_thickness"], point["slot_depth"], point["first_slot_depth"])
-    diameter = 2 * (max(point["radius"], point["aperture_radius"]) + wall)
-    return max(point["length"] + point["slots"] * point["pitch"], diameter)
+def _size(horn: Horn) -> float:
+    wall = max(horn.wall_thickness, horn.slot_depth, horn.first_slot_depth)
+    return max(horn.length + horn.slots * horn.pitch, 2 * (max(horn.radius, horn.aperture_radius) + wall))
 
 
-@feeds.taking(profile_of)
-def _outline(**point: Any) -> list[Outline]:
-    return feeds.section(profile_of(**point))
-
+_wall = NamedHook(profile_of)
 
 MODEL = feeds.round_model(
     name="corrugated_horn",
     summary="A corrugated horn with a mode converter, on a circular feed.",
-    parameters=(
-        feeds.RADIUS,
-        feeds.APERTURE_RADIUS,
-        Parameter("slots", "1", "Number of slots", kind="integer"),
-        Parameter("pitch", "m", "Axial length of a slot and a ridge"),
-        Parameter("slot_width", "m", "Axial width of a slot", "0.75 * pitch"),
-        Parameter("slot_depth", "m", "Depth of the slots beyond the converter"),
-        Parameter("first_slot_depth", "m", "Depth of the slot at the throat", "slot_depth"),
-        Parameter(
-            "converter_slots",
-            "1",
-            "Slots before slot_depth is reached",
-            5,
-            sign="non-negative",
-            kind="integer",
-        ),
-        Parameter("taper", "1", "How the bore widens", "linear", choices=tuple(TAPERS)),
-        feeds.LENGTH,
-        Parameter(
-            "wall_thickness",
-            "m",
-            "From the bore to the outside, radially; 0 is a thin sheet",
-            "max(slot_depth, first_slot_depth) + pitch",
-            sign="non-negative",
-        ),
-    ),
+    parameters=parameters_of(feeds.Feed, Horn),
     check=_check,
     size=_size,
-    aperture_size=lambda aperture_radius: 2 * aperture_radius,
-    aperture_z=lambda slots, pitch: slots * pitch,
-    outline=_outline,
+    aperture_size=lambda horn: 2 * horn.aperture_radius,
+    aperture_z=NamedHook(lambda slots, pitch: slots * pitch),
+    outline=lambda horn: feeds.section(_wall(horn)),
 )
 
-add_mode_matching(MODEL, profile_of)
-add_mom(MODEL, profile_of)
-add_fem(MODEL, profile_of)
+add_mode_matching(MODEL, _wall)
+add_mom(MODEL, _wall)
+add_fem(MODEL, _wall)

@@ -3,54 +3,50 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from patterndb.solvers.decorator import solver
 from patterndb.solvers.families import plates
-from patterndb.solvers.spec import Model, Outline, Parameter
+from patterndb.solvers.registry import add_method
+from patterndb.solvers.spec import Model, Outline, parameter, parameters_of
 
 
-def _outline(radius: float) -> list[Outline]:
+class Disk(plates.Plate):
+    radius: float = parameter("m", "Radius of the disk")
+
+
+def _outline(disk: Disk) -> list[Outline]:
     turn = np.linspace(0, 2 * np.pi, 121)
-    rim = radius * np.column_stack([np.cos(turn), np.sin(turn)])
+    rim = disk.radius * np.column_stack([np.cos(turn), np.sin(turn)])
     return [Outline("The plate, from +z", "x", "y", [rim], solid=True)]
 
 
 MODEL = Model(
     name="disk",
     summary="A plane sound wave scattered by a thin disk in z = 0.",
-    parameters=(Parameter("radius", "m", "Radius of the disk"), *plates.ILLUMINATION),
+    parameters=parameters_of(Disk, plates.Plate),
     modes=plates.BOUNDARIES,
     check=plates.check_incidence,
-    size=lambda radius: 2 * radius,
-    wave_speed=lambda sound_speed: sound_speed,
+    size=lambda disk: 2 * disk.radius,
+    wave_speed=plates.SOUND_SPEED,
     outline=_outline,
 )
 
 
-def _caveat(radius: float, incidence_theta: float, sound_speed: float, frequency: float) -> str | None:
-    return plates.asymptotic_caveat(2 * radius, incidence_theta, sound_speed / frequency)
+def _caveat(disk: Disk) -> str | None:
+    return plates.asymptotic_caveat(2 * disk.radius, disk)
 
 
 def _register(name: str, measured_error: str) -> None:
     fringe = name == "ptd"
 
-    def cost(radius: float, sound_speed: float, frequency: float) -> float:
-        return 0.005 + fringe * 1e-3 * (4 + 2 * radius * frequency / sound_speed) ** 2.5
+    def cost(disk: Disk) -> float:
+        wavelengths = 2 * disk.radius * disk.frequency / disk.sound_speed
+        return 0.005 + 1e-3 * (4 + wavelengths) ** 2.5 if fringe else 0.005
 
-    @solver(MODEL, **plates.declaration(name, measured_error), caveat=_caveat, cost=cost)
-    def method(
-        radius: float,
-        incidence_theta: float,
-        incidence_phi: float,
-        sound_speed: float,
-        mode: str,
-        frequency: float,
-        theta: NDArray,
-        phi: NDArray,
-    ) -> dict[str, NDArray]:
+    @add_method(MODEL, **plates.declaration(name, measured_error), caveat=_caveat, cost=cost)
+    def method(disk: Disk) -> dict[str, NDArray]:
         from patterndb.physics.edges.plates import disk_amplitude
 
-        wave = plates.incident_wave(frequency, sound_speed, incidence_theta, incidence_phi, mode)
-        return {"amplitude": disk_amplitude(radius, wave, theta, phi, fringe)}
+        wave = plates.incident_wave(disk)
+        return {"amplitude": disk_amplitude(disk.radius, wave, disk.theta, disk.phi, fringe)}
 
 
 _INCIDENCE = ", for incidence at 0° and 45°"

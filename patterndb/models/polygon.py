@@ -7,13 +7,17 @@ from numpy.typing import NDArray
 
 from patterndb.core.errors import NotApplicable
 from patterndb.physics.edges import polygons
-from patterndb.solvers.decorator import solver
 from patterndb.solvers.families import plates
-from patterndb.solvers.spec import Model, Outline, Parameter
+from patterndb.solvers.registry import add_method
+from patterndb.solvers.spec import Model, Outline, parameter, parameters_of
 
 Vertices = tuple[tuple[float, float], ...]
 
 MAX_VERTICES = 5000
+
+
+class Polygon(plates.Plate):
+    vertices: Vertices = parameter("m", "Corners in order round the rim", kind="points", columns=("x", "y"))
 
 
 @lru_cache(maxsize=32)
@@ -38,62 +42,51 @@ def _corners(vertices: Vertices) -> NDArray:
     return corners
 
 
-def _check(vertices: Vertices, incidence_theta: float) -> None:
-    _corners(vertices)
-    plates.check_incidence(incidence_theta)
+def _check(plate: Polygon) -> None:
+    _corners(plate.vertices)
+    plates.check_incidence(plate)
 
 
-def _size(vertices: Vertices) -> float:
+def _size(plate: Polygon) -> float:
     """The diameter about the origin, to which phases refer: it sets how fast the amplitude turns."""
-    return 2 * float(np.hypot(*np.reshape(vertices, (-1, 2)).T).max(initial=0))
+    return 2 * float(np.hypot(*np.reshape(plate.vertices, (-1, 2)).T).max(initial=0))
 
 
-def _outline(vertices: Vertices) -> list[Outline]:
-    return [Outline("The plate, from +z", "x", "y", [np.array([*vertices, vertices[0]])], solid=True)]
+def _outline(plate: Polygon) -> list[Outline]:
+    rim = np.array([*plate.vertices, plate.vertices[0]])
+    return [Outline("The plate, from +z", "x", "y", [rim], solid=True)]
 
 
 MODEL = Model(
     name="polygon",
     summary="A plane sound wave scattered by a thin polygonal plate in z = 0.",
-    parameters=(
-        Parameter("vertices", "m", "Corners in order round the rim", kind="points", columns=("x", "y")),
-        *plates.ILLUMINATION,
-    ),
+    parameters=parameters_of(Polygon, plates.Plate),
     modes=plates.BOUNDARIES,
     check=_check,
     size=_size,
-    wave_speed=lambda sound_speed: sound_speed,
+    wave_speed=plates.SOUND_SPEED,
     outline=_outline,
 )
 
 
-def _caveat(vertices: Vertices, incidence_theta: float, sound_speed: float, frequency: float) -> str | None:
-    corners = _corners(vertices)
+def _caveat(plate: Polygon) -> str | None:
+    corners = _corners(plate.vertices)
     mean_width = 4 * polygons.signed_area(corners) / np.hypot(*polygons.sides(corners).T).sum()
-    return plates.asymptotic_caveat(mean_width, incidence_theta, sound_speed / frequency)
+    return plates.asymptotic_caveat(mean_width, plate)
 
 
 def _register(name: str, measured_error: str) -> None:
-    @solver(
+    @add_method(
         MODEL,
         **plates.declaration(name, f"for a square lit from 0° or 30°, {measured_error}"),
         caveat=_caveat,
-        cost=lambda vertices: 2e-3 * len(vertices),
+        cost=lambda plate: 2e-3 * len(plate.vertices),
     )
-    def method(
-        vertices: Vertices,
-        incidence_theta: float,
-        incidence_phi: float,
-        sound_speed: float,
-        mode: str,
-        frequency: float,
-        theta: NDArray,
-        phi: NDArray,
-    ) -> dict[str, NDArray]:
+    def method(plate: Polygon) -> dict[str, NDArray]:
         from patterndb.physics.edges.plates import polygon_amplitude
 
-        wave = plates.incident_wave(frequency, sound_speed, incidence_theta, incidence_phi, mode)
-        return {"amplitude": polygon_amplitude(vertices, wave, theta, phi, fringe=name == "ptd")}
+        wave = plates.incident_wave(plate)
+        return {"amplitude": polygon_amplitude(plate.vertices, wave, plate.theta, plate.phi, name == "ptd")}
 
 
 _register("po", "20 to 24 % soft and 25 to 26 % hard at k·side = 10; 12 % and 14 % at 20")

@@ -6,9 +6,18 @@ from patterndb.physics.revolution.profile import Profile, from_points
 from patterndb.solvers.families import round_feeds as feeds
 from patterndb.solvers.families.moment_methods import add_mode_matching, add_mom
 from patterndb.solvers.families.round_fem import add_fem
-from patterndb.solvers.spec import Parameter
+from patterndb.solvers.spec import DesignPoint, NamedHook, parameter, parameters_of
 
 Points = tuple[tuple[float, float], ...]
+
+
+class Horn(DesignPoint):
+    profile: Points = parameter(
+        "m",
+        "The wall from the back of the feed; solid if it returns to that z",
+        kind="points",
+        columns=("z", "rho"),
+    )
 
 
 @lru_cache(maxsize=64)
@@ -17,41 +26,35 @@ def profile_of(profile: Points) -> Profile:
     return from_points(profile)
 
 
-def _check(profile: Points, mode: str, frequency: float) -> None:
-    feeds.check_propagation(profile_of(profile).radius, mode, frequency)
+def _check(horn: Horn) -> None:
+    feeds.check_propagation(_wall(horn).radius, horn.mode, horn.frequency)
 
 
-def _size(profile: Points) -> float:
+def _size(horn: Horn) -> float:
     """The extent of the body and the origin together: phases refer to z = 0, wherever the body lies."""
-    z = [0.0, *(z for z, _ in profile)]
-    return max(max(z) - min(z), 2 * max((abs(rho) for _, rho in profile), default=0.0))
+    z = [0.0, *(z for z, _ in horn.profile)]
+    return max(max(z) - min(z), 2 * max((abs(rho) for _, rho in horn.profile), default=0.0))
 
 
-def _mouth(profile: Points) -> float:
+def _mouth(horn: Horn) -> float:
     """The widest diameter, since a rim or a choke ring radiates too."""
-    return 2 * max((rho for _, rho in profile), default=0.0)
+    return 2 * max((rho for _, rho in horn.profile), default=0.0)
 
+
+_wall = NamedHook(profile_of)
 
 MODEL = feeds.round_model(
     name="profiled_horn",
     summary="A horn of any profile of revolution, on a circular feed.",
-    parameters=(
-        Parameter(
-            "profile",
-            "m",
-            "The wall from the back of the feed; solid if it returns to that z",
-            kind="points",
-            columns=("z", "rho"),
-        ),
-    ),
+    parameters=parameters_of(Horn),
     check=_check,
     size=_size,
     aperture_size=_mouth,
-    aperture_z=lambda profile: max((z for z, _ in profile), default=0.0),
-    cutoffs=lambda profile, mode: feeds.cutoffs(profile_of(profile).radius, mode),
-    outline=lambda profile: feeds.section(profile_of(profile)),
+    aperture_z=NamedHook(lambda profile: max((z for z, _ in profile), default=0.0)),
+    cutoffs=lambda horn: feeds.cutoffs(_wall(horn).radius, horn.mode),
+    outline=lambda horn: feeds.section(_wall(horn)),
 )
 
-add_mode_matching(MODEL, profile_of)
-add_mom(MODEL, profile_of)
-add_fem(MODEL, profile_of)
+add_mode_matching(MODEL, _wall)
+add_mom(MODEL, _wall)
+add_fem(MODEL, _wall)

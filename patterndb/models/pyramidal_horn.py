@@ -4,62 +4,59 @@ import math
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from patterndb.core.errors import NotApplicable
 from patterndb.core.units import format_quantity
-from patterndb.solvers.decorator import solver
 from patterndb.solvers.families import rectangular_feeds as feeds
-from patterndb.solvers.spec import Model, Outline, Parameter
+from patterndb.solvers.registry import add_method
+from patterndb.solvers.spec import Model, NamedHook, Outline, parameter, parameters_of
 
 
-def _check(
-    width: float, height: float, aperture_width: float, aperture_height: float, mode: str, frequency: float
-) -> None:
-    for name, feed, mouth in (("width", width, aperture_width), ("height", height, aperture_height)):
+class Horn(feeds.Feed):
+    aperture_width: float = parameter("m", "Inner width of the mouth")
+    aperture_height: float = parameter("m", "Inner height of the mouth")
+    flare_length: float = parameter("m", "From the throat to the mouth, along the axis")
+
+
+def _check(horn: Horn) -> None:
+    sides = ("width", horn.width, horn.aperture_width), ("height", horn.height, horn.aperture_height)
+    for name, feed, mouth in sides:
         if mouth < feed * (1 - 1e-9):
             raise NotApplicable(
                 f"aperture_{name} is less than the feed's {name}",
                 f"they are {format_quantity(mouth, 'm')} and {format_quantity(feed, 'm')}. "
                 "Make them equal for parallel walls.",
             )
-    feeds.check_propagation(width, height, mode, frequency)
+    feeds.check_propagation(horn)
 
 
-def _aperture_size(aperture_width: float, aperture_height: float) -> float:
-    return math.hypot(aperture_width, aperture_height)
+def _aperture_size(horn: Horn) -> float:
+    return math.hypot(horn.aperture_width, horn.aperture_height)
 
 
-def _size(aperture_width: float, aperture_height: float, flare_length: float) -> float:
-    return math.hypot(flare_length, _aperture_size(aperture_width, aperture_height))
+def _size(horn: Horn) -> float:
+    return math.hypot(horn.flare_length, _aperture_size(horn))
 
 
-def _outline(
-    width: float, height: float, aperture_width: float, aperture_height: float, flare_length: float
-) -> list[Outline]:
+def _outline(horn: Horn) -> list[Outline]:
+    planes = ("E", horn.height, horn.aperture_height), ("H", horn.width, horn.aperture_width)
     return [
-        feeds.section(plane, [(-width, feed / 2), (0, feed / 2), (flare_length, mouth / 2)])
-        for plane, feed, mouth in (("E", height, aperture_height), ("H", width, aperture_width))
+        feeds.section(plane, [(-horn.width, feed / 2), (0, feed / 2), (horn.flare_length, mouth / 2)])
+        for plane, feed, mouth in planes
     ]
 
 
 MODEL = Model(
     name="pyramidal_horn",
     summary="A pyramidal or sectoral horn, such as a standard gain horn. The origin is its throat.",
-    parameters=(
-        feeds.WIDTH,
-        feeds.HEIGHT,
-        Parameter("aperture_width", "m", "Inner width of the mouth"),
-        Parameter("aperture_height", "m", "Inner height of the mouth"),
-        Parameter("flare_length", "m", "From the throat to the mouth, along the axis"),
-    ),
+    parameters=parameters_of(feeds.Feed, Horn),
     modes=feeds.HORN_MODES,
     polarization=feeds.polarization,
     check=_check,
     size=_size,
     aperture_size=_aperture_size,
-    aperture_sides=lambda aperture_width, aperture_height: (aperture_width, aperture_height),
-    aperture_z=lambda flare_length: flare_length,
+    aperture_sides=lambda horn: (horn.aperture_width, horn.aperture_height),
+    aperture_z=NamedHook(lambda flare_length: flare_length),
     cutoffs=feeds.cutoffs,
     outline=_outline,
     presets=feeds.PRESETS,
@@ -71,19 +68,13 @@ def _plane(feed: float, mouth: float, flare_length: float) -> tuple[float, float
     return mouth / 2, max(mouth - feed, 0) / (2 * flare_length)
 
 
-def _caveat(
-    width: float,
-    height: float,
-    aperture_width: float,
-    aperture_height: float,
-    flare_length: float,
-    frequency: float,
-) -> str | None:
-    planes = _plane(width, aperture_width, flare_length), _plane(height, aperture_height, flare_length)
-    return feeds.cutoff_caveat(width, height, "TE10", frequency) or feeds.aperture_caveat(frequency, *planes)
+def _caveat(horn: Horn) -> str | None:
+    h_plane = _plane(horn.width, horn.aperture_width, horn.flare_length)
+    e_plane = _plane(horn.height, horn.aperture_height, horn.flare_length)
+    return feeds.cutoff_caveat(horn) or feeds.aperture_caveat(horn.frequency, h_plane, e_plane)
 
 
-@solver(
+@add_method(
     MODEL,
     "aperture",
     quantity="realized gain",
@@ -94,28 +85,19 @@ def _caveat(
         "beam, not the far side lobes or the cross-polar field."
     ),
     outputs=feeds.FIELDS,
-    valid=feeds.forward,
+    valid=feeds.FORWARD,
     caveat=_caveat,
     max_size=500,
-    cost=0.005,
+    cost=lambda _: 0.005,
 )
-def aperture(
-    width: float,
-    height: float,
-    aperture_width: float,
-    aperture_height: float,
-    flare_length: float,
-    frequency: float,
-    theta: NDArray,
-    phi: NDArray,
-) -> dict[str, Any]:
+def aperture(horn: Horn) -> dict[str, Any]:
     """The TE10 cosine with a quadratic phase in both planes, matched to free space."""
     from patterndb.physics.rectangular.flat_aperture import aperture_field, taper_delay
 
-    k = feeds.wavenumber(frequency)
-    b, slope_x = _plane(k * width, k * aperture_width, k * flare_length)
-    d, slope_y = _plane(k * height, k * aperture_height, k * flare_length)
-    f_theta, f_phi = aperture_field(b, d, slope_x / b, slope_y / d, theta, phi)
-    delay = taper_delay(k * width / 2, b, k * flare_length)
-    to_throat = np.exp(1j * (k * flare_length * np.cos(np.radians(theta)) - delay))
+    k = feeds.wavenumber(horn.frequency)
+    b, slope_x = _plane(k * horn.width, k * horn.aperture_width, k * horn.flare_length)
+    d, slope_y = _plane(k * horn.height, k * horn.aperture_height, k * horn.flare_length)
+    f_theta, f_phi = aperture_field(b, d, slope_x / b, slope_y / d, horn.theta, horn.phi)
+    delay = taper_delay(k * horn.width / 2, b, k * horn.flare_length)
+    to_throat = np.exp(1j * (k * horn.flare_length * np.cos(np.radians(horn.theta)) - delay))
     return feeds.results((f_theta * to_throat, f_phi * to_throat))

@@ -9,10 +9,10 @@ from numpy.typing import NDArray
 from patterndb.core.errors import CHECK_UNITS, NotApplicable
 from patterndb.physics.rectangular.modes import parse_mode
 from patterndb.physics.rectangular.walls import Walls, flared_guide
-from patterndb.solvers.decorator import solver
 from patterndb.solvers.families import rectangular_feeds as feeds
 from patterndb.solvers.families import rectangular_fem
-from patterndb.solvers.spec import Model, Outline, Parameter
+from patterndb.solvers.registry import add_method
+from patterndb.solvers.spec import Model, NamedHook, Outline, parameter, parameters_of
 
 # The ranges in which the errors were measured: k times the flare's radius, and sizes in wavelengths.
 SMALLEST_FLARE, LARGEST_FLARE = 0.25, 1.3
@@ -20,59 +20,59 @@ WIDTHS, HEIGHTS = (0.6, 1.2), (0.25, 0.54)
 _UNRESOLVED_FLARE, _HYBRID_LIMIT = 1e-6, 20.0
 
 
-def _mouth(width: float, height: float, flare_radius: float, flare_plane: str) -> tuple[float, float]:
-    return (width + 2 * flare_radius, height) if flare_plane == "H" else (width, height + 2 * flare_radius)
+class Guide(feeds.Feed):
+    flare_radius: float = parameter("m", "Radius of the two quarter circles", 0.0, sign="non-negative")
+    flare_plane: str = parameter("1", "E flares the broad walls, H the narrow ones", "E", choices=("E", "H"))
+    length: float = feeds.LENGTH
 
 
-def _aperture_size(width: float, height: float, flare_radius: float, flare_plane: str) -> float:
-    return math.hypot(*_mouth(width, height, flare_radius, flare_plane))
+def _mouth(guide: Guide) -> tuple[float, float]:
+    if guide.flare_plane == "H":
+        return guide.width + 2 * guide.flare_radius, guide.height
+    return guide.width, guide.height + 2 * guide.flare_radius
 
 
-def _size(width: float, height: float, flare_radius: float, flare_plane: str, length: float) -> float:
-    return max(length + flare_radius, _aperture_size(width, height, flare_radius, flare_plane))
+def _aperture_size(guide: Guide) -> float:
+    return math.hypot(*_mouth(guide))
 
 
-def _outline(
-    width: float, height: float, flare_radius: float, flare_plane: str, length: float
-) -> list[Outline]:
+def _size(guide: Guide) -> float:
+    return max(guide.length + guide.flare_radius, _aperture_size(guide))
+
+
+def _outline(guide: Guide) -> list[Outline]:
     turn = np.linspace(0, math.pi / 2, 25)
-    arc = flare_radius * np.column_stack([np.sin(turn), 1 - np.cos(turn)])
+    arc = guide.flare_radius * np.column_stack([np.sin(turn), 1 - np.cos(turn)])
     return [
-        feeds.section(plane, [(-length, half), *(arc * [1, plane == flare_plane] + [0, half])])
-        for plane, half in (("E", height / 2), ("H", width / 2))
+        feeds.section(plane, [(-guide.length, half), *(arc * [1, plane == guide.flare_plane] + [0, half])])
+        for plane, half in (("E", guide.height / 2), ("H", guide.width / 2))
     ]
 
 
 MODEL = Model(
     name="rectangular_guide",
     summary="An open rectangular waveguide, plain or flared in one plane.",
-    parameters=(
-        feeds.WIDTH,
-        feeds.HEIGHT,
-        Parameter("flare_radius", "m", "Radius of the two quarter circles", 0.0, sign="non-negative"),
-        Parameter("flare_plane", "1", "E flares the broad walls, H the narrow ones", "E", choices=("E", "H")),
-        feeds.LENGTH,
-    ),
+    parameters=parameters_of(feeds.Feed, Guide),
     modes=feeds.MODES,
     polarization=feeds.polarization,
     check=feeds.check_propagation,
     size=_size,
     aperture_size=_aperture_size,
     aperture_sides=_mouth,
-    aperture_z=lambda flare_radius: flare_radius,
+    aperture_z=NamedHook(lambda flare_radius: flare_radius),
     cutoffs=feeds.cutoffs,
     outline=_outline,
     presets=feeds.PRESETS,
 )
 
 
-def _hfk_caveat(width: float, height: float, flare_radius: float, mode: str, frequency: float) -> str | None:
-    if feeds.wavenumber(frequency) * flare_radius > LARGEST_FLARE * feeds.SLACK:
+def _hfk_caveat(guide: Guide) -> str | None:
+    if feeds.wavenumber(guide.frequency) * guide.flare_radius > LARGEST_FLARE * feeds.SLACK:
         return f"the flare is too large for this method: k × flare_radius is over {LARGEST_FLARE:g}"
-    return feeds.cutoff_caveat(width, height, mode, frequency)
+    return feeds.cutoff_caveat(guide)
 
 
-@solver(
+@add_method(
     MODEL,
     "hfk",
     quantity="realized gain",
@@ -84,19 +84,18 @@ def _hfk_caveat(width: float, height: float, flare_radius: float, mode: str, fre
     ),
     outputs=feeds.FIELDS,
     batch="frequency",
-    valid=feeds.forward,
+    valid=feeds.FORWARD,
     caveat=_hfk_caveat,
     max_size=250,
-    cost=5e-4,
+    cost=lambda _: 5e-4,
 )
-def hfk(
-    width: float, height: float, mode: str, frequency: NDArray | float, theta: NDArray, phi: NDArray
-) -> dict[str, Any]:
+def hfk(guide: Guide) -> dict[str, Any]:
     """Huygens-Fresnel-Kirchhoff: the incident mode radiates from the open end, in closed form."""
     from patterndb.physics.rectangular.hfk import hfk
 
-    k = feeds.wavenumber(frequency)
-    return feeds.results(hfk(parse_mode(mode), k * width / 2, k * height / 2, theta, phi))
+    k = feeds.wavenumber(guide.frequency)
+    b, d = k * guide.width / 2, k * guide.height / 2
+    return feeds.results(hfk(parse_mode(guide.mode), b, d, guide.theta, guide.phi))
 
 
 def _flare_plane_ahead(
@@ -104,13 +103,13 @@ def _flare_plane_ahead(
 ) -> NDArray[np.bool_]:
     """With no flare a hybrid is hfk, and holds in every plane."""
     off_plane = (phi + (0 if flare_plane == "E" else 90)) % 180 - 90
-    return feeds.forward(theta) & ((np.abs(off_plane) < 1e-6) | (flare_radius == 0))
+    return (theta <= 90) & ((np.abs(off_plane) < 1e-6) | (flare_radius == 0))
 
 
-def _check_green(flare_radius: float, mode: str, frequency: float) -> None:
-    if flare_radius:
-        feeds.check_dominant(mode)
-    if (size := feeds.wavenumber(frequency) * flare_radius) > _HYBRID_LIMIT:
+def _check_green(guide: Guide) -> None:
+    if guide.flare_radius:
+        feeds.check_dominant(guide.mode)
+    if (size := feeds.wavenumber(guide.frequency) * guide.flare_radius) > _HYBRID_LIMIT:
         raise NotApplicable(
             f"k × flare_radius is over the {_HYBRID_LIMIT:g} that the hybrid methods are limited to",
             f"it is {size:.4g}.",
@@ -118,29 +117,27 @@ def _check_green(flare_radius: float, mode: str, frequency: float) -> None:
         )
 
 
-def _check_published(flare_radius: float, mode: str, frequency: float) -> None:
-    _check_green(flare_radius, mode, frequency)
-    if 0 < (size := feeds.wavenumber(frequency) * flare_radius) < SMALLEST_FLARE / feeds.SLACK:
+def _check_published(guide: Guide) -> None:
+    _check_green(guide)
+    if 0 < (size := feeds.wavenumber(guide.frequency) * guide.flare_radius) < SMALLEST_FLARE / feeds.SLACK:
         raise NotApplicable(
             f"the hybrid method diverges for 0 < k × flare_radius < {SMALLEST_FLARE:g}",
             f"it is {size:.4g}. Use hybrid_green or fem, or no flare.",
         )
 
 
-def _hybrid_caveat(
-    width: float, height: float, flare_radius: float, mode: str, frequency: float
-) -> str | None:
-    per_metre = feeds.wavenumber(frequency) / (2 * math.pi)
-    for name, size, (least, most) in (("width", width, WIDTHS), ("height", height, HEIGHTS)):
-        if flare_radius and not least / feeds.SLACK <= size * per_metre <= most * feeds.SLACK:
+def _hybrid_caveat(guide: Guide) -> str | None:
+    per_metre = feeds.wavenumber(guide.frequency) / (2 * math.pi)
+    for name, size, (least, most) in (("width", guide.width, WIDTHS), ("height", guide.height, HEIGHTS)):
+        if guide.flare_radius and not least / feeds.SLACK <= size * per_metre <= most * feeds.SLACK:
             return f"this method's error is known only for a {name} of {least:g} to {most:g} wavelengths"
-    return _hfk_caveat(width, height, flare_radius, mode, frequency)
+    return _hfk_caveat(guide)
 
 
 def _add_hybrid(name: str, summary: str, smallest_flare: str, measured_error: str) -> None:
     green = name == "hybrid_green"
 
-    @solver(
+    @add_method(
         MODEL,
         name,
         quantity="realized gain",
@@ -151,29 +148,20 @@ def _add_hybrid(name: str, summary: str, smallest_flare: str, measured_error: st
             f"to {HEIGHTS[1]:g} high. With no flare it is hfk. {measured_error}"
         ),
         outputs=feeds.FIELDS,
-        valid=_flare_plane_ahead,
+        valid=NamedHook(_flare_plane_ahead),
         check=_check_green if green else _check_published,
         caveat=_hybrid_caveat,
         max_size=250,
-        cost=0.01,
+        cost=lambda _: 0.01,
     )
-    def method(
-        width: float,
-        height: float,
-        flare_radius: float,
-        flare_plane: str,
-        mode: str,
-        frequency: float,
-        theta: NDArray,
-        phi: NDArray,
-    ) -> dict[str, Any]:
+    def method(guide: Guide) -> dict[str, Any]:
         from patterndb.physics.rectangular.hybrid import hybrid
 
-        k = feeds.wavenumber(frequency)
-        if k * flare_radius < _UNRESOLVED_FLARE:
-            return hfk(width, height, mode, frequency, theta, phi)
-        b, d, a = k * width / 2, k * height / 2, k * flare_radius
-        return feeds.results(hybrid(b, d, a, flare_plane, theta, phi, green))
+        k = feeds.wavenumber(guide.frequency)
+        if k * guide.flare_radius < _UNRESOLVED_FLARE:
+            return hfk(guide)
+        b, d, a = k * guide.width / 2, k * guide.height / 2, k * guide.flare_radius
+        return feeds.results(hybrid(b, d, a, guide.flare_plane, guide.theta, guide.phi, green))
 
 
 _add_hybrid(
@@ -194,11 +182,10 @@ _add_hybrid(
 )
 
 
-def _walls(
-    width: float, height: float, flare_radius: float, flare_plane: str, length: float, frequency: float
-) -> Walls:
-    k = feeds.wavenumber(frequency)
-    return flared_guide(k * width / 2, k * height / 2, k * length, k * flare_radius, flare_plane)
+def _walls(guide: Guide) -> Walls:
+    k = feeds.wavenumber(guide.frequency)
+    b, d = k * guide.width / 2, k * guide.height / 2
+    return flared_guide(b, d, k * guide.length, k * guide.flare_radius, guide.flare_plane)
 
 
 rectangular_fem.add_fem(MODEL, _walls)

@@ -6,11 +6,21 @@ import numpy as np
 from numpy.typing import NDArray
 
 from patterndb.core.errors import NotApplicable
-from patterndb.solvers.decorator import solver
-from patterndb.solvers.spec import Model, Modes, Outline, Parameter
+from patterndb.solvers.registry import add_method
+from patterndb.solvers.spec import DesignPoint, Model, Modes, NamedHook, Outline, parameter, parameters_of
 
 _GRAZING = 1e-6  # degrees
 _LEAST_RANGE = 10.0  # of kR sin²β, on the cone
+
+
+class Edge(DesignPoint):
+    wedge_angle: float = parameter("deg", "Angle filled by the fluid; 360 is a half-plane", sign="any")
+    incidence_theta: float = parameter("deg", "Angle from the edge to where the wave comes from", sign="any")
+    incidence_phi: float = parameter("deg", "Azimuth of the source from the first face", sign="any")
+    strip_angle: float = parameter(
+        "deg", "Angle from -z to the strips of current", "incidence_theta", sign="any"
+    )
+    kr: float | None = parameter("1", "Range times wavenumber; the far field if left out", None)
 
 
 def _check(wedge_angle: float, incidence_theta: float, incidence_phi: float, strip_angle: float) -> None:
@@ -40,9 +50,9 @@ def _check(wedge_angle: float, incidence_theta: float, incidence_phi: float, str
         )
 
 
-def _outline(wedge_angle: float, incidence_phi: float) -> list[Outline]:
-    body = np.exp(1j * np.radians(np.linspace(wedge_angle, 360, 33)))
-    ray = np.exp(1j * math.radians(incidence_phi)) * np.array([1, 0.1, 0.2 + 0.04j, 0.1, 0.2 - 0.04j])
+def _outline(edge: Edge) -> list[Outline]:
+    body = np.exp(1j * np.radians(np.linspace(edge.wedge_angle, 360, 33)))
+    ray = np.exp(1j * math.radians(edge.incidence_phi)) * np.array([1, 0.1, 0.2 + 0.04j, 0.1, 0.2 - 0.04j])
     lines = [np.column_stack([points.real, points.imag]) for points in (np.pad(body, 1), ray)]
     return [Outline("Section across the edge, and the incident wave", "x", "y", lines, unit="1")]
 
@@ -50,32 +60,24 @@ def _outline(wedge_angle: float, incidence_phi: float) -> list[Outline]:
 MODEL = Model(
     name="wedge_edge",
     summary="The sound wave scattered by one element of a wedge's edge.",
-    parameters=(
-        Parameter("wedge_angle", "deg", "Angle filled by the fluid; 360 is a half-plane", sign="any"),
-        Parameter("incidence_theta", "deg", "Angle from the edge to where the wave comes from", sign="any"),
-        Parameter("incidence_phi", "deg", "Azimuth of the source from the first face", sign="any"),
-        Parameter(
-            "strip_angle", "deg", "Angle from -z to the strips of current", "incidence_theta", sign="any"
-        ),
-        Parameter("kr", "1", "Range times wavenumber; the far field if left out", default=None),
-    ),
+    parameters=parameters_of(Edge),
     modes=Modes(("soft", "hard")),
-    check=_check,
+    check=NamedHook(_check),
     outline=_outline,
 )
 
 
-def _short_range(incidence_theta: float, strip_angle: float, mode: str, kr: float | None) -> str | None:
-    if kr is None:
+def _short_range(edge: Edge) -> str | None:
+    if edge.kr is None:
         return None
-    cone = math.radians(abs(strip_angle - incidence_theta)) if mode == "hard" else 0
-    if kr * (math.sin(cone) ** 2 or 1) < _LEAST_RANGE:
+    cone = math.radians(abs(edge.strip_angle - edge.incidence_theta)) if edge.mode == "hard" else 0
+    if edge.kr * (math.sin(cone) ** 2 or 1) < _LEAST_RANGE:
         return "the range is too short for an asymptotic edge wave: kr sin²(cone angle) is below 10"
     return None
 
 
 def _register(current: str, summary: str, singularities: str) -> None:
-    @solver(
+    @add_method(
         MODEL,
         method=current,
         quantity="scattering amplitude",
@@ -87,23 +89,15 @@ def _register(current: str, summary: str, singularities: str) -> None:
             "its cone for kr = 200, and 1.9 % for kr = 2000."
         ),
         outputs=("amplitude",),
+        axes=("mode", "theta", "phi"),
         caveat=_short_range,
-        cost=0.01,
+        cost=lambda _: 0.01,
     )
-    def method(
-        wedge_angle: float,
-        incidence_theta: float,
-        incidence_phi: float,
-        strip_angle: float,
-        kr: float | None,
-        mode: str,
-        theta: NDArray,
-        phi: NDArray,
-    ) -> dict[str, NDArray]:
+    def method(edge: Edge) -> dict[str, NDArray]:
         from patterndb.physics.edges.wedge import Wedge, edge_pattern
 
-        wedge = Wedge(wedge_angle, incidence_theta, incidence_phi, strip_angle, kr)
-        return {"amplitude": edge_pattern(wedge, current, mode == "hard", theta, phi)}
+        wedge = Wedge(edge.wedge_angle, edge.incidence_theta, edge.incidence_phi, edge.strip_angle, edge.kr)
+        return {"amplitude": edge_pattern(wedge, current, edge.mode == "hard", edge.theta, edge.phi)}
 
 
 _POLES = "It has true poles, which are NaN, on the geometrical-optics cones of the lit faces."

@@ -14,7 +14,7 @@ from patterndb.core.units import format_quantity
 from patterndb.pattern.status import MAX_REASON_LENGTH, Status
 from patterndb.pattern.variables import FIELD_NAMES
 from patterndb.solvers.results import AmbiguousBatch, WrongOutput, caveats, result_arrays
-from patterndb.solvers.spec import FINER, Model, Point, Solver
+from patterndb.solvers.spec import FINER, Model, Point, Solver, call
 
 
 class Task(NamedTuple):
@@ -110,7 +110,7 @@ def _solve(
     task: Task, point: Point, batch: Sequence[Any], chosen: list[int], outcome: Outcome, strict: bool
 ) -> None:
     try:
-        returned = task.solver.run(_arguments(task, point, [batch[i] for i in chosen]))
+        returned = call(task.solver.function, _arguments(task, point, [batch[i] for i in chosen]))
         for members, results in _parts(task, returned, chosen):
             if isinstance(results, NotApplicable):
                 outcome.refuse(members[0], results)

@@ -9,18 +9,12 @@ import numpy as np
 from patterndb.core.errors import InputError, short_repr, suggest
 from patterndb.core.units import IDENTIFIER
 from patterndb.pattern.variables import FIELD_NAMES, VARIABLES
+from patterndb.solvers.signature import AXES, RESERVED_NAMES
 
 Dims = dict[str, tuple[str, ...]]
 
 
-def declared_dims(
-    dims: Any,
-    outputs: Sequence[str] | None,
-    arguments: Collection[str],
-    axes: Sequence[str],
-    reserved: Collection[str],
-    where: str,
-) -> Dims:
+def declared_dims(dims: Any, outputs: Sequence[str] | None, arguments: Collection[str], where: str) -> Dims:
     """The own dimensions of each result that has any. `arguments` are the parameters, options and axes."""
     if dims is None:
         return {}
@@ -29,7 +23,7 @@ def declared_dims(
         raise InputError(usage)
     found = {name: (own,) if isinstance(own, str) else tuple(own) for name, own in dims.items()}
     for name, own in found.items():
-        if name not in VARIABLES and (name in (*reserved, "caveat") or not _is_name(name)):
+        if name not in VARIABLES and (name in (*RESERVED_NAMES, "caveat") or not _is_name(name)):
             raise InputError(f"{where}: `dims` names {short_repr(name)}, which cannot name a result.")
         if outputs is not None and name not in outputs:
             raise InputError(
@@ -41,9 +35,9 @@ def declared_dims(
                     f"{where}: name a dimension by a letter, then letters, digits or _, "
                     f"not {short_repr(dim)}."
                 )
-            if dim in axes:
+            if dim in AXES and dim in arguments:
                 raise InputError(f"{where}: `{dim}` is an axis already; leave it out of `dims`.")
-            if dim in (*arguments, *found, *(outputs or ()), *reserved, "caveat"):
+            if dim in (*arguments, *found, *(outputs or ()), *RESERVED_NAMES, "caveat"):
                 raise InputError(
                     f"{where}: `{dim}` cannot name a dimension of {name}, as a parameter, an option, "
                     "a result or patterndb itself uses it; rename it."

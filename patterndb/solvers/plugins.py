@@ -17,7 +17,7 @@ from typing import Any
 
 from patterndb.core.errors import InputError, PatternDBError, short_repr
 from patterndb.solvers import registry
-from patterndb.solvers.spec import Solver
+from patterndb.solvers.spec import NamedHook, Solver
 from patterndb.tables.text import read_text
 
 _MODULE = re.compile(r"[A-Za-z_]\w*(\.[A-Za-z_]\w*)*")
@@ -73,7 +73,7 @@ class SerializedSolver:
     pickles: tuple[bytes, ...] = ()
 
     def open(self) -> Solver:
-        """The solver, in the process that received the parcel."""
+        """The solver, in the process that received it."""
         for data in self.pickles[:-1]:
             with contextlib.suppress(Exception):
                 return pickle.loads(data)
@@ -91,7 +91,8 @@ def pack(solver: Solver) -> SerializedSolver | None:
     """A solver for another process, or None if it holds something that cannot leave this one."""
     import cloudpickle
 
-    module = sys.modules.get(getattr(solver.function, "__module__", ""))
+    function = solver.function.function if isinstance(solver.function, NamedHook) else solver.function
+    module = sys.modules.get(getattr(function, "__module__", ""))
     if solver.builtin or (module and module.__name__ in _FILES):
         return SerializedSolver(
             solver.model.name, solver.method, _FILES.get(module.__name__) if module else None

@@ -2,13 +2,17 @@
 
 import functools
 import importlib
+import inspect
 import pkgutil
 import warnings
+from collections.abc import Callable
 from importlib import metadata
 from pathlib import Path
+from typing import Any
 
 from patterndb.core.errors import NotFound, short_repr, suggest
-from patterndb.solvers.spec import Model, Solver
+from patterndb.pattern.variables import FIELD_NAMES
+from patterndb.solvers.spec import ACCURACY, CONVERGENCE, Hook, Model, Solver
 
 ENTRY_POINT_GROUP = "patterndb.solvers"
 
@@ -18,6 +22,26 @@ _SOLVERS: dict[str, dict[str, Solver]] = {}
 def register(solver: Solver) -> None:
     """Add a method. One of the same name is replaced, as when a notebook's cell is run again."""
     _SOLVERS.setdefault(solver.model.name, {})[solver.method] = solver
+
+
+def add_method(
+    model: Model, method: str, *, outputs: tuple[str, ...], **fields: Any
+) -> Callable[[Hook], Hook]:
+    """Register a function of a `DesignPoint` as a built-in method. The keywords are fields of `Solver`.
+
+    Unless they are given, its summary is its docstring, and its axes follow from its model and outputs.
+    """
+    modes = ("mode",) if model.modes else ()
+    angles = ("theta", "phi") if set(outputs) & set(FIELD_NAMES) else ()
+    if ACCURACY in fields.get("options", ()):
+        fields["options"] = (*fields["options"], CONVERGENCE)
+
+    def decorate(function: Hook) -> Hook:
+        usual: dict[str, Any] = {"summary": inspect.getdoc(function), "axes": (*modes, "frequency", *angles)}
+        register(Solver(model, method, function, outputs=outputs, builtin=True, **usual | fields))
+        return function
+
+    return decorate
 
 
 @functools.cache

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from patterndb.core.errors import InputError, short_repr, suggest
 from patterndb.core.units import IDENTIFIER
 from patterndb.pattern.variables import FIELD_NAMES, VARIABLES
-from patterndb.solvers.decorator import RESERVED_NAMES
+from patterndb.solvers.signature import RESERVED_NAMES
 from patterndb.solvers.spec import Solver
 
 _PATTERNS = ({"e_theta", "e_phi"}, {"amplitude"}, {"power"})

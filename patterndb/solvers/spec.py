@@ -1,37 +1,67 @@
 """What a model and a method declare about themselves.
 
-Every hook is a plain function that names the arguments it wants: the model's parameters (SI, degrees),
-`frequency`, `mode`, `theta`, `phi` and the method's options.
+A hook, and a method's function, takes one `DesignPoint`. `NamedHook` makes one of a function that names its
+arguments, as users' functions do.
 """
 
-import functools
 import inspect
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, Literal
 
 import numpy as np
+from numpy.typing import NDArray
 
 from patterndb.core.constants import SPEED_OF_LIGHT
 from patterndb.core.errors import CHECK_UNITS, InputError, NotApplicable, short_repr, suggest
 from patterndb.pattern.variables import variable_attrs
 
-Hook = Callable[..., Any]
+Hook = Callable[[Any], Any]
 Point = Mapping[str, Any]
 
 #: The default of a parameter that has none.
 REQUIRED = inspect.Parameter.empty
 
 
-@functools.lru_cache(maxsize=1024)
+class DesignPoint:
+    """The values at one point, as attributes: parameters (SI, degrees), options, and the axes below.
+
+    A model lists its parameters in a subclass, which gives them their types. A subclass only declares:
+    hooks get a plain `DesignPoint`.
+    """
+
+    mode: str  # a tuple of them in a batch
+    frequency: float  # Hz; an array in a batch
+    theta: NDArray  # (n, 1)
+    phi: NDArray  # (1, m)
+    accuracy: str
+
+    def __init__(self, values: Point) -> None:
+        self.__dict__.update(values)
+
+
+class NamedHook:
+    """A hook that passes a function the values that it names, and so tells what it depends on."""
+
+    def __init__(self, function: Callable[..., Any], names: Sequence[str] | None = None) -> None:
+        arguments = inspect.signature(function).parameters.values()
+        self.function = function
+        self.names = tuple(names or (p.name for p in arguments if p.kind != p.VAR_KEYWORD))
+
+    def __call__(self, point: DesignPoint) -> Any:
+        values = point.__dict__
+        return self.function(**{name: values[name] for name in self.names if name in values})
+
+
 def argument_names(hook: Hook) -> tuple[str, ...]:
-    """The names of a hook's arguments, without any `**rest`."""
-    return tuple(p.name for p in inspect.signature(hook).parameters.values() if p.kind != p.VAR_KEYWORD)
+    """The names on which a hook depends. Those that a dataset holds as a table must be able to tell."""
+    assert isinstance(hook, NamedHook)
+    return hook.names
 
 
 def call(hook: Hook, point: Point) -> Any:
-    """Call a hook with those of the point's values that it names."""
-    return hook(**{name: point[name] for name in argument_names(hook) if name in point})
+    """Call a hook at a point given as a dict."""
+    return hook(DesignPoint(point))
 
 
 @dataclass(frozen=True)
@@ -72,6 +102,19 @@ class Parameter:
         """What `allows` asks for, in words."""
         noun = "whole number" if self.kind == "integer" else "number"
         return f"a {'finite' if self.sign == 'any' else self.sign} {noun}"
+
+
+def parameter(unit: str, description: str, default: Any = REQUIRED, **more: Any) -> Any:
+    """Declare a `Parameter` in a subclass of `DesignPoint`, where it takes its attribute's name."""
+    return Parameter("", unit, description, default, **more)
+
+
+def parameters_of(*classes: type[DesignPoint]) -> tuple[Parameter, ...]:
+    """The parameters declared in the bodies of these classes, in order. A later one replaces its namesake."""
+    declared = {name: value for cls in classes for name, value in vars(cls).items()}
+    return tuple(
+        replace(value, name=name) for name, value in declared.items() if isinstance(value, Parameter)
+    )
 
 
 ACCURACY = Parameter(
@@ -125,15 +168,15 @@ class Model:
     summary: str = ""
     parameters: tuple[Parameter, ...] = ()
     modes: Modes | None = None
-    azimuthal_order: Hook | None = None  # of a mode, for a body of revolution
+    azimuthal_order: NamedHook | None = None  # of a mode, for a body of revolution
     polarization: Hook | None = None  # of a mode
     check: Hook | None = None  # raises NotApplicable
     size: Hook | None = None  # the body's largest extent, m
     aperture_size: Hook | None = None  # the mouth's widest extent, m
     aperture_sides: Hook | None = None  # a rectangular mouth's extents along x and y, m
-    aperture_z: Hook | None = None  # m
+    aperture_z: NamedHook | None = None  # m
     cutoffs: Hook | None = None  # Hz, where the mode's pattern has a cusp; its own first
-    wave_speed: Hook | None = None  # m/s; light if not given
+    wave_speed: NamedHook | None = None  # m/s; light if not given
     outline: Hook | None = None  # a list of Outline
     presets: Mapping[str, Mapping[str, Mapping[str, float]]] = field(default_factory=dict)
 
@@ -165,12 +208,11 @@ class Solver:
     dims: Mapping[str, tuple[str, ...]] = field(default_factory=dict)  # results' own dimensions, by result
     coords: Mapping[str, tuple[Any, ...]] = field(default_factory=dict)  # their labels; else 1, 2, ...
     modes: tuple[str, ...] = ()  # those of the model that it solves, if not all
-    takes_rest: bool = False  # whether the function has a `**rest`
     options: tuple[Parameter, ...] = ()
     defaults: Mapping[str, Any] = field(default_factory=dict)
     check: Hook | None = None  # raises NotApplicable
     caveat: Hook | None = None  # a text where the point is outside the method's range
-    valid: Hook | None = None  # the angles at which it holds
+    valid: NamedHook | None = None  # the angles at which it holds
     max_size: float | None = None  # wavelengths
     cost: Hook | None = None  # seconds a point
     extra: str | None = None
@@ -186,13 +228,6 @@ class Solver:
         """The attributes of one of its results, of `status` or of `reason`."""
         return variable_attrs(name) | ({"units": self.units[name]} if name in self.units else {})
 
-    def run(self, point: Point) -> Any:
-        """Call the function. A `**rest` gets the parameters, options and axes that it does not name."""
-        if not self.takes_rest:
-            return call(self.function, point)
-        names = [p.name for p in (*self.model.parameters, *self.options)] + [*self.axes]
-        return self.function(**{name: point[name] for name in names})
-
     def screen(self, point: Point) -> str | None:
         """Run the cheap checks on a point: raise NotApplicable, or give the method's caveat, if any.
 
@@ -202,8 +237,9 @@ class Solver:
             point = {**{option.name: option.default for option in self.options}, **point}
         if self.modes and point["mode"] not in self.modes:
             raise NotApplicable(f"{self.method} solves only {', '.join(self.modes)}")
+        design = DesignPoint(point)
         if self.model.check:
-            call(self.model.check, point)
+            self.model.check(design)
         if self.max_size and (size := self.model.electrical_size(point) or 0) > self.max_size:
             raise NotApplicable(
                 f"larger than the {self.max_size:g} wavelengths that {self.method} is limited to",
@@ -211,5 +247,5 @@ class Solver:
                 hint=CHECK_UNITS,
             )
         if self.check:
-            call(self.check, point)
-        return (call(self.caveat, point) or None) if self.caveat else None
+            self.check(design)
+        return (self.caveat(design) or None) if self.caveat else None

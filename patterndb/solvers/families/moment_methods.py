@@ -4,14 +4,14 @@ from collections.abc import Sequence
 from typing import Any
 
 from patterndb.physics.revolution.matching.interior import interior_of
-from patterndb.solvers.decorator import solver
 from patterndb.solvers.families import round_feeds as feeds
-from patterndb.solvers.spec import ACCURACY, Hook, Model, call
+from patterndb.solvers.registry import add_method
+from patterndb.solvers.spec import ACCURACY, DesignPoint, Hook, Model
 
 _FULL_WAVE: dict[str, Any] = {
     "quantity": "realized gain",
     "outputs": (*feeds.FIELDS, *feeds.PORT_RESULTS),
-    "options": [ACCURACY],
+    "options": (ACCURACY,),
     "batch": "mode",
     "max_size": 100,
 }
@@ -29,15 +29,14 @@ _EFFORT = {"draft": 0.5, "normal": 1.0, "fine": 2.5, "finest": 5.0}
 
 
 def add_mom(model: Model, profile_of: Hook) -> None:
-    """Register the moment method. `profile_of` names the model's parameters and gives its wall in m."""
+    """Register the moment method. `profile_of` gives the wall at a point, in m."""
 
-    @feeds.taking(profile_of, "frequency", "accuracy")
-    def cost(**point: Any) -> float:
-        profile = call(profile_of, point)
-        unknowns = 2 * feeds.wavenumber(point["frequency"]) * profile.wall_length + 5 * len(profile.pieces)
+    def cost(point: DesignPoint) -> float:
+        profile = profile_of(point)
+        unknowns = 2 * feeds.wavenumber(point.frequency) * profile.wall_length + 5 * len(profile.pieces)
         return _moment_seconds(unknowns, point)
 
-    @solver(
+    @add_method(
         model,
         "mom",
         summary="The moment method for bodies of revolution, with a matched feed.",
@@ -45,58 +44,51 @@ def add_mom(model: Model, profile_of: Hook) -> None:
         cost=cost,
         **_FULL_WAVE,
     )
-    @feeds.taking(profile_of, "mode", "frequency", "theta", "phi", "accuracy")
-    def moment_method(**point: Any) -> list[dict[str, Any]]:
+    def moment_method(point: DesignPoint) -> list[dict[str, Any]]:
         from patterndb.physics.revolution.moment.solver import solve
 
-        profile = call(profile_of, point).scaled(feeds.wavenumber(point["frequency"]))
+        profile = profile_of(point).scaled(feeds.wavenumber(point.frequency))
         return _results(
-            solve(profile, [feeds.mode_named(name) for name in point["mode"]], point["accuracy"]), point
+            solve(profile, [feeds.mode_named(name) for name in point.mode], point.accuracy), point
         )
 
 
 def add_mode_matching(model: Model, profile_of: Hook) -> None:
-    """Register mode matching. `profile_of` names the model's parameters and gives its wall in m."""
+    """Register mode matching. `profile_of` gives the wall at a point, in m."""
 
-    @feeds.taking(profile_of)
-    def check(**point: Any) -> None:
-        interior_of(call(profile_of, point))
-
-    @feeds.taking(profile_of, "frequency", "accuracy")
-    def cost(**point: Any) -> float:
-        profile, k = call(profile_of, point), feeds.wavenumber(point["frequency"])
+    def cost(point: DesignPoint) -> float:
+        profile, k = profile_of(point), feeds.wavenumber(point.frequency)
         pieces, mouth = interior_of(profile).pieces, k * profile.aperture_radius
         slope = k * sum(piece.length for piece in pieces if piece.z0 != piece.z1 and piece.rho0 != piece.rho1)
         inside = len(pieces) * (1e-4 + 2e-9 * mouth**3) + slope * (4e-4 + 2e-7 * mouth**3)  # fitted
-        return _EFFORT[point["accuracy"]] * (5e-3 + inside) + _moment_seconds(3 * k * profile.size, point)
+        return _EFFORT[point.accuracy] * (5e-3 + inside) + _moment_seconds(3 * k * profile.size, point)
 
-    @solver(
+    @add_method(
         model,
         "mode_matching",
         summary="Mode matching through the bore, joined to the moment method for the rim and the outside.",
         validity=MATCHING_VALIDITY,
-        check=check,
+        check=lambda point: interior_of(profile_of(point)),
         cost=cost,
         **_FULL_WAVE,
     )
-    @feeds.taking(profile_of, "mode", "frequency", "theta", "phi", "accuracy")
-    def mode_matching(**point: Any) -> list[dict[str, Any]]:
+    def mode_matching(point: DesignPoint) -> list[dict[str, Any]]:
         from patterndb.physics.revolution.matching.solver import solve
 
-        modes, k = [feeds.mode_named(name) for name in point["mode"]], feeds.wavenumber(point["frequency"])
-        return _results(solve(call(profile_of, point), k, modes, point["accuracy"]), point)
+        modes, k = [feeds.mode_named(name) for name in point.mode], feeds.wavenumber(point.frequency)
+        return _results(solve(profile_of(point), k, modes, point.accuracy), point)
 
 
-def _moment_seconds(unknowns: float, point: dict[str, Any]) -> float:
-    return _EFFORT[point["accuracy"]] * (2e-3 + 2e-7 * unknowns**2 + 5e-11 * unknowns**3)  # fitted
+def _moment_seconds(unknowns: float, point: DesignPoint) -> float:
+    return _EFFORT[point.accuracy] * (2e-3 + 2e-7 * unknowns**2 + 5e-11 * unknowns**3)  # fitted
 
 
-def _results(solutions: Sequence[Any], point: dict[str, Any]) -> list[dict[str, Any]]:
+def _results(solutions: Sequence[Any], point: DesignPoint) -> list[dict[str, Any]]:
     return [
         {
-            **feeds.pattern(feeds.mode_named(name), solution.field.at(point["theta"].ravel()), point["phi"]),
+            **feeds.pattern(feeds.mode_named(name), solution.field.at(point.theta.ravel()), point.phi),
             **({"caveat": solution.caveat} if solution.caveat else {}),
             **feeds.port_results(solution),
         }
-        for name, solution in zip(point["mode"], solutions, strict=True)
+        for name, solution in zip(point.mode, solutions, strict=True)
     ]

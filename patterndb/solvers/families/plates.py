@@ -4,17 +4,13 @@ import math
 from typing import TYPE_CHECKING, Any
 
 from patterndb.core.errors import NotApplicable
-from patterndb.solvers.spec import Modes, Parameter
+from patterndb.solvers.spec import DesignPoint, Modes, NamedHook, parameter
 
 if TYPE_CHECKING:
     from patterndb.physics.edges.plates import Wave
 
 BOUNDARIES = Modes(("soft", "hard"))
-ILLUMINATION = (
-    Parameter("incidence_theta", "deg", "Angle from +z to where the wave comes from", 0.0, sign="any"),
-    Parameter("incidence_phi", "deg", "Azimuth that the wave comes from", 0.0, sign="any"),
-    Parameter("sound_speed", "m/s", "Speed of sound", 343.0),
-)
+SOUND_SPEED = NamedHook(lambda sound_speed: sound_speed)
 _GRAZING = 0.01  # degrees from the plate
 _SHALLOW = 15.0
 
@@ -24,31 +20,37 @@ _SUMMARIES = {
 }
 
 
-def check_incidence(incidence_theta: float) -> None:
+class Plate(DesignPoint):
+    incidence_theta: float = parameter("deg", "Angle from +z to where the wave comes from", 0.0, sign="any")
+    incidence_phi: float = parameter("deg", "Azimuth that the wave comes from", 0.0, sign="any")
+    sound_speed: float = parameter("m/s", "Speed of sound", 343.0)
+
+
+def check_incidence(plate: Plate) -> None:
     """Refuse a wave that runs along the plate."""
-    if not 0 <= incidence_theta <= 180:
+    if not 0 <= plate.incidence_theta <= 180:
         raise NotApplicable(
             "incidence angle out of range",
-            f"incidence_theta is {incidence_theta:g}; keep it within 0 to 180.",
+            f"incidence_theta is {plate.incidence_theta:g}; keep it within 0 to 180.",
         )
-    if abs(incidence_theta - 90) < _GRAZING:
+    if abs(plate.incidence_theta - 90) < _GRAZING:
         raise NotApplicable(
             "grazing incidence", "the wave runs along the plate; move incidence_theta away from 90."
         )
 
 
-def asymptotic_caveat(width: float, incidence_theta: float, wavelength: float) -> str | None:
+def asymptotic_caveat(width: float, plate: Plate) -> str | None:
     """Why a high-frequency method does not hold for a plate of this mean width, if it does not."""
-    elevation = abs(90 - incidence_theta)
+    elevation = abs(90 - plate.incidence_theta)
     if elevation < _SHALLOW:
         return f"the wave arrives within {_SHALLOW:g}° of the plate, where its edges shadow each other"
-    if width * math.sin(math.radians(elevation)) < wavelength:
+    if width * math.sin(math.radians(elevation)) < plate.sound_speed / plate.frequency:
         return "seen from the source, the plate is narrower than a wavelength"
     return None
 
 
 def declaration(method: str, measured_error: str) -> dict[str, Any]:
-    """The keywords of `solver` that do not depend on the plate's shape."""
+    """The keywords of `add_method` that do not depend on the plate's shape."""
     return {
         "method": method,
         "quantity": "scattering amplitude",
@@ -64,8 +66,9 @@ def declaration(method: str, measured_error: str) -> dict[str, Any]:
     }
 
 
-def incident_wave(frequency: float, sound_speed: float, theta: float, phi: float, mode: str) -> "Wave":
+def incident_wave(plate: Plate) -> "Wave":
     """The kernel's description of the wave."""
     from patterndb.physics.edges.plates import Wave
 
-    return Wave(2 * math.pi * frequency / sound_speed, theta, phi, hard=mode == "hard")
+    k = 2 * math.pi * plate.frequency / plate.sound_speed
+    return Wave(k, plate.incidence_theta, plate.incidence_phi, hard=plate.mode == "hard")

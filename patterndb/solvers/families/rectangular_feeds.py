@@ -9,17 +9,15 @@ from numpy.typing import ArrayLike, NDArray
 from patterndb.core.errors import NotApplicable, OutOfBand
 from patterndb.core.units import format_quantity
 from patterndb.physics.rectangular.modes import canonical_name, parse_mode
-from patterndb.solvers.families.round_feeds import FIELDS, forward, wavenumber
+from patterndb.solvers.families.round_feeds import FIELDS, FORWARD, wavenumber
 from patterndb.solvers.families.waveguide_sizes import WAVEGUIDE_SIZES
-from patterndb.solvers.spec import Modes, Outline, Parameter
+from patterndb.solvers.spec import DesignPoint, Modes, Outline, parameter
 
-__all__ = ["FIELDS", "forward", "wavenumber"]
+__all__ = ["FIELDS", "FORWARD", "wavenumber"]
 
 MODES = Modes(("TE10", "TE20", "TE01", "TE11", "TM11"), canonical_name)
 HORN_MODES = Modes(("TE10",), lambda text: "TE10" if canonical_name(text) == "TE10" else None)
-WIDTH = Parameter("width", "m", "Inner width of the feed, along x")
-HEIGHT = Parameter("height", "m", "Inner height of the feed, along y")
-LENGTH = Parameter("length", "m", "Length of the straight feed, which is capped behind", "2 * width")
+LENGTH = parameter("m", "Length of the straight feed, which is capped behind", "2 * width")
 PRESETS = {"size": WAVEGUIDE_SIZES}
 
 #: Closed forms hold above this multiple of the cut-off, where an open end's gain is about 2 dB high.
@@ -28,24 +26,29 @@ CLEAR_OF_CUTOFF = 1.01
 SLACK = 1 + 1e-4
 
 
-def cutoff(width: float, height: float, mode: str) -> float:
-    """The mode's cut-off in Hz, for sizes in m."""
-    return parse_mode(mode).cutoff(width / 2, height / 2) / wavenumber(1.0)
+class Feed(DesignPoint):
+    width: float = parameter("m", "Inner width of the feed, along x")
+    height: float = parameter("m", "Inner height of the feed, along y")
 
 
-def cutoffs(width: float, height: float, mode: str) -> list[float]:
+def cutoff(feed: Feed) -> float:
+    """The mode's cut-off in Hz."""
+    return parse_mode(feed.mode).cutoff(feed.width / 2, feed.height / 2) / wavenumber(1.0)
+
+
+def cutoffs(feed: Feed) -> list[float]:
     """Only the mode's own: no method here solves past the cut-off of a mode that it couples to."""
-    return [cutoff(width, height, mode)]
+    return [cutoff(feed)]
 
 
-def check_propagation(width: float, height: float, mode: str, frequency: float) -> None:
+def check_propagation(feed: Feed) -> None:
     """Refuse a mode that the feed does not carry."""
-    if frequency <= (lowest := cutoff(width, height, mode)) * (1 + 1e-11):
+    if feed.frequency <= (lowest := cutoff(feed)) * (1 + 1e-11):
         raise OutOfBand(
             "below cut-off",
-            f"in a guide of {format_quantity(width, 'm')} by {format_quantity(height, 'm')}, {mode} "
-            f"propagates above {format_quantity(lowest, 'Hz')}, and the frequency is "
-            f"{format_quantity(frequency, 'Hz')}.",
+            f"in a guide of {format_quantity(feed.width, 'm')} by {format_quantity(feed.height, 'm')}, "
+            f"{feed.mode} propagates above {format_quantity(lowest, 'Hz')}, and the frequency is "
+            f"{format_quantity(feed.frequency, 'Hz')}.",
             hint="A bare number is in m or Hz.",
         )
 
@@ -56,9 +59,9 @@ def check_dominant(mode: str) -> None:
         raise NotApplicable("this method is for TE10 only", f"{mode} needs hfk of rectangular_guide.")
 
 
-def cutoff_caveat(width: float, height: float, mode: str, frequency: float) -> str | None:
+def cutoff_caveat(feed: Feed) -> str | None:
     """Why a method that ignores reflection does not hold, if the feed is barely above cut-off."""
-    if frequency < CLEAR_OF_CUTOFF * cutoff(width, height, mode):
+    if feed.frequency < CLEAR_OF_CUTOFF * cutoff(feed):
         return "within 1 % of cut-off, where the reflection that this method ignores is strong"
     return None
 
@@ -79,9 +82,9 @@ def aperture_caveat(frequency: float, *planes: tuple[float, float]) -> str | Non
     return None
 
 
-def polarization(mode: str) -> str:
+def polarization(feed: Feed) -> str:
     """The direction of E, for the modes in which it has only one."""
-    named = parse_mode(mode)
+    named = parse_mode(feed.mode)
     return "y" if named.n == 0 else "x" if named.m == 0 else "none"
 
 

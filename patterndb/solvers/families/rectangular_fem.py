@@ -5,10 +5,9 @@ from typing import Any
 
 from patterndb.core.errors import NotApplicable
 from patterndb.physics.rectangular.walls import Walls
-from patterndb.solvers.decorator import solver
 from patterndb.solvers.families import rectangular_feeds as feeds
-from patterndb.solvers.families.round_feeds import taking
-from patterndb.solvers.spec import ACCURACY, Hook, Model, call
+from patterndb.solvers.registry import add_method
+from patterndb.solvers.spec import ACCURACY, DesignPoint, Hook, Model
 
 LARGEST_IMBALANCE = 0.01
 _THINNEST_FEED = 0.05  # half height times k
@@ -16,21 +15,18 @@ _CLEARANCE = 5.0  # times k; the equivalent currents lie up to 4.2 beyond the me
 
 
 def add_fem(model: Model, walls_of: Hook) -> None:
-    """Register 3-D finite elements; `walls_of` names parameters and `frequency`, and gives the metal."""
-    ranged = [parameter.name for parameter in model.parameters if parameter.name == "distance"]
+    """Register 3-D finite elements; `walls_of` gives the metal at a point."""
 
-    @taking(walls_of, "mode", *ranged)
-    def check(**point: Any) -> None:
-        feeds.check_dominant(point["mode"])
-        _check(call(walls_of, point), _distance(point))
+    def check(point: DesignPoint) -> None:
+        feeds.check_dominant(point.mode)
+        _check(walls_of(point), _distance(point))
 
-    @taking(walls_of, "accuracy")
-    def cost(**point: Any) -> float:
+    def cost(point: DesignPoint) -> float:
         from patterndb.physics.rectangular import fem
 
-        return fem.estimate_seconds(call(walls_of, point), fem.LEVELS[point["accuracy"]])
+        return fem.estimate_seconds(walls_of(point), fem.LEVELS[point.accuracy])
 
-    @solver(
+    @add_method(
         model,
         "fem",
         quantity="realized gain",
@@ -41,21 +37,20 @@ def add_fem(model: Model, walls_of: Hook) -> None:
             "draft, 0.1 dB and 0.003 at normal, 0.06 dB and 0.002 at fine."
         ),
         outputs=(*feeds.FIELDS, "s11", "reflected_power", "power_balance"),
-        options=[ACCURACY],
+        options=(ACCURACY,),
         check=check,
         cost=cost,
         max_size=100,
         extra="fem",
     )
-    @taking(walls_of, "theta", "phi", "accuracy", *ranged)
-    def finite_elements(**point: Any) -> dict[str, Any]:
-        return _solve(call(walls_of, point), point)
+    def finite_elements(point: DesignPoint) -> dict[str, Any]:
+        return _solve(walls_of(point), point)
 
 
-def _distance(point: dict[str, Any]) -> float | None:
+def _distance(point: DesignPoint) -> float | None:
     """The range times k, or None for the far field."""
-    distance = point.get("distance")
-    return None if distance is None else distance * feeds.wavenumber(point["frequency"])
+    distance = getattr(point, "distance", None)
+    return None if distance is None else distance * feeds.wavenumber(point.frequency)
 
 
 def _check(walls: Walls, distance: float | None) -> None:
@@ -75,14 +70,14 @@ def _check(walls: Walls, distance: float | None) -> None:
         )
 
 
-def _solve(walls: Walls, point: dict[str, Any]) -> dict[str, Any]:
+def _solve(walls: Walls, point: DesignPoint) -> dict[str, Any]:
     from patterndb.physics.rectangular import currents, fem
 
-    solution = fem.solve(walls, fem.LEVELS[point["accuracy"]])
+    solution = fem.solve(walls, fem.LEVELS[point.accuracy])
     if (distance := _distance(point)) is None:
-        field = currents.far_field(solution.currents, point["theta"], point["phi"])
+        field = currents.far_field(solution.currents, point.theta, point.phi)
     else:
-        field = currents.field_at_distance(solution.currents, distance, point["theta"], point["phi"])
+        field = currents.field_at_distance(solution.currents, distance, point.theta, point.phi)
     reflected = abs(solution.s11) ** 2
     balance = currents.radiated_power(solution.currents) + reflected - 1
     results = {

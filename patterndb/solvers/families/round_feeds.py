@@ -1,8 +1,7 @@
 """What the bodies of revolution share: a circular feed, its modes, and the way from cuts to a pattern."""
 
-import inspect
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from functools import lru_cache
 from typing import Any
 
@@ -13,12 +12,13 @@ from patterndb.core.constants import SPEED_OF_LIGHT
 from patterndb.core.errors import OutOfBand
 from patterndb.physics.revolution.modes import CircularMode, canonical_name, coupled_modes, parse_mode
 from patterndb.physics.revolution.profile import Profile
-from patterndb.solvers.spec import Hook, Model, Modes, Outline, Parameter, argument_names
+from patterndb.solvers.spec import DesignPoint, Model, Modes, NamedHook, Outline, Parameter, parameter
 
 MODES = Modes(("TE11", "TM01", "TE21", "TE01", "TM11"), canonical_name)
-RADIUS = Parameter("radius", "m", "Inner radius of the feed")
-LENGTH = Parameter("length", "m", "Length of the straight feed, behind z = 0", "4 * radius")
-APERTURE_RADIUS = Parameter("aperture_radius", "m", "Inner radius of the mouth")
+LENGTH = parameter("m", "Length of the straight feed, behind z = 0", "4 * radius")
+APERTURE_RADIUS = parameter("m", "Inner radius of the mouth")
+#: The half space in front of the mouth.
+FORWARD = NamedHook(lambda theta: theta <= 90)
 FIELDS = ("e_theta", "e_phi")
 PORT_RESULTS = ("s11", "reflected_power", "power_balance")
 LARGEST_IMBALANCE = 0.005
@@ -28,6 +28,10 @@ CLEAR_OF_CUTOFF = 1.04
 _LARGEST_LISTED_ROOT = 100.0  # a feed 32 wavelengths across
 
 mode_named = lru_cache(maxsize=256)(parse_mode)
+
+
+class Feed(DesignPoint):
+    radius: float = parameter("m", "Inner radius of the feed")
 
 
 def wavenumber(frequency: Any) -> Any:
@@ -69,25 +73,15 @@ def cutoff_caveat(radius: float, mode: str, frequency: float) -> str | None:
     return None
 
 
-def azimuthal_order(mode: str) -> int:
-    return mode_named(mode).m
-
-
-def polarization(mode: str) -> str:
-    """Only modes of order 1 have a field on the axis."""
-    return "y" if mode_named(mode).m == 1 else "none"
-
-
-def round_model(name: str, summary: str, parameters: Sequence[Parameter], **hooks: Any) -> Model:
-    """A model on a circular feed. Unless `check` and `cutoffs` are given, the feed's size is `radius`."""
-    shared = {"azimuthal_order": azimuthal_order, "polarization": polarization}
-    hooks = {**shared, "check": check_propagation, "cutoffs": cutoffs, **hooks}
-    return Model(name, summary, tuple(parameters), MODES, **hooks)
-
-
-def forward(theta: NDArray) -> NDArray[np.bool_]:
-    """The half space in front of the mouth."""
-    return theta <= 90
+def round_model(name: str, summary: str, parameters: tuple[Parameter, ...], **hooks: Any) -> Model:
+    """A model on a circular feed. Unless `check` and `cutoffs` are given, it must be a `Feed`."""
+    shared: dict[str, Any] = {
+        "azimuthal_order": NamedHook(lambda mode: mode_named(mode).m),
+        "polarization": lambda feed: "y" if mode_named(feed.mode).m == 1 else "none",  # others have a null
+        "check": lambda feed: check_propagation(feed.radius, feed.mode, feed.frequency),
+        "cutoffs": lambda feed: cutoffs(feed.radius, feed.mode),
+    }
+    return Model(name, summary, parameters, MODES, **shared | hooks)
 
 
 def section(profile: Profile) -> list[Outline]:
@@ -118,15 +112,3 @@ def port_results(solution: Any) -> dict[str, Any]:
     if not abs(solution.power_balance) < LARGEST_IMBALANCE:
         results["caveat"] = f"the power balance is off by more than {LARGEST_IMBALANCE}; raise the accuracy"
     return results
-
-
-def taking(profile_of: Hook, *names: str) -> Callable[[Hook], Hook]:
-    """Give a function of `**point` the arguments of `profile_of` and these, so that it can be a hook."""
-
-    def sign(function: Hook) -> Hook:
-        kind = inspect.Parameter.KEYWORD_ONLY
-        arguments = [inspect.Parameter(name, kind) for name in (*argument_names(profile_of), *names)]
-        function.__signature__ = inspect.Signature(arguments)  # type: ignore[attr-defined]
-        return function
-
-    return sign

@@ -3,9 +3,9 @@
 from typing import Any
 
 from patterndb.physics.revolution.profile import Profile
-from patterndb.solvers.decorator import solver
 from patterndb.solvers.families import round_feeds as feeds
-from patterndb.solvers.spec import ACCURACY, Hook, Model, call
+from patterndb.solvers.registry import add_method
+from patterndb.solvers.spec import ACCURACY, DesignPoint, Hook, Model
 
 VALIDITY = (
     "Full wave: every mode, every angle, perfectly conducting walls. Largest error against reference "
@@ -14,44 +14,41 @@ VALIDITY = (
 
 
 def add_fem(model: Model, profile_of: Hook) -> None:
-    """Register the method. `profile_of` names the model's parameters and gives its wall in m."""
+    """Register the method. `profile_of` gives the wall at a point, in m."""
 
-    def electrical(point: dict[str, Any]) -> Profile:
-        return call(profile_of, point).scaled(feeds.wavenumber(point["frequency"]))
+    def electrical(point: DesignPoint) -> Profile:
+        return profile_of(point).scaled(feeds.wavenumber(point.frequency))
 
-    @feeds.taking(profile_of, "mode", "frequency", "accuracy")
-    def check(**point: Any) -> None:
+    def check(point: DesignPoint) -> None:
         from patterndb.physics.revolution import fem
 
-        fem.check(electrical(point), feeds.mode_named(point["mode"]), fem.LEVELS[point["accuracy"]])
+        fem.check(electrical(point), feeds.mode_named(point.mode), fem.LEVELS[point.accuracy])
 
-    @feeds.taking(profile_of, "frequency", "accuracy")
-    def cost(**point: Any) -> float:
+    def cost(point: DesignPoint) -> float:
         from patterndb.physics.revolution import fem
 
-        return fem.estimate_seconds(electrical(point), fem.LEVELS[point["accuracy"]])
+        return fem.estimate_seconds(electrical(point), fem.LEVELS[point.accuracy])
 
-    @solver(
+    @add_method(
         model,
         "fem",
         quantity="realized gain",
         summary="Axisymmetric finite elements on NGSolve: a second full-wave opinion.",
         validity=VALIDITY,
         outputs=(*feeds.FIELDS, *feeds.PORT_RESULTS),
-        options=[ACCURACY],
+        options=(ACCURACY,),
         batch="mode",
         check=check,
         cost=cost,
         max_size=100,
         extra="fem",
     )
-    @feeds.taking(profile_of, "mode", "frequency", "theta", "phi", "accuracy")
-    def finite_elements(**point: Any) -> list[dict[str, Any]]:
+    def finite_elements(point: DesignPoint) -> list[dict[str, Any]]:
         from patterndb.physics.revolution import fem
 
-        modes = [feeds.mode_named(name) for name in point["mode"]]
-        solutions = fem.solve(electrical(point), modes, point["theta"].ravel(), fem.LEVELS[point["accuracy"]])
+        modes = [feeds.mode_named(name) for name in point.mode]
+        solutions = fem.solve(electrical(point), modes, point.theta.ravel(), fem.LEVELS[point.accuracy])
         return [
-            {**feeds.pattern(mode, solution.cuts, point["phi"]), **feeds.port_results(solution)}
+            {**feeds.pattern(mode, solution.cuts, point.phi), **feeds.port_results(solution)}
             for mode, solution in zip(modes, solutions, strict=True)
         ]
