@@ -8,9 +8,10 @@ from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
-from scipy.special import cosdg, j1, sindg
+from scipy.special import j1
 
 from patterndb.physics.edges import polygons
+from patterndb.physics.numerics import DirectionCosines
 
 _TERMS_AT_ONCE = 100_000
 _MAX_RIM_POINTS_FOR_GRAZING = 16384
@@ -68,16 +69,12 @@ def polygon_amplitude(
     return (amplitude * np.exp(1j * (w @ centre))).reshape(shape)
 
 
-def _unit_vector(theta: ArrayLike, phi: ArrayLike) -> NDArray:
-    parts = sindg(theta) * cosdg(phi), sindg(theta) * sindg(phi), cosdg(theta)
-    return np.stack(np.broadcast_arrays(*parts), axis=-1)
-
-
 def _directions(
     wave: Wave, theta: ArrayLike, phi: ArrayLike
 ) -> tuple[tuple[int, ...], NDArray, NDArray, NDArray]:
     """The result's shape, i, the (m, 3) directions s, and k(i + s) in the plate's plane."""
-    source, toward = _unit_vector(wave.theta, wave.phi), _unit_vector(theta, phi)
+    source = DirectionCosines.at(wave.theta, wave.phi).radial()
+    toward = DirectionCosines.at(theta, phi).radial()
     if source[2] < 0:  # both sides of the plate are alike
         source, toward = source * [1, 1, -1], toward * [1, 1, -1]
     flat = toward.reshape(-1, 3)

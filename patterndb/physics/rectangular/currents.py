@@ -7,7 +7,8 @@ import finufft
 import numpy as np
 from scipy.special import sph_legendre_p_all, spherical_jn, spherical_yn
 
-from patterndb.physics.rectangular.basics import DirectionCosines, FarField, Values, gauss, in_batches
+from patterndb.physics.numerics import DirectionCosines, gauss
+from patterndb.physics.rectangular.basics import FarField, Values, in_batches
 
 _DIRECTIONS_AT_ONCE = 100_000
 

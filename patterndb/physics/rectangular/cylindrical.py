@@ -11,15 +11,8 @@ import numpy as np
 from scipy.special import hankel1, hankel2
 
 from patterndb.physics.compiling import compiled
-from patterndb.physics.rectangular.basics import (
-    DirectionCosines,
-    FarField,
-    Values,
-    cosine_transform,
-    gauss,
-    sinc,
-    te10_beta,
-)
+from patterndb.physics.numerics import DirectionCosines, gauss
+from patterndb.physics.rectangular.basics import FarField, Values, cosine_transform, sinc, te10_beta
 from patterndb.physics.rectangular.fresnel_zone import ApertureLine, fresnel_field
 
 

@@ -7,7 +7,8 @@ axial distance from the aperture to the line at which a pair of walls would meet
 import numpy as np
 from scipy.special import wofz
 
-from patterndb.physics.rectangular.basics import DirectionCosines, FarField, Values, gauss, sinc, te10_beta
+from patterndb.physics.numerics import DirectionCosines, gauss
+from patterndb.physics.rectangular.basics import FarField, Values, sinc, te10_beta
 from patterndb.physics.rectangular.fresnel_zone import ApertureLine, fresnel_field
 
 _NEGLIGIBLE_PHASE = 1e-10

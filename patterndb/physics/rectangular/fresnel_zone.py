@@ -4,7 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from patterndb.physics.rectangular.basics import DirectionCosines, FarField, Values, gauss, in_batches
+from patterndb.physics.numerics import DirectionCosines, gauss
+from patterndb.physics.rectangular.basics import FarField, Values, in_batches
 
 _WORK_ARRAY_SIZE = 500_000
 

@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from patterndb.physics.rectangular.basics import DirectionCosines, FarField, Values, sinc
+from patterndb.physics.numerics import DirectionCosines
+from patterndb.physics.rectangular.basics import FarField, Values, sinc
 from patterndb.physics.rectangular.modes import RectangularMode
 
 

@@ -9,15 +9,8 @@ import numpy as np
 from numpy.polynomial.legendre import legvander
 from scipy.special import hankel2
 
-from patterndb.physics.rectangular.basics import (
-    DirectionCosines,
-    FarField,
-    Values,
-    cosine_transform,
-    gauss,
-    sinc,
-    te10_beta,
-)
+from patterndb.physics.numerics import DirectionCosines, gauss
+from patterndb.physics.rectangular.basics import FarField, Values, cosine_transform, sinc, te10_beta
 from patterndb.physics.rectangular.hfk import hfk
 from patterndb.physics.rectangular.modes import TE10
 

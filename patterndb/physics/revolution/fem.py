@@ -15,6 +15,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from patterndb.core.errors import NotApplicable
 from patterndb.physics.finite_elements import load_ngsolve, require_memory
+from patterndb.physics.numerics import gauss_panels
 from patterndb.physics.revolution import fem_mesh
 from patterndb.physics.revolution.fem_mesh import LEVELS as LEVELS
 from patterndb.physics.revolution.fem_mesh import Box, Discretisation
@@ -27,7 +28,7 @@ from patterndb.physics.revolution.modes import (
     unit_power_amplitude,
 )
 from patterndb.physics.revolution.profile import Profile
-from patterndb.physics.revolution.rings import Cuts, gauss_panels, radiate, radiated_power
+from patterndb.physics.revolution.rings import Cuts, radiate, radiated_power
 
 MAX_PORT_MODES = 300
 _PORT_DECAY = 5.0  # nepers, from the first discontinuity to the port, of the first mode left out

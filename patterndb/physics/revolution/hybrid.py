@@ -13,13 +13,14 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from scipy import special
 
+from patterndb.physics.numerics import gauss_panels
 from patterndb.physics.revolution.modes import (
     CircularMode,
     admittance,
     transverse_fields,
     unit_power_amplitude,
 )
-from patterndb.physics.revolution.rings import Cuts, gauss_panels, radiate
+from patterndb.physics.revolution.rings import Cuts, radiate
 
 _Complex = NDArray[np.complex128]
 

@@ -4,7 +4,6 @@ Lengths are multiplied by k and the impedance of free space is 1.
 """
 
 import math
-from functools import cache
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -12,15 +11,6 @@ from scipy import special
 
 Cuts = tuple[NDArray[np.complex128], NDArray[np.complex128]]
 _MAX_TERMS = 500_000  # angles times rings held at once
-_legendre = cache(special.roots_legendre)
-
-
-def gauss_panels(edges: ArrayLike, count: int) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
-    """Nodes and weights of a Gauss rule of `count` points between each pair of neighbouring edges."""
-    edges = np.asarray(edges, dtype=float)
-    nodes, weights = _legendre(count)
-    half = np.diff(edges)[:, None] / 2
-    return (edges[:-1, None] + half * (1 + nodes)).ravel(), (half * weights).ravel()
 
 
 def radiate(

@@ -4,12 +4,12 @@ import numpy as np
 import pytest
 from scipy import integrate, special
 
+from patterndb.physics.numerics import gauss_panels
 from patterndb.physics.revolution.matching.bessel import bessel_ladder
 from patterndb.physics.revolution.matching.couplings import mode_table, overlaps
 from patterndb.physics.revolution.matching.openings import NO_EDGE, RIGHT_ANGLE, Opening
 from patterndb.physics.revolution.modes import CircularMode, transverse_fields
 from patterndb.physics.revolution.moment.ring_rules import FARTHEST, RATE_STEP, ring_rules
-from patterndb.physics.revolution.rings import gauss_panels
 
 BOTH = frozenset({"TE", "TM"})
 

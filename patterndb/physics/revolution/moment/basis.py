@@ -11,8 +11,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from patterndb.physics.numerics import gauss_panels
 from patterndb.physics.revolution.moment.mesh import HIGHEST_DEGREE, Mesh
-from patterndb.physics.revolution.rings import gauss_panels
 
 FUNCTION_COUNT = 2 * HIGHEST_DEGREE + 1
 IS_AZIMUTHAL = (np.arange(FUNCTION_COUNT) % 2 == 0) & (np.arange(FUNCTION_COUNT) > 0)

@@ -8,10 +8,11 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from scipy import special
 
+from patterndb.physics.numerics import gauss_panels
 from patterndb.physics.revolution.moment.basis import FUNCTION_COUNT, IS_AZIMUTHAL, Numbering, sampled
 from patterndb.physics.revolution.moment.mesh import Mesh
 from patterndb.physics.revolution.moment.pair_rules import write_places
-from patterndb.physics.revolution.rings import Cuts, gauss_panels, radiate
+from patterndb.physics.revolution.rings import Cuts, radiate
 
 
 class FarField(NamedTuple):

@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from patterndb.physics.compiling import compiled
+from patterndb.physics.fast_sine import cosine_and_sine
 from patterndb.physics.revolution.moment.basis import Numbering, legendre_terms
 from patterndb.physics.revolution.moment.mesh import HIGHEST_DEGREE, Mesh
 from patterndb.physics.revolution.moment.pair_rules import MAX_NODES, gauss_table, pair_rule, place, shape_of
@@ -17,9 +18,7 @@ from patterndb.physics.revolution.moment.ring_rules import FARTHEST, RATE_STEP, 
 
 _MAX_OUTER = 3 * MAX_NODES // 2
 _MAX_POINTS = _MAX_OUTER * MAX_NODES + 8
-_LANES = 8  # points are taken in multiples of this, so that no loop has a scalar remainder
-_SINE = tuple((-1) ** n / math.factorial(2 * n + 1) for n in range(7))
-_COSINE = tuple((-1) ** n / math.factorial(2 * n) for n in range(8))
+_SIMD_WIDTH = 8  # points are taken in multiples of this, so that no loop has a scalar remainder
 
 
 def add_reactions(
@@ -94,7 +93,7 @@ def _locate(
             sources[0, n], sources[1, n], sources[4, n], sources[5, n] = other_z, other_rho, square, product
             nearest = min(nearest, square / product)
             fastest = max(fastest, product * product / (square + product))
-    for n in range(ends[count], ends[count] + _LANES):
+    for n in range(ends[count], ends[count] + _SIMD_WIDTH):
         sources[4, n], sources[5, n] = 1.0, 1.0
     alpha = 2 * math.asinh(0.5 * math.sqrt(nearest)) + 1e-30
     row = max(0, math.ceil(math.log(FARTHEST / alpha) / math.log(2.0)))
@@ -102,21 +101,11 @@ def _locate(
 
 
 @compiled
-def _cosine_and_sine(x: float) -> tuple[float, float]:
-    """To 2e-9, by series in the half angle: unlike the library's functions, these vectorise."""
-    y = 0.5 * x - math.pi * np.rint(x * (0.5 / math.pi))
-    t, s, c = y * y, _SINE, _COSINE
-    sine = y * (s[0] + t * (s[1] + t * (s[2] + t * (s[3] + t * (s[4] + t * (s[5] + t * s[6]))))))
-    cosine = c[0] + t * (c[1] + t * (c[2] + t * (c[3] + t * (c[4] + t * (c[5] + t * (c[6] + t * c[7]))))))
-    return 1 - 2 * sine * sine, 2 * sine * cosine
-
-
-@compiled
 def _ring_integrals(
     terms: NDArray, first: int, last: int, count: int, gradient: bool, sources: NDArray, rings: NDArray
 ) -> None:
     """Integrate G = exp(-jR) / (4 pi R), or G' / R, round the ring with each of the three weights."""
-    count = (count + _LANES - 1) // _LANES * _LANES
+    count = (count + _SIMD_WIDTH - 1) // _SIMD_WIDTH * _SIMD_WIDTH
     for k in range(6):
         for n in range(count):
             rings[k, n] = 0.0
@@ -125,7 +114,7 @@ def _ring_integrals(
         for n in range(count):
             distance = math.sqrt(sources[4, n] + chord * sources[5, n])
             inverse = 1 / distance
-            cosine, sine = _cosine_and_sine(distance)
+            cosine, sine = cosine_and_sine(distance)
             real, imag = cosine * inverse, -sine * inverse
             if gradient:
                 real, imag = (imag - real * inverse) * inverse, -(real + imag * inverse) * inverse

@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from patterndb.physics.compiling import compiled
-from patterndb.physics.revolution.rings import gauss_panels
+from patterndb.physics.numerics import gauss_panels
 
 MAX_NODES = 64
 Shape = Any

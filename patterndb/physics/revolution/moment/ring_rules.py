@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from patterndb.physics.revolution.rings import gauss_panels
+from patterndb.physics.numerics import gauss_panels
 
 NEARNESS_COUNT = 24  # row i serves alpha >= FARTHEST / 2^i; the last serves all that is nearer too
 FARTHEST = 4.0
