@@ -9,7 +9,7 @@ import pytest
 import patterndb
 from patterndb.pattern.variables import FIELD_NAMES, QUANTITIES, VARIABLES
 from patterndb.recipes.grid import Grid
-from patterndb.solvers import registry
+from patterndb.solvers import plugins, registry
 from patterndb.solvers.decorator import RESERVED_NAMES
 from patterndb.solvers.spec import call
 
@@ -91,3 +91,13 @@ def test_no_parameter_can_clash_with_an_argument_of_solve_or_a_lookup():
     for function in (patterndb.solve, Lookup.__call__, Lookup.points):
         named = [p.name for p in inspect.signature(function).parameters.values() if p.kind != p.VAR_KEYWORD]
         assert set(named) <= RESERVED_NAMES
+
+
+@pytest.mark.parametrize("model", registry.builtin_names())
+def test_a_users_method_of_a_built_in_model_can_be_sent_to_a_worker(model, monkeypatch):
+    """It takes the model's hooks along, so each of them must survive pickling."""
+    registry.builtin_methods(model)
+    monkeypatch.setitem(registry._SOLVERS, model, dict(registry._SOLVERS[model]))
+    patterndb.solver(model, "sent")(lambda theta: {"power": 1})
+    solver = registry.get_solver(model, "sent")
+    assert plugins.pack(solver).open().model.parameters == solver.model.parameters

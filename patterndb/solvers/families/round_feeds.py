@@ -27,15 +27,22 @@ LARGEST_IMBALANCE = 0.005
 CLEAR_OF_CUTOFF = 1.04
 _LARGEST_LISTED_ROOT = 100.0  # a feed 32 wavelengths across
 
-mode_named = lru_cache(maxsize=256)(parse_mode)
-
 
 class Feed(DesignPoint):
     radius: float = parameter("m", "Inner radius of the feed")
 
 
+@lru_cache(maxsize=256)
+def mode_named(name: str) -> CircularMode:
+    return parse_mode(name)
+
+
 def wavenumber(frequency: Any) -> Any:
-    """In rad/m, for a frequency in Hz."""
+    """In rad/m, for a frequency in Hz.
+
+    It rounds otherwise than `core.constants.wavenumber`, and the last bit decides how many nodes a rule gets
+    at a round electrical size, so stored results rest on this form.
+    """
     return frequency * (2 * math.pi / SPEED_OF_LIGHT)
 
 
