@@ -10,6 +10,7 @@ import numpy as np
 import xarray as xr
 
 from patterndb.core.errors import InputError, suggest
+from patterndb.core.selection import Selection
 from patterndb.core.units import format_quantity, round_significant
 from patterndb.formats.registry import Format, detect, format_named
 from patterndb.formats.shared.assembling import assemble
@@ -34,16 +35,25 @@ def read(
     polarization: str | None = None,
     **options: Any,
 ) -> xr.Dataset:
-    """The patterns in a file, over `frequency` and θ × φ or `direction`, in our conventions.
+    """Read the patterns in a file of any format into a dataset, in memory and in our conventions.
 
-    The format is found from the content. The level stays the file's, and the attributes `quantity` and
-    `frame` say what it means and which axes the angles refer to. Data without a phase comes as `power`.
+    The result has `e_theta` and `e_phi`, or `power` if the file has no phase, of shape (frequency, theta,
+    phi) in Hz and degrees. Directions that fill no grid lie along `direction`, and several feeds or
+    polarisations along `mode`. The level stays the file's; the attributes `quantity` and `frame` say what it
+    means and which axes the angles refer to. A NetCDF file gives back the dataset that was written.
 
-    `frequency` gives, in the file's order, those that the file does not state; else it picks from them.
-    Several feeds or polarisations lie along `mode`, and `mode=` picks one. `azimuthal_order` marks a body of
+    The format is found from the content, unless `format` names it. `frequency` gives, in the file's order,
+    those that the file does not state; else it selects among them. `azimuthal_order` marks a body of
     revolution, so that a few cuts give every φ. `polarization` overrules the one found from the data.
-    `quantity`, `incident_power` (W) and `offset_db` add what you know of the level. Other options belong to
-    one format, such as `columns` for a table.
+
+    Of the `options`, `mode` picks one feed, and `quantity`, `incident_power` (W) and `offset_db` add what
+    you know of the level. The others belong to one format, such as `columns` for a table; see docs/files.md.
+
+    >>> from pathlib import Path
+    >>> _ = Path("range.csv").write_text("theta,phi,gain (dBi)\\n0,0,9.5\\n10,0,8\\n20,0,4\\n")
+    >>> ds = patterndb.read("range.csv", "10 GHz")
+    >>> ds.attrs["quantity"], round(float(patterndb.level_db(ds).max()), 2)
+    ('gain', 9.5)
     """
     source = InputFile.open(path)
     _, found = read_contents(source, format, frequency=frequency, **options)
@@ -79,7 +89,8 @@ def read_contents(
         _check_values(found, source)
     if mode is not None:
         _pick_mode(found, source, mode)
-    _set_frequencies(found, source, None if frequency is None else _frequencies(frequency))
+    stated = [samples.point["frequency"] for samples in found.patterns if "frequency" in samples.point]
+    _set_frequencies(found, source, None if frequency is None else _frequencies(frequency, stated))
     found.attrs |= {"source_format": chosen.name, "source_file": Path(source.name).name}
     return chosen, found
 
@@ -117,8 +128,14 @@ def _check_values(contents: Contents, source: InputFile) -> None:
                 raise InputError(f"{samples.origin}: a linear power is negative. Check whether it is in dB.")
 
 
-def _frequencies(frequency: Any) -> list[float]:
-    values = parse_numbers(frequency, "Hz", "frequency").ravel()
+def _frequencies(frequency: Any, stated: Sequence[float] | None) -> list[float]:
+    """The frequencies that a user gave; from..to selects among those that the file states."""
+    if np.asarray(frequency, object).ndim > 1:
+        frequency = parse_numbers(frequency, "Hz", "frequency").ravel()
+    selection = Selection.parse(frequency, "frequency")
+    values = np.array(selection.numbers("Hz", np.unique(stated) if stated else None))
+    if selection.items and not len(values):
+        raise InputError("frequency: the file states none in this range. Widen it, or leave it out.")
     if not len(values) or values.min() <= 0 or len(set(round_significant(values))) < len(values):
         raise InputError("frequency: give one or more different frequencies above zero.")
     return round_significant(values).tolist()
@@ -201,5 +218,6 @@ def _picked(ds: xr.Dataset, source: InputFile, frequency: Any, mode: str | None)
     if mode is not None:
         wanted["mode"] = [_mode_named(mode, list(map(str, values("mode"))), source)]
     if frequency is not None and values("frequency"):
-        wanted["frequency"] = sorted(_matched(values("frequency"), _frequencies(frequency), source))
+        stated = values("frequency")
+        wanted["frequency"] = sorted(_matched(stated, _frequencies(frequency, stated), source))
     return ds.sel({name: picked for name, picked in wanted.items() if name in ds.indexes})
