@@ -1,7 +1,5 @@
 """Plain tables, CSV or xlsx, with one direction in each row: measurements, and our own CSV export."""
 
-import csv
-import io
 import re
 from collections.abc import Mapping, Sequence
 from typing import Any, BinaryIO
@@ -20,7 +18,7 @@ from patterndb.formats.shared.columns import (
     senses_of,
     values_of,
 )
-from patterndb.formats.shared.gridding import check_size
+from patterndb.formats.shared.gridding import check_size, result_names
 from patterndb.formats.shared.lines import NUMBER, hertz_of, put_rows
 from patterndb.formats.shared.notes import quantity_of
 from patterndb.formats.shared.samples import Contents, power_of, to_decibels
@@ -28,8 +26,8 @@ from patterndb.formats.shared.source import InputFile
 from patterndb.formats.shared.tabular import Rows, add_parameter, fields_of, groups_of, patterns_of, table_of
 from patterndb.pattern.interpolation.resampling import parse_angles
 from patterndb.pattern.schema import angle_dims, design_dims, field_names
-from patterndb.pattern.variables import VARIABLES
-from patterndb.tables.cells import csv_safe
+from patterndb.pattern.variables import ANGLE_DIMS, VARIABLES
+from patterndb.tables.cells import csv_safe, quoted
 from patterndb.tables.reading import Table, is_workbook
 from patterndb.tables.text import one_line
 
@@ -153,37 +151,36 @@ def _noted_frequency(table: Table, source: InputFile) -> float | None:
 
 
 def write(ds: xr.Dataset, stream: BinaryIO) -> None:
-    """A row for each design point and direction; without a pattern, for each design point."""
-    names = field_names(ds) or tuple(name for name in VARIABLES if name in ds.data_vars)
+    """A row for each design point, each value of the results' own dimensions, and each direction."""
+    fields = field_names(ds)
+    names = fields or result_names(ds)
     if not names:
-        raise InputError(f"This dataset holds none of: {', '.join(VARIABLES)}.")
-    dims, angles = design_dims(ds[list(names)]), angle_dims(ds) if field_names(ds) else ()
-    check_size(*(ds.sizes[dim] for dim in dims + angles))
-    ds = ds[list(names)].transpose(*dims, *angles[::-1], ...).compute()
+        raise InputError(f"This dataset holds no result, such as {', '.join(VARIABLES)}.")
+    ds = ds[list(names)]
+    dims = tuple(dict.fromkeys([*design_dims(ds), *(str(dim) for dim in ds.dims if dim not in ANGLE_DIMS)]))
+    sizes, angles = ({dim: ds.sizes[dim] for dim in group} for group in (dims, angle_dims(ds)[::-1]))
+    check_size(*sizes.values(), *angles.values())
+    ds = ds.compute()
     labels = [*dims, *(name for name in ("frequency",) if name in ds.coords and name not in dims)]
-    places = [name for name in ("theta", "phi") if field_names(ds)]
+    places = [name for name in ("theta", "phi") if name in ds.coords and (fields or angles)]
+    # The parameters of scattered designs come last, so that the other columns lie as they do for a grid.
+    parameters = [str(name) for name, c in ds.coords.items() if c.dims == ("design",) and name not in labels]
     titles = [_title(ds, name) for name in labels + places]
     titles += [part for name in names if name != "power" for part in _parts(ds, name)]
-    stream.write(_row(titles + [f"{quantity_of(ds).replace(' ', '_')}_db"] * bool(places)).encode() + b"\n")
-    along = [
-        ds[name].broadcast_like(ds[names[0]].isel(dict.fromkeys(dims, 0))).transpose(*angles[::-1]).values
-        for name in places
-    ]
-    tags = [
-        np.broadcast_to(ds[name].variable.set_dims(dims).values, [ds.sizes[d] for d in dims])
-        for name in labels
-    ]
-    arrays = {name: ds[name].values for name in names}
-    for point in np.ndindex(*(ds.sizes[dim] for dim in dims)):
+    if fields:
+        titles.append(f"{quantity_of(ds).replace(' ', '_')}_db")
+    stream.write(",".join(_cells(titles + [_title(ds, name) for name in parameters])).encode() + b"\n")
+    along = [ds[name].variable.set_dims(angles).values for name in places]
+    tags = [ds[name].variable.to_base_variable().set_dims(sizes).values for name in labels + parameters]
+    arrays = {name: ds[name].variable.set_dims(sizes | angles).values for name in names}
+    for point in np.ndindex(*sizes.values()):
         values = {name: array[point] for name, array in arrays.items()}
-        columns = [
-            *along,
-            *(value for name, value in values.items() if name != "power"),
-            *([to_decibels(power_of(values))] if places else []),
-        ]
-        start = _row([tag[point] for tag in tags]) + "," * bool(tags)
-        width = sum(1 + np.iscomplexobj(column) for column in columns)
-        put_rows(stream, start.replace("%", "%%") + ",".join(["%.11g"] * width), *columns)
+        columns = [*along, *(value for name, value in values.items() if name != "power")]
+        if fields:
+            columns.append(to_decibels(power_of(values)))
+        cells = [cell.replace("%", "%%") for cell in _cells([tag[point] for tag in tags])]
+        cells[len(labels) : len(labels)] = ["%.11g"] * sum(1 + np.iscomplexobj(column) for column in columns)
+        put_rows(stream, ",".join(cells), *columns)
 
 
 def _title(ds: xr.Dataset, name: str) -> str:
@@ -197,12 +194,11 @@ def _parts(ds: xr.Dataset, name: str) -> list[str]:
     return [f"{name}_re", f"{name}_im"] if ds[name].dtype.kind == "c" else [name]
 
 
-def _row(values: Sequence[Any]) -> str:
+def _cells(values: Sequence[Any]) -> list[str]:
     texts = [f"{v:.12g}" if isinstance(v, float | np.number) else csv_safe(one_line(v)) for v in values]
-    line = io.StringIO()
-    quoting = csv.QUOTE_ALL if any(re.search(r"[;#%!]|//", text) for text in texts) else csv.QUOTE_MINIMAL
-    csv.writer(line, lineterminator="", quoting=quoting).writerow(texts)  # type: ignore[arg-type]
-    return line.getvalue()
+    # Unquoted, these marks could be taken for a comment or for another separator.
+    quote_all = any(re.search(r"[;#%!]|//", text) for text in texts)
+    return [quoted(text, quote_all) for text in texts]
 
 
 FORMAT = Format("csv", "CSV", (".csv",), recognises, read, write, (), "text/csv", rank=4)

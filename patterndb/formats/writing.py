@@ -8,12 +8,15 @@ from typing import Any, BinaryIO
 
 import numpy as np
 import xarray as xr
+from numpy.typing import ArrayLike
 
 from patterndb.core.errors import InputError, ValidityWarning
 from patterndb.core.files import written_whole
+from patterndb.core.selection import Selection
 from patterndb.formats.registry import Format, all_formats, format_named, format_with_suffix
+from patterndb.formats.shared.gridding import result_names
 from patterndb.pattern.interpolation.resampling import resample
-from patterndb.pattern.schema import design_dims, field_names, require_angles
+from patterndb.pattern.schema import design_dims, field_names, require_angles, result_dims
 from patterndb.pattern.status import Status
 from patterndb.pattern.variables import VARIABLES
 
@@ -26,16 +29,27 @@ def write(
     format: str | None = None,
     *,
     overwrite: bool = False,
-    theta: Any = None,
-    phi: Any = None,
+    theta: ArrayLike | None = None,
+    phi: ArrayLike | None = None,
     **options: Any,
 ) -> Path:
-    """Write a dataset to a file, whole or not at all, in the `format` that its suffix names.
+    """Write a dataset to a file, whole or not at all, and give the file's path.
 
-    CSV and NetCDF take any dataset. The others take one design over frequency, resampled to the grid that
-    they require; `theta` and `phi`, in degrees, choose the angles first. An existing file is replaced only
-    with `overwrite`. Options: `fill_zero` (ffs, sph) writes zero where a partial pattern has no value;
-    `boresight` (msi) is the axis, z or x, that points ahead.
+    The suffix names the format, unless `format` does: .cut, .grd, .sph, .ffs, .ffd, .ffe, .msi, .beamfits,
+    .csv, .nc or .s1p. An existing file is replaced only with `overwrite`.
+
+    NetCDF holds any dataset as it is. CSV holds the pattern of any dataset, or the results of one that has
+    no pattern. The others take one design and one port over frequency, resampled to the grid that they
+    require. A warning names any of your own results that the file leaves out.
+
+    `theta` and `phi` choose the angles first: degrees, a list, or a text such as "0:90:0.5". Of the
+    `options`, `fill_zero` (ffs, sph) writes zero where a partial pattern has no value, and `boresight` (msi)
+    is the axis, z or x, that points ahead.
+
+    >>> ds = patterndb.solve("circular_guide", "hfk", radius="12 mm", frequency="10 GHz", theta=[0, 10, 20])
+    >>> path = patterndb.write(ds, "guide.csv", phi="0,90")
+    >>> print(path.read_text().splitlines()[0])
+    frequency_hz,theta_deg,phi_deg,e_theta_re,e_theta_im,e_phi_re,e_phi_im,...gain_db
     """
     chosen = format_of_path(path, format)
     with written_whole(path, overwrite) as temporary, temporary.open("w+b") as stream:
@@ -104,11 +118,45 @@ def _write(ds: xr.Dataset, stream: BinaryIO, chosen: Format, theta: Any, phi: An
     ds = ds.assign({name: ds[name].astype(complex) for name in real})
     options = {name: value for name, value in options.items() if value is not None}
     chosen.check_options(chosen.write, options)
+    left_out = _left_out(ds, chosen)
+    ds = ds[[name for name in ds.data_vars if name not in left_out]] if left_out else ds
     if chosen.holds != ("s11",) and (theta is not None or phi is not None):
-        ds = resample(ds, theta, phi)
+        ds = at_angles(ds, theta, phi)
     ds = _loaded(ds, chosen)
     chosen.write(ds, stream, **options)
     _warn_of_validity(ds, chosen)
+    if left_out:
+        warnings.warn(
+            f"This {chosen.title} file leaves out {', '.join(left_out)}. NetCDF holds every result; for a "
+            f"table of one, write CSV with --result {left_out[0]} (ds[[{left_out[0]!r}]]).",
+            stacklevel=3,
+        )
+
+
+def _left_out(ds: xr.Dataset, chosen: Format) -> list[str]:
+    """The results that a user would miss in the file: a user's own, and any with dimensions of its own.
+
+    Nobody expects a pattern file to hold the usual numbers, such as `s11`, and some writers use them.
+    """
+    if chosen.name == "nc":
+        return []
+    names = result_names(ds)
+    held = chosen.holds if chosen.holds == ("s11",) else field_names(ds)
+    held = held or tuple(name for name in names if ds[name].dtype.kind in "fciub")
+    written = {dim for name in held for dim in result_dims(ds[name])}
+    return [n for n in names if n not in held and (n not in VARIABLES or set(result_dims(ds[n])) - written)]
+
+
+def at_angles(ds: xr.Dataset, theta: Any, phi: Any) -> xr.Dataset:
+    """`resample`, with texts in the grammar of selections. A range stands for the dataset's own angles."""
+    require_angles(ds)
+    wanted = {"theta": theta, "phi": phi}
+    for name, given in wanted.items():
+        if isinstance(given, str):
+            selection = Selection.parse(given, name)
+            angles = selection.numbers("deg", np.unique(ds[name].values))
+            wanted[name] = angles[0] if selection.single else angles
+    return resample(ds, **wanted)
 
 
 def _loaded(ds: xr.Dataset, chosen: Format) -> xr.Dataset:

@@ -98,3 +98,8 @@ def csv_safe(text: object) -> str:
     text = str(text)
     risky = text.lstrip().startswith(tuple("=+-@＝＋－＠")) or text.startswith(("\t", "\r", "\n"))
     return f"'{text}" if risky and not is_number(text) else text
+
+
+def quoted(text: str, always: bool = False) -> str:
+    """A CSV cell, in quotes if a spreadsheet of any locale could split it."""
+    return '"' + text.replace('"', '""') + '"' if always or re.search(r'[",;\t\r\n]', text) else text

@@ -13,10 +13,12 @@ from patterndb.formats.shared.lines import MAX_SAMPLES
 from patterndb.formats.shared.samples import Fields
 from patterndb.pattern.interpolation.folding import distinct_angles, fold
 from patterndb.pattern.interpolation.resampling import resample
-from patterndb.pattern.schema import design_dims, field_names
+from patterndb.pattern.schema import design_dims, field_names, result_dims
 from patterndb.pattern.status import Status, is_solved
+from patterndb.pattern.variables import VARIABLES
 
 _STEP_BETWEEN_FEW_CUTS = 5.0
+_ABOUT_RESULTS = ("status", "reason", "valid", "interpolation_error")
 
 
 @dataclass(frozen=True)
@@ -32,9 +34,15 @@ class GriddedPatterns:
         return {name: values[index] for name, values in self.fields.items()}
 
 
+def result_names(ds: xr.Dataset) -> tuple[str, ...]:
+    """The variables that are results, the usual ones first; not those that tell how far to trust them."""
+    names = dict.fromkeys([*VARIABLES, *map(str, ds.data_vars)])
+    return tuple(name for name in names if name in ds.data_vars and name not in _ABOUT_RESULTS)
+
+
 def one_design(ds: xr.Dataset, title: str, needs_frequency: bool = True) -> xr.Dataset:
     """The dataset, loaded, with `frequency` as its only design dimension, ascending; every point solved."""
-    others = [dim for dim in design_dims(ds) if dim != "frequency"]
+    others = [dim for dim in (*design_dims(ds), *result_dims(ds)) if dim != "frequency"]
     if several := [dim for dim in others if ds.sizes[dim] > 1]:
         raise InputError(
             f"{title} holds one design, but this dataset varies in {', '.join(several)}. "
