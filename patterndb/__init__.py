@@ -42,7 +42,9 @@ if TYPE_CHECKING:
     from patterndb.pattern.schema import reasons
     from patterndb.pattern.status import Status
     from patterndb.plots.plotting import plot
+    from patterndb.recipes.recipe_file import list_recipes
     from patterndb.solvers.decorator import solver
+    from patterndb.solvers.listing import list_models
 
 _HOMES = {
     "Database": "database",
@@ -54,6 +56,8 @@ _HOMES = {
     "grating_lobes": "analysis.arrays",
     "lattice": "analysis.arrays",
     "level_db": "pattern.polarization",
+    "list_models": "solvers.listing",
+    "list_recipes": "recipes.recipe_file",
     "metrics": "analysis.metrics",
     "plot": "plots.plotting",
     "polarize": "pattern.polarization",
@@ -73,9 +77,9 @@ _HOMES = {
 __all__ = [
     "DamagedStore", "Database", "InputError", "MissingExtra", "NotApplicable", "NotFound", "NotSolved",
     "PatternDBError", "Status", "StoreError", "ValidityWarning", "__version__", "array_metrics",
-    "array_pattern", "compare", "components", "grating_lobes", "lattice", "level_db", "metrics", "plot",
-    "polarize", "probe_fed", "read", "read_layout", "reasons", "resample", "solve", "solver", "steer",
-    "sweep", "taper", "write",
+    "array_pattern", "compare", "components", "grating_lobes", "lattice", "level_db", "list_models",
+    "list_recipes", "metrics", "plot", "polarize", "probe_fed", "read", "read_layout", "reasons", "resample",
+    "solve", "solver", "steer", "sweep", "taper", "write",
 ]  # fmt: skip
 
 
