@@ -5,11 +5,12 @@ import os
 import threading
 import time
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from patterndb.build import estimating, growth
 from patterndb.build.outputs import Outputs
@@ -17,7 +18,7 @@ from patterndb.build.preparing import PreparedPlan
 from patterndb.build.reports import BuildReport, DatasetReport, Estimate, progress_bar
 from patterndb.build.template import template_of
 from patterndb.build.workers import scheduling
-from patterndb.core.errors import InputError
+from patterndb.core.errors import InputError, StoreError
 from patterndb.pattern.status import Status, is_open
 from patterndb.recipes import screening
 from patterndb.recipes.plan import Plan
@@ -155,12 +156,35 @@ def _solve_blocks(
     settings: _Settings,
     lease: Lease,
 ) -> list[int]:
-    """Have workers solve and store the pending and failed points. Returns the new counts by status."""
-    plan, remaining = prepared.plan, _open_points(counts)
-    if not remaining:
+    """Solve the pending and failed points, until the store shows none pending. Returns its new counts."""
+    if not _open_points(counts):
         return counts
     if pointer.live == target.generation and pointer.counts:
         pointer.revised().write(target.folder)
+    work = _open_blocks(target, prepared.trial.outcomes, is_open)
+    counts = _run_workers(target, work, _open_points(counts), prepared, settings, lease)
+    while pending := counts[Status.PENDING]:  # a worker's word is not proof that its block is stored
+        work = _open_blocks(target, {}, lambda status: status == Status.PENDING)
+        counts = _run_workers(target, work, pending, prepared, settings, lease)
+        if counts[Status.PENDING] >= pending:
+            raise StoreError(
+                f"{target.name}: {counts[Status.PENDING]:,} points are still pending, though the workers "
+                f"twice reported them done. Check that every worker writes to {target.folder.url} and "
+                "that nothing else does, and build again; what is solved is kept."
+            )
+    return counts
+
+
+def _run_workers(
+    target: Generation,
+    work: Iterator[scheduling.Work],
+    remaining: int,
+    prepared: PreparedPlan,
+    settings: _Settings,
+    lease: Lease,
+) -> list[int]:
+    """Have workers solve and store blocks, showing their progress. Returns the store's counts by status."""
+    plan = prepared.plan
     total, lock = plan.grid.size, threading.Lock()
     lease.progress.update(done=total - remaining, total=total)
     job = scheduling.Job(target, plan.grid, plan.solver.batch, prepared.run, lease.place)
@@ -171,7 +195,6 @@ def _solve_blocks(
                 lease.progress["done"] += points
                 show(lease.progress["done"])
 
-        work = _open_blocks(target, prepared.trial.outcomes)
         if settings.client:
             scheduling.run_on_cluster(job, work, settings.client, advance)
         else:
@@ -183,8 +206,10 @@ def _open_points(counts: list[int]) -> int:
     return counts[Status.PENDING] + counts[Status.FAILED]
 
 
-def _open_blocks(target: Generation, tried: dict[Index, Outcome]) -> Iterator[scheduling.Work]:
-    """The blocks with work left, each with the outcomes that the trial found within it."""
+def _open_blocks(
+    target: Generation, tried: dict[Index, Outcome], wanted: Callable[[NDArray], NDArray]
+) -> Iterator[scheduling.Work]:
+    """The blocks with a `wanted` status, each with the outcomes that the trial found within it."""
     by_block: dict[Index, dict[Index, Outcome]] = defaultdict(dict)
     for point, outcome in tried.items():
         parts = [divmod(i, size) for i, size in zip(point, target.block, strict=True)]
@@ -192,7 +217,7 @@ def _open_blocks(target: Generation, tried: dict[Index, Outcome]) -> Iterator[sc
     yield from by_block.items()
     written = set(target.written_blocks())
     for index in target.blocks():
-        if index not in by_block and (index not in written or is_open(target.block_status(index)).any()):
+        if index not in by_block and (index not in written or wanted(target.block_status(index)).any()):
             yield index, {}
 
 

@@ -12,6 +12,7 @@ import pytest
 import xarray as xr
 
 import patterndb
+from patterndb.build.workers import scheduling
 from patterndb.store import lease
 from tests.build.lab import NAME, assert_right, wait_until
 
@@ -233,3 +234,20 @@ def test_a_slow_first_point_is_timed_again_on_its_neighbour(lab):
     ]
     patterndb.sweep(lab.recipe())
     assert len(lab.calls()) == 1
+
+
+@pytest.mark.parametrize("idle_rounds", [1, 2])
+def test_a_build_believes_the_store_and_not_its_workers(lab, monkeypatch, idle_rounds):
+    run_here, rounds = scheduling.run_here, []
+
+    def claim_to_be_done(*arguments):
+        rounds.append(1)
+        if len(rounds) > idle_rounds:
+            run_here(*arguments)
+
+    monkeypatch.setattr(scheduling, "run_here", claim_to_be_done)
+    if idle_rounds > 1:
+        with pytest.raises(patterndb.StoreError, match="6 points are still pending"):
+            lab.build()
+    assert counts(lab.build()) == (6, 0, 0, 0)
+    assert_right(lab.db[NAME])
