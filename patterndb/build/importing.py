@@ -20,7 +20,7 @@ from patterndb.formats.shared.naming import Listed, add_fixed, is_manifest, list
 from patterndb.formats.shared.samples import Contents, Samples
 from patterndb.formats.shared.source import InputFile
 from patterndb.pattern.interpolation.resampling import parse_numbers
-from patterndb.pattern.schema import angle_dims, design_dims, field_names
+from patterndb.pattern.schema import angle_dims, design_dims, field_names, result_dims
 from patterndb.pattern.status import Status, is_solved
 from patterndb.pattern.variables import VARIABLES
 from patterndb.store.adding import add
@@ -33,7 +33,12 @@ PathLike = str | os.PathLike[str]
 
 @dataclass(frozen=True)
 class ImportReport:
-    """What an import stored. `points` and `absent` count design points; `skipped` files did not match."""
+    """What an import stored as the dataset `name`, from so many `files`.
+
+    `points` counts the design points that a file gave, and `absent` the combinations that none did. `sizes`
+    has the length of each dimension. `quantity`, `polarization` and `frame` say how the files were taken.
+    `skipped` lists the files that did not match the template.
+    """
 
     name: str
     files: int
@@ -65,6 +70,12 @@ def import_files(
     Each file's parameters come from a `template` of the names, such as "horn_L{length}mm_{frequency}GHz.txt",
     or from a `manifest` table; `parameters` adds fixed ones. Combinations that no file gives are marked
     absent. The other options are those of `read`. The database is unchanged unless every file is read.
+
+    >>> ds = patterndb.solve("circular_guide", "hfk", radius="12 mm", frequency="10 GHz", theta="0:90:30")
+    >>> _ = patterndb.write(ds, "guide_12mm.ffs")
+    >>> report = patterndb.Database("imports").import_files(".", "guide", template="guide_{radius}mm.ffs")
+    >>> report.name, report.points
+    ('guide/imported', 1)
     """
     if not name or not isinstance(name, str):
         raise InputError("An import needs a name, such as 'horn/measured'.")
@@ -177,6 +188,8 @@ def _contents_of(ds: xr.Dataset, source: InputFile) -> Contents:
         raise source.error(
             "to join a sweep, a NetCDF file needs a frequency and a pattern that is valid at all angles."
         )
+    if own := result_dims(ds):
+        raise source.error(f"its results lie along {own[0]}, so it cannot join a sweep; import it alone.")
     dims = design_dims(ds)
     names = [*dims, *(name for name in ("mode", "frequency") if name in ds.coords and name not in dims)]
     results = [name for name in ("status", *VARIABLES) if name in ds and name not in field_names(ds)]
@@ -205,7 +218,7 @@ def _report(ds: xr.Dataset, name: str, listed: Listed) -> ImportReport:
         len(set(listed.paths)),
         int(np.sum(is_solved(status))),
         int(np.sum(status == Status.ABSENT)),
-        {dim: ds.sizes[dim] for dim in (*design_dims(ds), *angle_dims(ds))},
+        {dim: ds.sizes[dim] for dim in (*design_dims(ds), *result_dims(ds), *angle_dims(ds))},
         ds.attrs["quantity"],
         ds.attrs["polarization"],
         ds.attrs.get("frame", _OUR_FRAME),

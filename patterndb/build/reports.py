@@ -18,7 +18,8 @@ _LOG_SECONDS = 20.0
 class DatasetReport:
     """One dataset's design points: `solved` now, `reused`, `not_applicable` and `failed` add up to all.
 
-    `out_of_range` counts the solved and reused ones with status 4; `failures` counts failed ones by reason.
+    They are counted in the store. `out_of_range` counts the solved and reused ones that lie outside the
+    method's range, `failures` counts the failed ones by reason, and `seconds` is the time on the clock.
     """
 
     name: str
@@ -51,7 +52,12 @@ def _failures(stored: Generation) -> dict[str, int]:
 
 @dataclass(frozen=True)
 class BuildReport:
-    """Design points over all the datasets of a build."""
+    """What `Database.build` did, in design points over all its datasets. The four counts add up to all.
+
+    `solved` were solved now, and `reused` were stored already. `not_applicable` are those at which the
+    method means nothing, as below cut-off. The next build tries the `failed` ones again. `datasets` has a
+    `DatasetReport` for each dataset.
+    """
 
     solved: int
     reused: int
@@ -70,7 +76,11 @@ class BuildReport:
 
 @dataclass(frozen=True)
 class Estimate:
-    """A dataset's design points, those still open, its bytes on disk, and seconds to build."""
+    """What building the dataset `name` would take, as `Database.estimate` gives it.
+
+    `points` counts all its design points, and `to_solve` those still open. `bytes` is the size of the whole
+    dataset on disk, and `seconds` the time to solve the open points; both are rough.
+    """
 
     name: str
     points: int

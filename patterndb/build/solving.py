@@ -1,14 +1,16 @@
 """Solving now, in this process, with no store."""
 
+import contextlib
 import dataclasses
+import math
 import warnings
 from collections import Counter
-from collections.abc import Mapping
-from pathlib import Path
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
 import xarray as xr
+from numpy.typing import ArrayLike
 
 from patterndb.build import blocks
 from patterndb.build.outputs import Outputs
@@ -18,43 +20,56 @@ from patterndb.core.units import format_bytes
 from patterndb.pattern.status import Status, is_solved
 from patterndb.recipes import values
 from patterndb.recipes.plan import Plan
-from patterndb.recipes.recipe import FREQUENCY, PlanRequest, make_plan
+from patterndb.recipes.recipe import FREQUENCY, PlanRequest, make_plan, wavelength_of
 from patterndb.solvers import registry
 from patterndb.solvers.calling import Outcome, evaluate
-from patterndb.solvers.decorator import AXES
 from patterndb.solvers.spec import Solver
 
 MAX_BYTES = 4e9
 
+#: A number, a text such as "10 GHz" or "0:90:5", a list or array of those, or a map of start, stop and step.
+Values = ArrayLike | Sequence[float | str] | Mapping[str, float | str]
 
-def solve(model: str, method: str | None = None, **given: Any) -> xr.Dataset:
+
+def solve(
+    model: str,
+    method: str | None = None,
+    *,
+    mode: str | Sequence[str] | None = None,
+    frequency: Values | None = None,
+    theta: Values | None = None,
+    phi: Values | None = None,
+    designs: Any = None,
+    reference_frequency: float | str | None = None,
+    **given: Any,
+) -> xr.Dataset:
     """Solve a model by a method, and return the dataset in memory, in double precision.
 
-    The keywords are the model's parameters, the method's options, `mode`, `frequency`, `theta` and `phi`
-    (degrees; the whole sphere if left out). A bare number is SI; text may carry a unit, as "12 mm".
-    A list makes a dimension. Lengths in `lambda` refer to `reference_frequency`, or to a single `frequency`.
+    The further keywords are the model's parameters and the method's options. A bare number is in m, Hz or
+    degrees; text may carry a unit, as "12 mm". A list, "9 GHz, 10 GHz" or "start:stop:step" makes a
+    dimension, and one value a scalar coordinate. Without `theta` and `phi` the pattern covers the sphere.
+    `designs` puts geometries along the one dimension `design`: a list of dicts, a DataFrame or a CSV file.
+    Lengths in `lambda` refer to `reference_frequency`, or else to a single `frequency`.
 
+    A result's dimensions are (design, swept parameters..., mode, frequency, its own..., theta, phi).
     Raises NotApplicable if no point can be solved. Warns if some cannot, or lie outside the method's range.
+
+    >>> ds = patterndb.solve(
+    ...     "circular_guide", "hfk", radius="12 mm", frequency="9GHz:11GHz:1GHz", theta="0:90:30", phi=0
+    ... )
+    >>> dict(ds.e_theta.sizes)
+    {'frequency': 3, 'theta': 4}
     """
     solver = registry.get_solver(str(model), _method_name(model, method))
     options = {option.name: given.pop(option.name) for option in solver.options if option.name in given}
     _refuse_others_options(solver, given)
-    axes = {axis: value for axis in AXES if (value := given.pop(axis, None)) is not None}
-    designs, reference = given.pop("designs", None), given.pop("reference_frequency", None)
-    if reference is None and "frequency" in axes and not values.is_many(axes["frequency"]):
-        reference = (
-            values.setting(FREQUENCY, axes["frequency"], "frequency")
-            if _may_use_lambda(solver, given)
-            else None
-        )
-    plan = make_plan(
-        PlanRequest(f"{model}/{solver.method}", solver, given, options, axes, designs, reference)
-    )
+    axes = {"mode": mode, "frequency": frequency, "theta": theta, "phi": phi}
+    axes = {axis: value for axis, value in axes.items() if value is not None}
+    name = f"{model}/{solver.method}"
+    plan = _plan(PlanRequest(name, solver, given, options, axes, designs, reference_frequency))
     ds, outcomes = _solved(plan)
     _warn(plan, outcomes)
-    single = [
-        axis for axis in solver.axes if axis not in plan.defaulted and not values.is_many(axes.get(axis))
-    ]
+    single = [axis for axis in solver.axes if ds.sizes[axis] == 1 and _is_single(axis, axes.get(axis))]
     return ds.isel(dict.fromkeys(single, 0))
 
 
@@ -81,10 +96,35 @@ def _refuse_others_options(solver: Solver, given: Mapping[str, Any]) -> None:
             )
 
 
-def _may_use_lambda(solver: Solver, given: Mapping[str, Any]) -> bool:
-    """A file of points names its unit inside."""
-    points = (given.get(p.name) for p in solver.model.parameters if p.kind == "points")
-    return "lambda" in repr(given) or any(isinstance(value, str | Path) for value in points)
+def _is_single(axis: str, value: Any) -> bool:
+    return not (values.is_many(value) or (axis != "mode" and values.is_selection(value)))
+
+
+def _plan(request: PlanRequest) -> Plan:
+    """The plan. If it cannot be made without a reference for `lambda`, a single frequency serves as one.
+
+    Trying finds `lambda` wherever it stands, and leaves no reference in a dataset that did not need one.
+    """
+    try:
+        return make_plan(request)
+    except InputError:
+        frequency = request.axes.get("frequency", request.solver.defaults.get("frequency"))
+        if request.reference_frequency is not None or frequency is None:
+            raise
+        if not _is_single("frequency", frequency):
+            raise
+        reference = values.setting(FREQUENCY, frequency, "frequency")
+        wavelength = None
+        with contextlib.suppress(InputError):
+            wavelength = wavelength_of(request.solver, request.geometry, reference)
+        if wavelength is None:
+            raise
+    plan = make_plan(dataclasses.replace(request, reference_frequency=reference))
+    for index in plan.grid.corners():
+        point = plan.grid.point(index) | {"frequency": reference}
+        if not math.isclose(plan.solver.model.wavelength(point), wavelength):
+            raise InputError("designs: `lambda` needs one fixed speed of the wave. Give lengths in mm.")
+    return plan
 
 
 def _solved(plan: Plan) -> tuple[xr.Dataset, list[Outcome]]:

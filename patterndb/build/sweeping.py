@@ -33,6 +33,12 @@ def sweep(recipe: Recipe, method: str | None = None) -> xr.Dataset:
 
     Selecting from it and computing solves only the blocks touched, and nothing is stored. A user's solver
     that does not declare its `outputs` is tried first. Results are in single precision, as in a store.
+    `method` names the label, if the recipe has several. A result's dimensions are
+    (design, swept parameters..., mode, frequency, its own..., theta, phi), in m, Hz and degrees.
+
+    >>> lazy = patterndb.sweep("flared-circular", "hfk")
+    >>> dict(lazy.status.sizes)
+    {'radius': 9, 'flare_radius': 9, 'mode': 2, 'frequency': 9}
     """
     plans = plans_of(recipe, method, name="sweep")
     if len(plans) > 1:

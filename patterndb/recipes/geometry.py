@@ -38,6 +38,7 @@ class GeometryReader:
         designs = read_designs(given_designs, self.folder, known, _words(geometry))
         geometry, designs = self._swept_presets_as_designs(dict(geometry), designs)
         geometry = self._with_presets(geometry, self.prefix)
+        geometry = {name: self._with_text_as_list(name, value) for name, value in geometry.items()}
         designs = {name: self._with_presets(own, f"designs.{name}.") for name, own in designs.items()}
         for given in (geometry, *designs.values()):
             self._declare(given, units)
@@ -104,6 +105,11 @@ class GeometryReader:
                 expanded.update(found)
         return expanded
 
+    def _with_text_as_list(self, name: str, value: Any) -> Any:
+        """A comma list or `a:b:step` as a list, so that it sweeps. A parameter of text keeps its commas."""
+        kind = self.parameters[name].kind if name in self.parameters else "number"
+        return [value] if kind in ("number", "integer") and values.is_selection(value) else value
+
     def _declare(self, given: Mapping[str, Any], units: Mapping[str, str]) -> None:
         """Note the made-up names, with the unit that their values show."""
         for name, value in given.items():
@@ -119,7 +125,8 @@ class GeometryReader:
             items = (
                 value.values() if isinstance(value, Mapping) else value if values.is_many(value) else [value]
             )
-            shown = (self._unit_shown(item, self.prefix + name) for item in items if isinstance(item, str))
+            texts = (part for item in items if isinstance(item, str) for part in values.selection_parts(item))
+            shown = (self._unit_shown(text, self.prefix + name) for text in texts)
             self.units[name] = str(units.get(name, "")) or next(filter(None, shown), None)
 
     def _unit_shown(self, text: str, key: str) -> str | None:

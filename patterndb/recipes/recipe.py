@@ -18,7 +18,7 @@ from patterndb.recipes.plan import Plan
 from patterndb.recipes.recipe_file import find_recipe, read_recipe
 from patterndb.solvers import plugins, registry
 from patterndb.solvers.decorator import AXES
-from patterndb.solvers.spec import REQUIRED, Parameter, Solver
+from patterndb.solvers.spec import REQUIRED, Modes, Parameter, Solver
 
 Recipe = str | os.PathLike[str] | Mapping[str, Any]
 
@@ -167,7 +167,7 @@ def make_plan(request: PlanRequest) -> Plan:
             raise InputError(f"{request.key(axis)}: {solver.name} takes no {axis}. Leave it out.")
     if request.reference_frequency is not None:
         reference = values.setting(FREQUENCY, request.reference_frequency, "reference_frequency")
-        wavelength = _wavelength(solver, request.geometry, reference)
+        wavelength = wavelength_of(solver, request.geometry, reference)
     options = {
         option.name: values.setting(
             option, request.options.get(option.name, option.default), request.prefix + option.name, wavelength
@@ -192,7 +192,8 @@ def make_plan(request: PlanRequest) -> Plan:
     return plan
 
 
-def _wavelength(solver: Solver, geometry: Mapping[str, Any], frequency: float) -> float:
+def wavelength_of(solver: Solver, geometry: Mapping[str, Any], frequency: float) -> float:
+    """What `lambda` stands for, in m."""
     point = {"frequency": frequency}
     for parameter in solver.model.parameters:  # a model's wave speed may be one of them
         with contextlib.suppress(InputError):
@@ -213,9 +214,8 @@ def _wave_axes(request: PlanRequest) -> dict[str, NDArray]:
         given = request.axes.get("mode", next(iter(solver.modes or modes.names), None))
         if given is None:
             raise InputError(f"{key}: missing. Give one or a list, or declare the solver's `modes`.")
-        axes["mode"] = values.text_axis(
-            [modes.canonical(mode, key) for mode in values.listed(given, key)], key
-        )
+        names = [name for item in values.listed(given, key) for name in _mode_names(modes, item, key)]
+        axes["mode"] = values.text_axis(names, key)
     if "frequency" in solver.axes:
         key = request.key("frequency")
         given = request.axes.get("frequency", solver.defaults.get("frequency", REQUIRED))
@@ -224,3 +224,10 @@ def _wave_axes(request: PlanRequest) -> dict[str, NDArray]:
         axes["frequency"] = values.number_axis(given, "Hz", key)
         values.check_allowed(FREQUENCY, axes["frequency"], key)
     return axes
+
+
+def _mode_names(modes: Modes, given: Any, key: str) -> list[str]:
+    """One mode, whose name may hold a comma; or else a comma list."""
+    with contextlib.suppress(InputError):
+        return [modes.canonical(given, key)]
+    return [modes.canonical(part, key) for part in str(given).split(",")]

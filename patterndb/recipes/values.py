@@ -1,6 +1,7 @@
 """The values of one axis or one setting, as a recipe or a call of `solve` gives them."""
 
 import math
+import re
 from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
@@ -9,18 +10,31 @@ import numpy as np
 from numpy.typing import NDArray
 
 from patterndb.core.errors import InputError, short_repr, suggest
+from patterndb.core.selection import Selection
 from patterndb.core.units import format_quantity, parse_quantity, round_significant
 from patterndb.solvers.spec import Parameter
 
 MAX_AXIS_LENGTH = 1_000_000
 
 _RANGE_KEYS = ("start", "stop", "step", "num")
+_SELECTION_MARK = re.compile(r"[,:]|\.\.")
+_DECIMAL_COMMA = re.compile(r"\d,0\d")  # no list has an item such as 012
 _FLAGS = {"true": True, "yes": True, "on": True, "false": False, "no": False, "off": False}
 
 
 def is_many(value: Any) -> bool:
     """Whether a value is a list, an array or a range, and so makes a dimension."""
     return isinstance(value, Mapping | list | tuple | range) or getattr(value, "ndim", 0) > 0
+
+
+def is_selection(value: Any) -> bool:
+    """Whether a text for numbers is a comma list or a range. Arithmetic has commas only within brackets."""
+    return isinstance(value, str) and "(" not in value and bool(_SELECTION_MARK.search(value))
+
+
+def selection_parts(text: str) -> list[str]:
+    """The single values in a text that may be a comma list or a range."""
+    return _SELECTION_MARK.split(text)
 
 
 def refuse_unknown(given: Iterable[Any], known: Sequence[str], where: str = "") -> None:
@@ -31,11 +45,16 @@ def refuse_unknown(given: Iterable[Any], known: Sequence[str], where: str = "") 
 
 
 def number_axis(value: Any, unit: str, key: str, wavelength: float | None = None) -> NDArray:
-    """Ascending values, to 12 digits, from one value, a list, or a range with `step` or `num`."""
+    """Ascending values, to 12 digits, from a range with `step` or `num`, or from a `Selection`."""
     if isinstance(value, Mapping):
         values = _range(value, unit, key, wavelength)
     else:
-        values = np.array([parse_quantity(item, unit, key, wavelength) for item in _items(value, key)])
+        items = _items(value, key)
+        for item in items:
+            if isinstance(item, str) and _DECIMAL_COMMA.search(item):
+                raise InputError(f"{key}: in {short_repr(item)}, use a decimal point, not a comma.")
+        values = np.array(Selection.parse(items, key).numbers(unit, wavelength=wavelength))
+        _check_length(len(values), key)
     values = np.sort(values)
     if len(twice := values[1:][np.diff(values) == 0]):
         raise InputError(f"{key}: {format_quantity(twice[0], unit, 12)} is repeated. Give each value once.")
