@@ -1,11 +1,13 @@
-"""The database: building, finding, reading and checking the datasets in one folder or bucket."""
+"""The database: building, finding, reading and checking the datasets in one folder or bucket.
+
+Each method imports the part that does its work, so that opening a database loads little.
+"""
 
 import os
-import threading
-from collections import OrderedDict
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
+from patterndb.core.cache import Cache
 from patterndb.core.errors import InputError
 from patterndb.store import catalog
 from patterndb.store.root import DatabaseRoot
@@ -14,10 +16,15 @@ if TYPE_CHECKING:
     import pandas as pd
     import xarray as xr
 
+    from patterndb.build.importing import ImportReport
     from patterndb.build.reports import BuildReport, Estimate
     from patterndb.lookup.lookup import Lookup
     from patterndb.recipes.recipe import Recipe
     from patterndb.store.verifying import Problem
+    from patterndb.tuning.check import CheckReport
+    from patterndb.tuning.refine import RefineReport
+
+FilePath = str | os.PathLike[str]
 
 _MAX_TABLES = 16
 
@@ -26,28 +33,38 @@ class Database:
     """The datasets in a folder or under an s3:// URL, named `study/label`. Opening one writes nothing.
 
     `place` defaults to the environment variable PATTERNDB, else `./patterns`. `storage_options` go to s3fs.
+
+    The examples of its methods all start from this one:
+
+    >>> db = patterndb.Database("patterns")
+    >>> recipe = {"name": "guide", "model": "circular_guide", "methods": ["hfk"],
+    ...           "geometry": {"radius": "11mm:14mm:1mm"}, "frequency": "9GHz:11GHz:0.5GHz"}
+    >>> db.build(recipe).solved
+    20
     """
 
     def __init__(
-        self, place: str | os.PathLike[str] | None = None, *, storage_options: Mapping[str, Any] | None = None
+        self, place: FilePath | None = None, *, storage_options: Mapping[str, Any] | None = None
     ) -> None:
-        self.root = DatabaseRoot(
-            os.environ.get("PATTERNDB") or "patterns" if place is None else place, storage_options
-        )
-        self._tables: OrderedDict[str, Lookup] = OrderedDict()
-        self._lock = threading.Lock()
+        if place is None:
+            place = os.environ.get("PATTERNDB") or "patterns"
+        self.__setstate__(DatabaseRoot(place, storage_options))
 
     def __getstate__(self) -> DatabaseRoot:
         return self.root
 
     def __setstate__(self, root: DatabaseRoot) -> None:
-        self.root, self._tables, self._lock = root, OrderedDict(), threading.Lock()
+        self.root, self._tables = root, Cache(count=_MAX_TABLES)
 
     def __repr__(self) -> str:
         return f"Database({self.root.place.url!r})"
 
     def __getitem__(self, name: str) -> "xr.Dataset":
-        """A dataset, lazy. Points that are not solved are NaN, and damaged data raises when it is read."""
+        """A dataset, lazy. Points that are not solved are NaN, and damaged data raises when it is read.
+
+        >>> db["guide/hfk"].e_theta.dims
+        ('radius', 'mode', 'frequency', 'theta', 'phi')
+        """
         return self.root.open(name).lazy()
 
     def __contains__(self, name: object) -> bool:
@@ -60,15 +77,27 @@ class Database:
         return iter(self.names())
 
     def names(self) -> list[str]:
-        """The names of all datasets."""
+        """The names of all datasets, sorted.
+
+        >>> db.names()
+        ['guide/hfk']
+        """
         return self.root.names()
 
     def location(self, name: str) -> str:
-        """A dataset's live Zarr store, for `xarray.open_zarr`. It changes when the study grows."""
+        """The path or URL of a dataset's live Zarr store. It changes when the study grows.
+
+        >>> xr.open_zarr(db.location("guide/hfk")).sizes["radius"]
+        4
+        """
         return self.root.open(name).place.url
 
     def describe(self, name: str) -> dict[str, Any]:
-        """A dataset's grid, size, counts by status, provenance and validity, as plain values."""
+        """A dataset's grid, size in bytes, counts by status, provenance and validity, as plain values in SI.
+
+        >>> db.describe("guide/hfk")["coordinates"]["radius"]["max"]
+        0.014
+        """
         from patterndb.store.describing import describe
 
         return describe(self.root.open(name))
@@ -79,6 +108,9 @@ class Database:
         `model`, `method`, `study`, `label`, `quantity` and `polarization` must be equal. `mode`, `frequency`
         or any parameter must lie within a dataset's range; so must all of a list. `text` is sought in name
         and title.
+
+        >>> db.search(model="circular_guide", frequency="10.2 GHz").name.tolist()
+        ['guide/hfk']
         """
         import pandas as pd
 
@@ -102,13 +134,17 @@ class Database:
         `method` picks labels. It runs on `workers` cores (all by default), or on the Dask cluster at
         `scheduler` or of the active Client. A point fails after `time_limit` seconds. A change that would
         lose solved points is refused unless `discard`.
-        """
-        from patterndb.build.building import build_plans
-        from patterndb.recipes.recipe import plans_of
 
-        return build_plans(
-            self.root, plans_of(recipe, method), workers, scheduler, progress, discard, time_limit
-        )
+        >>> report = db.build(recipe | {"frequency": "9GHz:12GHz:0.5GHz"})
+        >>> report.solved, report.reused
+        (8, 20)
+        """
+        from patterndb.build.building import build
+
+        return build(
+            self.root, recipe, method,
+            workers=workers, scheduler=scheduler, discard=discard, time_limit=time_limit, progress=progress,
+        )  # fmt: skip
 
     def estimate(
         self,
@@ -118,23 +154,60 @@ class Database:
         workers: int | None = None,
         discard: bool = False,
     ) -> "list[Estimate]":
-        """The points, disk space and time that `build` would need for each dataset. Nothing is written."""
-        from patterndb.build.building import estimate_plans
-        from patterndb.recipes.recipe import plans_of
+        """The points, bytes and seconds that `build` would need for each dataset. Nothing is written.
 
-        return estimate_plans(self.root, plans_of(recipe, method), workers, discard)
+        >>> [each.to_solve for each in db.estimate(recipe | {"frequency": "9GHz:12GHz:0.5GHz"})]
+        [8]
+        """
+        from patterndb.build.building import estimate
+
+        return estimate(self.root, recipe, method, workers=workers, discard=discard)
 
     def add(self, ds: "xr.Dataset", name: str, *, overwrite: bool = False) -> None:
-        """Store a dataset in the common layout under `study/label`, whole or not at all."""
+        """Store a dataset under `study/label`, whole or not at all. docs/conventions.md gives its layout.
+
+        >>> db.add(patterndb.solve("circular_guide", "hfk", radius="12 mm", frequency="10 GHz"), "one/hfk")
+        >>> "one/hfk" in db
+        True
+        """
         from patterndb.store.adding import add
 
         add(self.root, ds, name, overwrite)
 
-    def import_files(self, *args: Any, **kwargs: Any) -> Any:
-        """Read pattern files into one dataset; see docs/files.md."""
+    def import_files(
+        self,
+        files: FilePath | Iterable[FilePath] = (),
+        name: str = "",
+        *,
+        template: str | None = None,
+        manifest: FilePath | None = None,
+        parameters: Mapping[str, Any] | None = None,
+        title: str | None = None,
+        overwrite: bool = False,
+        azimuthal_order: int | None = None,
+        polarization: str | None = None,
+        **options: Any,
+    ) -> "ImportReport":
+        """Store files or a folder as the dataset `name`: `study/label`, or `study` for `study/imported`.
+
+        Each file's parameters come from a `template` of the names, such as "horn_L{length}mm.txt", or from a
+        `manifest` table; `parameters` adds fixed ones. They become axes in SI, and combinations that no file
+        gives are marked absent. The other options are those of `patterndb.read`. The database is unchanged
+        unless every file is read.
+
+        >>> for mm in (11, 12):
+        ...     _ = patterndb.write(db["guide/hfk"].sel(radius=mm / 1000), f"guide_{mm}mm.ffs")
+        >>> _ = db.import_files(["guide_11mm.ffs", "guide_12mm.ffs"], "cst", template="guide_{radius}mm.ffs")
+        >>> db["cst/imported"].radius.values
+        array([0.011, 0.012])
+        """
         from patterndb.build.importing import import_files
 
-        return import_files(self.root, *args, **kwargs)
+        return import_files(
+            self.root, files, name,
+            template=template, manifest=manifest, parameters=parameters, title=title, overwrite=overwrite,
+            azimuthal_order=azimuthal_order, polarization=polarization, **options,
+        )  # fmt: skip
 
     def remove(self, name: str) -> None:
         """Delete a dataset and all that is kept beside it."""
@@ -144,50 +217,164 @@ class Database:
     def verify(self, name: str | None = None, *, repair: bool = False) -> "list[Problem]":
         """Read a dataset, a study or everything, and list the damage; an empty list means none.
 
-        `repair` marks the damaged points pending, for `build` to solve again, and rebuilds the index.
+        `repair` restores what has a spare copy, marks damaged points pending for `build` to solve again, and
+        rebuilds the index.
+
+        >>> db.verify()
+        []
         """
         from patterndb.store.verifying import verify
 
         return verify(self.root, name, repair)
 
     def lookup(self, name: str) -> "Lookup":
-        """A table that interpolates a dataset; see docs/lookup.md. It is safe to share between threads."""
+        """A table that interpolates a dataset between its design points. Threads may share it.
+
+        >>> pattern = db.lookup("guide/hfk")(radius="12.3 mm", frequency="10.1 GHz")
+        >>> pattern.e_theta.dims, bool(pattern.interpolation_error < 1e-3)
+        (('theta', 'phi'), True)
+        """
         from patterndb.lookup.lookup import Lookup
 
         if name not in self:
             self.root.open(name)  # says what is wrong with the name
-        with self._lock:
-            self._tables[name] = table = self._tables.pop(name, None) or Lookup(self.root, name)
-            while len(self._tables) > _MAX_TABLES:
-                self._tables.popitem(last=False)
-            return table
+        return self._tables.get(name) or self._tables.put(name, Lookup(self.root, name))
 
-    def check(self, name: str, /, *args: Any, **kwargs: Any) -> Any:
-        """Solve random off-grid points, and record the true error of lookups; see docs/lookup.md."""
+    def check(
+        self,
+        name: str,
+        /,
+        samples: int = 20,
+        *,
+        seed: int = 0,
+        recipe: "Recipe | None" = None,
+        record: bool = True,
+        progress: Callable[[int, int], None] | None = None,
+    ) -> "CheckReport":
+        """Solve `samples` random points between the stored ones, and report the true error of lookups there.
+
+        An error is the largest difference of the complex field over the stored angles, as a ratio to the
+        peak field. The solver must be built in, registered, or a plugin of `recipe`. With `record`, the
+        result is kept for `describe`. `progress` is called with the points done and wanted.
+
+        >>> db.check("guide/hfk", samples=3).worst_error < 1e-3
+        True
+        """
         from patterndb.tuning.check import check
 
-        return check(self.root, name, *args, **kwargs)
+        return check(self.root, name, samples, seed=seed, recipe=recipe, record=record, progress=progress)
 
-    def refine(self, name: str, /, *args: Any, **kwargs: Any) -> Any:
-        """Add grid values until lookups meet a tolerance; see docs/lookup.md."""
+    def refine(
+        self,
+        name: str,
+        /,
+        tolerance: float | str = 1e-3,
+        *,
+        budget: int | None = None,
+        recipe: "Recipe | None" = None,
+        workers: int | None = None,
+        scheduler: Any = None,
+        progress: bool = False,
+        log: Callable[[str], None] | None = None,
+    ) -> "RefineReport":
+        """Halve the steps of a grid where a lookup's estimated error exceeds `tolerance`, and solve the rest.
+
+        `tolerance` is a ratio to the peak field, or a level such as "-60 dB". `budget` is the most design
+        points that may be added: by default three times as many as there are, or 500 if that is more.
+        `recipe` names the recipe whose plugins define the solver. `log` is given a line for each round.
+
+        >>> db.refine("guide/hfk", "-70 dB").met
+        True
+        """
         from patterndb.tuning.refine import refine
 
-        return refine(self.root, name, *args, **kwargs)
+        return refine(
+            self.root, name, tolerance,
+            budget=budget, recipe=recipe, workers=workers, scheduler=scheduler, progress=progress, log=log,
+        )  # fmt: skip
 
-    def metrics(self, name: str, /, *args: Any, **kwargs: Any) -> "xr.Dataset":
-        """A dataset's metrics, which are kept beside its store; see docs/analysis.md."""
+    def metrics(
+        self,
+        name: str,
+        /,
+        names: str | Iterable[str] | None = None,
+        *,
+        half_angle: float | str | None = None,
+        focus: float | str = "band",
+        polarization: str | None = None,
+        keep: bool = True,
+        select: Mapping[str, Any] | None = None,
+        **selection: Any,
+    ) -> "xr.Dataset":
+        """`patterndb.metrics` of a stored dataset, over its design dimensions and with its `status`.
+
+        Only the metrics in `names` are computed, and each only once: they are kept beside the store, or with
+        keep=False only in this process. `half_angle` is that of a dish to feed, in degrees.
+
+        Other keywords select stored values of an axis: one, a list, "from..to" or "start:stop:step". `select`
+        is a dict of the same for axes of any name, such as `half_angle`. The band of `focus` is the one
+        selected.
+
+        >>> found = db.metrics("guide/hfk", "peak_gain_db", radius="12 mm", frequency="10GHz..")
+        >>> found.peak_gain_db.round(1).values
+        array([[7.4, 7.7, 8.1]])
+        """
         from patterndb.analysis.metrics.cache import stored_metrics
 
-        return stored_metrics(self.root, name, *args, **kwargs)
+        return stored_metrics(
+            self.root, name, names,
+            half_angle=half_angle, focus=focus, polarization=polarization, keep=keep,
+            select=select, **selection,
+        )  # fmt: skip
 
-    def find(self, name: str, /, *args: Any, **kwargs: Any) -> "pd.DataFrame":
-        """The geometries that meet conditions on their metrics, ranked; see docs/analysis.md."""
+    def find(
+        self,
+        name: str,
+        /,
+        where: str | Sequence[str] | None = None,
+        *,
+        frequency: Any = None,
+        rank: str | None = None,
+        pareto: str | Sequence[str] | None = None,
+        limit: int | None = None,
+        misses: bool = False,
+        half_angle: float | str | None = None,
+        focus: float | str = "band",
+        polarization: str | None = None,
+        keep: bool = True,
+        select: Mapping[str, Any] | None = None,
+        **selection: Any,
+    ) -> "pd.DataFrame":
+        """The stored designs that meet every condition over the whole of a band, best first, in SI.
+
+        `where` is a text such as "cross_polar_db < -25, -13 < edge_taper_db < -10, radius < 14 mm", or a list
+        of them. It may name metrics, parameters and stored results. `frequency` is one value, a band as
+        (from, to) or "from..to", "each" for a row per frequency, or None for all that are stored.
+
+        Rows hold each quantity's worst value in the band, and `margin`: the room left by the tightest
+        condition, `limited_by`, in dB, degrees, mm or percentage points. They are ordered by margin, or by
+        `rank` ("name", "min:name", "max:name"); `pareto` names two such goals and keeps only their front.
+        Designs that are not `in_range` of their method come last. If nothing `qualifies`, the rows are the
+        nearest misses; `misses` lists all designs. `attrs["summary"]` says which. The other keywords are as
+        in `Database.metrics`.
+
+        >>> db.find("guide/hfk", "peak_gain_db > 7", frequency="9.5GHz..").radius.tolist()
+        [0.014, 0.013, 0.012]
+        """
         from patterndb.analysis.search import find
 
-        return find(self.root, name, *args, **kwargs)
+        return find(
+            self.root, name, where,
+            frequency=frequency, rank=rank, pareto=pareto, limit=limit, misses=misses,
+            half_angle=half_angle, focus=focus, polarization=polarization, keep=keep,
+            select=select, **selection,
+        )  # fmt: skip
 
-    def export_intake(self, path: str | os.PathLike[str], *, overwrite: bool = False) -> None:
-        """Write an Intake catalog of the live stores. Write it again after a study grows."""
+    def export_intake(self, path: FilePath, *, overwrite: bool = False) -> None:
+        """Write an Intake catalog of the live stores. Write it again after a study grows.
+
+        >>> db.export_intake("catalog.yaml")
+        """
         from patterndb.store.intake_export import export_intake
 
         export_intake(self.root, path, overwrite)
