@@ -72,8 +72,8 @@ def import_files(
     absent. The other options are those of `read`. The database is unchanged unless every file is read.
 
     >>> ds = patterndb.solve("circular_guide", "hfk", radius="12 mm", frequency="10 GHz", theta="0:90:30")
-    >>> _ = patterndb.write(ds, "guide_12mm.ffs")
-    >>> report = patterndb.Database("imports").import_files(".", "guide", template="guide_{radius}mm.ffs")
+    >>> _ = patterndb.write(ds, "guide_12mm.csv")
+    >>> report = patterndb.Database("imports").import_files(".", "guide", template="guide_{radius}mm.csv")
     >>> report.name, report.points
     ('guide/imported', 1)
     """
@@ -188,8 +188,8 @@ def _contents_of(ds: xr.Dataset, source: InputFile) -> Contents:
         raise source.error(
             "to join a sweep, a NetCDF file needs a frequency and a pattern that is valid at all angles."
         )
-    if own := result_dims(ds):
-        raise source.error(f"its results lie along {own[0]}, so it cannot join a sweep; import it alone.")
+    if own_dims := result_dims(ds):
+        raise source.error(f"its results lie along {own_dims[0]}, so it joins no sweep; import it alone.")
     dims = design_dims(ds)
     names = [*dims, *(name for name in ("mode", "frequency") if name in ds.coords and name not in dims)]
     results = [name for name in ("status", *VARIABLES) if name in ds and name not in field_names(ds)]

@@ -4,7 +4,7 @@ import functools
 import graphlib
 import json
 import math
-from collections.abc import Hashable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -88,7 +88,7 @@ class Grid:
         return frozenset[str]().union(*self._needs.values())
 
     @functools.cached_property
-    def _orders(self) -> dict[Hashable, list[str]]:
+    def _orders(self) -> dict[tuple[Any, ...], list[str]]:
         """The order in which to work out the rules, for each `structure` of design that was met."""
         return {}
 
@@ -220,7 +220,7 @@ def needs(rule: Rule) -> frozenset[str]:
     return rule.names if isinstance(rule, Expression) else frozenset()
 
 
-def structure(rules: Mapping[str, Rule]) -> Hashable:
+def structure(rules: Mapping[str, Rule]) -> tuple[Any, ...]:
     """What is left of rules without their numbers. It is the same for most of a study's designs."""
     return tuple((name, type(rule), needs(rule)) for name, rule in rules.items())
 

@@ -184,7 +184,7 @@ def make_plan(request: PlanRequest) -> Plan:
             "Use fewer values, or split the study."
         )
     screening.check_size(solver, grid, reader.prefix)
-    keys = {axis: request.key(axis) for axis in ("theta", "phi") if axis in solver.axes}
+    keys: dict[str, str] = {axis: request.key(axis) for axis in ("theta", "phi") if axis in solver.axes}
     directions = angles.chosen_angles(request.axes, keys, solver.model, grid)
     defaulted = tuple(axis for axis in keys if axis not in request.axes)
     plan = Plan(request.name, request.title, solver, options, grid, directions, defaulted, reference)
