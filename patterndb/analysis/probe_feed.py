@@ -1,6 +1,7 @@
 """A probe-fed antenna: an exciter and an open guide, joined by the TE10 wave that runs between them."""
 
 import warnings
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -23,16 +24,29 @@ _NO_REFLECTION = (
 )
 
 
-def probe_fed(exciter: xr.Dataset, guide: xr.Dataset, distance: Any) -> xr.Dataset:
+def probe_fed(
+    exciter: xr.Dataset, guide: xr.Dataset, distance: float | str | Sequence[float | str] | np.ndarray
+) -> xr.Dataset:
     """The antenna made of a `sector_exciter` and a `rectangular_guide`, `distance` apart along z.
 
-    `distance` runs from the plate to the guide's z = 0, to which its `s11` and phases refer; a list makes
-    a dimension. The two datasets may be solved, stored or looked up. They are joined at the frequencies,
+    `distance`, in m, runs from the plate to the guide's z = 0, to which its `s11` and phases refer; a list
+    makes a dimension. The datasets may be solved, stored or looked up. They are joined at the frequencies,
     widths and heights that they share, over all their other dimensions, lazily if either is lazy.
 
     The result holds the far field as realized gain for unit power incident on the probe, with the probe's
     `impedance` (ohms), `s11` and `launched_wave`. All include every bounce from the aperture, which only
-    TE10 is taken to reach: closer than one guide width, the status is 4.
+    TE10 is taken to reach: closer than one guide width, the status is OUT_OF_RANGE.
+
+    A matched probe in a matched guide passes all its power to the guide's pattern:
+
+    >>> shared = {"width": 0.02286, "height": 0.01016, "frequency": 1e10}
+    >>> wave = (50 / 376.730313668) ** 0.5 + 0j
+    >>> probe = xr.Dataset({"impedance": 50 + 0j, "launched_wave": wave}, shared | {"source_impedance": 50})
+    >>> field = xr.DataArray([[2 + 0j]], {"theta": [0.0], "phi": [0.0]})
+    >>> guide = xr.Dataset({"e_theta": field, "e_phi": 0 * field, "s11": 0j}, shared)
+    >>> antenna = patterndb.probe_fed(probe, guide, "40 mm")
+    >>> abs(antenna.s11).round(6).item(), abs(antenna.e_theta).round(6).item()
+    (0.0, 2.0)
     """
     _require(exciter, "exciter", "sector_exciter", ("impedance", "launched_wave", "source_impedance"))
     _require(guide, "guide", "rectangular_guide", ("e_theta", "e_phi"))

@@ -15,7 +15,8 @@ from patterndb.core.selection import interval
 from patterndb.lookup.axes import NotStored
 from patterndb.lookup.design_space import DesignSpace
 from patterndb.lookup.lookup import Lookup
-from patterndb.pattern.schema import design_dims, result_dims
+from patterndb.pattern.schema import design_dims
+from patterndb.pattern.variables import ANGLE_DIMS
 from patterndb.store.dataset import StoredDataset
 from patterndb.store.root import DatabaseRoot
 
@@ -61,11 +62,12 @@ class StoredSelection:
         """
         if self.is_between:
             outside = outside or ("raise" if self.point_count == 1 else "nan")
-            ds = Lookup(self._root, self.stored.name)(**self._values(), outside=outside)
-            ds = ds.isel({dim: p for dim, p in self._picks.items() if dim not in self.stored.dims})
+            values = self._values()
+            ds = Lookup(self._root, self.stored.name)(**values, outside=outside)
+            ds = ds.isel({dim: p for dim, p in self._picks.items() if dim in ds.dims and dim not in values})
         else:
             ds = self.stored.lazy().isel(self._picks)
-        return ds.squeeze([dim for dim in self._single if squeeze or dim in self._between])
+        return ds.squeeze([d for d in self._single if d in ds.dims and (squeeze or d in self._between)])
 
     def _values(self) -> dict[str, Any]:
         axes = self.stored.axes
@@ -77,7 +79,7 @@ class StoredSelection:
 
 def selectable(stored: StoredDataset) -> DesignSpace:
     """A dataset's design space, in which the dimensions of its results are axes too."""
-    own = result_dims(stored.template)
+    own = [str(dim) for dim in stored.template.dims if dim not in (*stored.dims, *ANGLE_DIMS)]
     return DesignSpace(stored.template, (*stored.dims, *own)) if own else DesignSpace.of(stored)
 
 

@@ -47,7 +47,13 @@ def components(ds: xr.Dataset, basis: str = "ludwig3", polarization: str | None 
 
     `basis` "ludwig3" gives `co` and `cross`, referred to `polarization` (x, y, rhcp or lhcp; by default
     the dataset's). "circular" gives `rhcp` and `lhcp`, (Fθ ± jFφ)/√2. "spherical" gives `e_theta` and
-    `e_phi`. In each, the two squared magnitudes add up to the total power.
+    `e_phi`. In each, the two squared magnitudes add up to the total power. They keep the dimensions of
+    the fields, and are lazy if those are.
+
+    >>> ds = xr.Dataset({"e_theta": 0.6 + 0j, "e_phi": 0.8 + 0j}, {"theta": 0, "phi": 0})
+    >>> found = patterndb.components(ds, "ludwig3", "y")
+    >>> abs(found.co).item(), abs(found.cross).item()
+    (0.8, 0.6)
     """
     name = str(basis).lower().replace("-", "").replace("_", "").replace(" ", "")
     if name not in BASES:
@@ -97,10 +103,15 @@ def total_power(ds: xr.Dataset) -> xr.DataArray:
 def level_db(
     ds: xr.Dataset, component: str = "total", *, normalize: bool = False, polarization: str | None = None
 ) -> xr.DataArray:
-    """The pattern's level in dB, over the dataset's own dimensions: dBi where it holds a gain.
+    """The pattern's level in dB, over the dimensions of its fields: dBi where it holds a gain.
 
-    `component` is total, co, cross, rhcp, lhcp, e_theta or e_phi. With `normalize`, each design point is
-    relative to the peak of its total power, among the valid angles. A true null is -inf.
+    `component` is total, co, cross, rhcp, lhcp, e_theta or e_phi. With `normalize`, each pattern (of each
+    design point, and each port) is relative to the peak of its total power, among the valid angles. A true
+    null is -inf. `polarization` says what is co-polar, as in `components`.
+
+    >>> ds = xr.Dataset({"power": ("theta", [100.0, 1.0])}, {"theta": [0, 90], "phi": 0})
+    >>> patterndb.level_db(ds).values, patterndb.level_db(ds, normalize=True).values
+    (array([20.,  0.]), array([  0., -20.]))
     """
     power = total_power(ds) if component == "total" else _squared(_component(ds, component, polarization))
     if normalize:
@@ -123,7 +134,12 @@ def polarize(ds: xr.Dataset, polarization: str) -> xr.Dataset:
     """The pattern of the same body of revolution when fed in x, y, rhcp or lhcp, at the same angles.
 
     It is exact for modes of azimuthal order 1, such as TE11. Other modes have no such feeding: they
-    are left out of a dataset that has a `mode` dimension.
+    are left out of a dataset that has a `mode` dimension. The cuts must hold both principal planes, or one
+    between them. The fields keep their dimensions, and are lazy if they were.
+
+    >>> ds = patterndb.solve("circular_guide", "hfk", radius="12 mm", frequency="10 GHz", theta=0, phi=45)
+    >>> patterndb.level_db(patterndb.polarize(ds, "rhcp"), "rhcp", normalize=True).round(3).item() + 0
+    0.0
     """
     _fields(ds, "polarize needs")
     require_angles(ds)
@@ -135,12 +151,12 @@ def polarize(ds: xr.Dataset, polarization: str) -> xr.Dataset:
         return polarize(_with_phi_dimension(ds), wanted).squeeze("phi")
     matrix = xr.DataArray(
         _feeding_matrices(ds["phi"].values, reference_polarization(ds), wanted),
-        dims=("component", "phi", "source"),
+        dims=("__component", "phi", "__source"),
     )
     fields = {}
     for index, name in enumerate(("e_theta", "e_phi")):
-        source = ds[name].drop_vars("phi").rename(phi="source")
-        field = xr.dot(source, matrix[index], dim="source").transpose(*ds[name].dims)
+        source = ds[name].drop_vars("phi").rename(phi="__source")
+        field = xr.dot(source, matrix[index], dim="__source").transpose(*ds[name].dims)
         fields[name] = field.astype(np.result_type(ds[name].dtype, np.complex64)).assign_attrs(ds[name].attrs)
     if "valid" in ds and "phi" in ds["valid"].dims:  # every new cut draws on every old one
         fields["valid"] = ds["valid"] & ds["valid"].all("phi")

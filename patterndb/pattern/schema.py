@@ -129,7 +129,13 @@ def reason_texts(ds: xr.Dataset) -> dict[int, str]:
 def reasons(ds: xr.Dataset) -> xr.DataArray:
     """Why each design point is not applicable, failed or out of range, as text; "" where it is not.
 
-    A lazy dataset's points are solved or read for this.
+    The result spans the design dimensions. A lazy dataset's points are solved or read for this.
+
+    >>> import warnings
+    >>> with warnings.catch_warnings(action="ignore"):
+    ...     ds = patterndb.solve("circular_guide", "hfk", radius=["5 mm", "30 mm"], frequency=1e10, theta=0)
+    >>> patterndb.reasons(ds).values.tolist()
+    ['...cut-off...', '']
     """
     codes = ds["reason"].compute()
     texts = {**KNOWN_REASONS, **reason_texts(ds), 0: ""}
@@ -138,12 +144,20 @@ def reasons(ds: xr.Dataset) -> xr.DataArray:
     return xr.DataArray(words[places.ravel()].reshape(codes.shape), codes.coords, codes.dims, name="reason")
 
 
+def _results(ds: xr.Dataset) -> list[str]:
+    """The known results; else a user's own numbers, unless angles show that a pattern is misnamed."""
+    known = [name for name in VARIABLES if name in ds.data_vars]
+    if known or angle_dims(ds):
+        return known
+    return [str(name) for name, v in ds.data_vars.variables.items() if v.dtype.kind in "fc"]
+
+
 def conform(ds: xr.Dataset) -> xr.Dataset:
     """A dataset in the common layout, with `status`, `reason`, `valid`, units and attributes filled in.
 
     Without a `status`, a point counts as done unless all its results are NaN, when it is absent.
     """
-    results = [name for name in VARIABLES if name in ds.data_vars] if isinstance(ds, xr.Dataset) else []
+    results = _results(ds) if isinstance(ds, xr.Dataset) else []
     if not results and not (isinstance(ds, xr.Dataset) and "status" in ds):
         raise InputError(f"Expected an xarray.Dataset holding some of: {', '.join(VARIABLES)}.")
     if ("e_theta" in ds) != ("e_phi" in ds):

@@ -8,7 +8,15 @@ from typing import Any
 
 
 class Status(enum.IntEnum):
-    """What is known of a design point. The values are stored."""
+    """What is known of a design point: the values of a dataset's `status`. `reasons` says why.
+
+    DONE has results. OUT_OF_RANGE has them too, but lies outside the range in which its method holds.
+    The others are NaN: PENDING is not solved yet; NOT_APPLICABLE means nothing for the method, as below
+    cut-off; at FAILED the solver raised or ran out of time; ABSENT was not among the imported data.
+
+    >>> patterndb.Status(4).name, patterndb.Status.DONE == 1
+    ('OUT_OF_RANGE', True)
+    """
 
     PENDING = 0
     DONE = 1

@@ -1,9 +1,9 @@
 """Grating lobes: the other directions in which all the elements add in phase."""
 
 import math
-from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy import ndimage
 
 from patterndb.analysis.arrays.factor import array_factor
@@ -21,11 +21,18 @@ _IN_PHASE = 0.9
 _ON_HORIZON = 1e-6
 
 
-def grating_lobes(positions: Any, frequency: Any, theta: Any = 0, phi: Any = 0) -> np.ndarray:
+def grating_lobes(
+    positions: ArrayLike, frequency: float | str, theta: float | str = 0, phi: float | str = 0
+) -> np.ndarray:
     """θ and φ (M, 2), in degrees, of the visible grating lobes of a beam toward `theta`, `phi`.
 
     The array is a line or lies in a plane; its lattice is found from the positions. Lobes are given on
     the beam's side, nearest broadside first. Those of a line are cones, given in the plane of the line.
+    `positions` are (N, 3), in m.
+
+    >>> line = patterndb.lattice("line", 8, "1 lambda", frequency="10 GHz")
+    >>> patterndb.grating_lobes(line, "10 GHz", theta=30).round(1)
+    array([[ 30., 180.]])
     """
     geometry = Geometry(positions)
     wavenumber = constants.wavenumber(parse_quantity(frequency, "Hz", "frequency"))

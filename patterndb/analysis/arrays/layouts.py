@@ -2,15 +2,20 @@
 
 import numbers
 import os
-from typing import Any, NamedTuple
+from collections.abc import Sequence
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from patterndb.core.constants import SPEED_OF_LIGHT
 from patterndb.core.errors import InputError, short_repr, suggest
 from patterndb.core.units import parse_quantity, split_quantity
 from patterndb.pattern.interpolation.resampling import parse_numbers
 from patterndb.tables.reading import Table, read_table
+
+#: One or more values: numbers in SI or degrees, or texts with their units, such as "15 mm".
+Quantities: TypeAlias = ArrayLike | Sequence[float | str]
 
 LATTICES = ("line", "rectangular", "triangular")
 MAX_ELEMENTS = 4_000_000
@@ -35,12 +40,17 @@ class Layout(NamedTuple):
     rotations: np.ndarray
 
 
-def lattice(kind: str, shape: Any, pitch: Any, *, frequency: Any = None) -> np.ndarray:
+def lattice(
+    kind: str, shape: int | Sequence[int], pitch: Quantities, *, frequency: float | str | None = None
+) -> np.ndarray:
     """Positions (N, 3) in m, in the plane z = 0 and centred on the origin; x runs fastest.
 
     `kind` is "line" (along x), "rectangular" or "triangular" (every other row shifted by half a pitch).
     `shape` is a count, or the counts along x and y. `pitch` is a length, or those along x and y; one
     length makes a square or an equilateral lattice. `frequency` allows a pitch in `lambda`.
+
+    >>> 1e3 * patterndb.lattice("line", 3, "20 mm")[:, 0]
+    array([-20.,   0.,  20.])
     """
     if kind not in LATTICES:
         raise InputError(f"lattice: there is no kind {short_repr(kind)}. {suggest(kind, LATTICES)}")
@@ -106,12 +116,18 @@ def parse_positions(positions: Any) -> np.ndarray:
     return np.pad(places, ((0, 0), (0, 3 - places.shape[1])))
 
 
-def read_layout(path: str | os.PathLike[str], *, frequency: Any = None) -> Layout:
+def read_layout(path: str | os.PathLike[str], *, frequency: float | str | None = None) -> Layout:
     """Read a CSV or xlsx table with one element a row.
 
     Its columns are `x` and, optionally, `y`, `z`, `amplitude` (of the field; linear, or dB), `phase` and
     `rotation` (about z). A unit stands in the title, as in `x (mm)`, or in each cell; bare numbers are in m
     and degrees. Two or three columns without a header are x, y and z. `frequency` allows `lambda`.
+
+    >>> import pathlib
+    >>> _ = pathlib.Path("pair.csv").write_text("x (mm),y (mm),phase\\n0,0,0\\n15,0,90\\n")
+    >>> layout = patterndb.read_layout("pair.csv")
+    >>> layout.positions[:, 0].tolist(), np.angle(layout.weights, deg=True).round().tolist()
+    ([0.0, 0.015], [0.0, 90.0])
     """
     table = read_table(path, [name for names in _COLUMNS.values() for name in names])
     found, wavelength = _find_columns(table), _wavelength(frequency)

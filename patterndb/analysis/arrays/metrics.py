@@ -5,10 +5,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import xarray as xr
+from numpy.typing import ArrayLike
+from scipy.spatial.transform import Rotation
 
 from patterndb.analysis.arrays.beam import Beam, Lobe
 from patterndb.analysis.arrays.elements import angular_steps
 from patterndb.analysis.arrays.field import ArrayField
+from patterndb.analysis.arrays.layouts import Quantities
 from patterndb.analysis.arrays.patterns import unsteered
 from patterndb.analysis.arrays.sweep import ArraySweep
 from patterndb.core.errors import InputError, short_repr, suggest
@@ -69,19 +72,25 @@ ARRAY_METRICS = {
 
 def array_metrics(
     element: xr.Dataset | str,
-    positions: Any,
-    weights: Any = None,
+    positions: ArrayLike,
+    weights: ArrayLike | xr.DataArray | None = None,
     *,
-    rotations: Any = None,
-    frequency: Any = None,
+    rotations: ArrayLike | Rotation | None = None,
+    frequency: Quantities | None = None,
     names: Sequence[str] | str | None = None,
 ) -> xr.Dataset:
-    """The figures of `FIGURES`, or only `names`, for the array that `array_pattern` would give.
+    """Gain, beamwidths, sidelobes, grating lobes and scan loss of the array that `array_pattern` gives.
 
     The result spans the element's other dimensions and those of the weights, lazily if the element is
     lazy. Lobes are followed between samples, so no angles need be chosen. The main beam is the lobe that
     `steer` commanded, else the highest; sidelobes and grating lobes are those of the hemisphere that the
     array faces. What is undefined is NaN, as directivity is when the element does not cover the sphere.
+    Levels are in dB and angles in degrees. `names` limits the work to some of them.
+
+    >>> line = patterndb.lattice("line", 8, "0.5 lambda", frequency="10 GHz")
+    >>> found = patterndb.array_metrics("isotropic", line, frequency="10 GHz")
+    >>> round(float(found.directivity_db), 2), round(float(found.sidelobe_level_db), 1)
+    (9.03, -12.8)
     """
     wanted = list(
         dict.fromkeys(ARRAY_METRICS if names is None else [names] if isinstance(names, str) else names)

@@ -6,10 +6,13 @@ from typing import Any
 
 import numpy as np
 import xarray as xr
+from numpy.typing import ArrayLike
+from scipy.spatial.transform import Rotation
 
 from patterndb.analysis.arrays.elements import angular_steps
 from patterndb.analysis.arrays.field import Directions, turned_fields
 from patterndb.analysis.arrays.geometry import Z_AXIS
+from patterndb.analysis.arrays.layouts import Quantities
 from patterndb.analysis.arrays.sweep import ArraySweep
 from patterndb.core.errors import InputError, ValidityWarning
 from patterndb.core.units import round_significant
@@ -25,13 +28,13 @@ _STEPS = np.outer([1, 0.1, 0.01, 1e-3], [1, 0.5, 0.25, 0.2, 0.125]).ravel()
 
 def array_pattern(
     element: xr.Dataset | str,
-    positions: Any,
-    weights: Any = None,
+    positions: ArrayLike,
+    weights: ArrayLike | xr.DataArray | None = None,
     *,
-    theta: Any = None,
-    phi: Any = None,
-    rotations: Any = None,
-    frequency: Any = None,
+    theta: Quantities | None = None,
+    phi: Quantities | None = None,
+    rotations: ArrayLike | Rotation | None = None,
+    frequency: Quantities | None = None,
 ) -> xr.Dataset:
     """F = Σ wₙ Fₙ exp(+jk r̂·rₙ), with Σ|w|² scaled to 1. Coupling between elements is ignored.
 
@@ -45,6 +48,13 @@ def array_pattern(
 
     `theta` and `phi` default to a grid that resolves every lobe, as far as the element's data reach.
     Beyond them the result is NaN and not `valid`. Two DataArrays along `direction` give scattered directions.
+    The result's dimensions are the element's design dimensions, the weights', the pattern's own (such as
+    its ports, each fed alone), and the angles. Four isotropic elements give 6 dB at broadside:
+
+    >>> line = patterndb.lattice("line", 4, "15 mm")
+    >>> array = patterndb.array_pattern("isotropic", line, frequency="10 GHz", theta=0, phi=0)
+    >>> round(float(patterndb.level_db(array)), 2)
+    6.02
     """
     sweep = ArraySweep(element, positions, weights, rotations, frequency)
     is_scattered = all(isinstance(a, xr.DataArray) and a.dims == ("direction",) for a in (theta, phi))
@@ -70,7 +80,7 @@ def array_pattern(
 
 
 def check_work(directions: float, rotations: int, hint: str) -> None:
-    """Refuse, with this mend, what would not fit in memory or would take hours."""
+    """Refuse, with this hint, what would not fit in memory or would take hours."""
     if directions > MAX_DIRECTIONS:
         raise InputError(
             f"This array needs {directions:.3g} directions; the limit is {MAX_DIRECTIONS:,}. "

@@ -16,7 +16,14 @@ from patterndb.core.constants import SPEED_OF_LIGHT
 from patterndb.core.errors import InputError, ValidityWarning
 from patterndb.core.units import format_bytes
 from patterndb.pattern.interpolation.resampling import Sampler, known_order, sampler_of
-from patterndb.pattern.schema import angle_dims, field_names, wave_speed, wavenumbers, with_core_dims
+from patterndb.pattern.schema import (
+    angle_dims,
+    field_names,
+    result_dims,
+    wave_speed,
+    wavenumbers,
+    with_core_dims,
+)
 from patterndb.pattern.variables import GAINS
 
 COUPLING = (
@@ -69,9 +76,10 @@ class ArraySweep:
         return self.fed.variable * np.exp(-2j * np.pi * offset * self.fed["delay"].variable)
 
     def sizes(self) -> dict[Hashable, int]:
-        """The result's dimensions apart from angles: the element's, then those of the weights."""
+        """The result's dimensions apart from angles: the element's, the weights', then the pattern's own."""
         sizes = {**self.element[self.names[0]].sizes, **self.wavenumber.sizes, **self.fed.sizes}
-        return {dim: size for dim, size in sizes.items() if dim not in (*angle_dims(self.element), "element")}
+        dims = [dim for dim in sizes if dim not in (*angle_dims(self.element), "element")]
+        return {dim: sizes[dim] for dim in sorted(dims, key=result_dims(self.element).__contains__)}
 
     def map(
         self,
@@ -152,7 +160,8 @@ class ArraySweep:
             for name, coordinate in {**self.fed.coords, **element.coords}.items()
             if set(coordinate.dims) <= set(sizes) and name != "azimuthal_order"
         }
-        states = {name: element[name].variable.set_dims(sizes).copy() for name in ("status", "reason")}
+        points = {dim: size for dim, size in sizes.items() if dim not in result_dims(element)}
+        states = {name: element[name].variable.set_dims(points).copy() for name in ("status", "reason")}
         if "interpolation_error" in element.data_vars:
             states["element_interpolation_error"] = element["interpolation_error"].variable
         attrs = {

@@ -5,8 +5,9 @@ from typing import Any
 
 import numpy as np
 import xarray as xr
+from numpy.typing import ArrayLike
 
-from patterndb.analysis.arrays.layouts import is_whole, parse_frequencies, parse_positions
+from patterndb.analysis.arrays.layouts import Quantities, is_whole, parse_frequencies, parse_positions
 from patterndb.core.constants import SPEED_OF_LIGHT
 from patterndb.core.errors import InputError, short_repr, suggest
 from patterndb.core.units import parse_quantity, round_significant
@@ -19,12 +20,17 @@ _FOR_EVEN_ROWS = ("chebyshev", "binomial")
 _SMOOTH_SAMPLES = 1025
 
 
-def taper(positions: Any, kind: str = "uniform", *, sidelobe_db: float = 30, nbar: int = 4) -> np.ndarray:
+def taper(
+    positions: ArrayLike, kind: str = "uniform", *, sidelobe_db: float = 30, nbar: int = 4
+) -> np.ndarray:
     """Field amplitudes (N,), at most 1: the product of one taper along each of x, y and z.
 
     `kind` is uniform, cosine, hamming, taylor, chebyshev or binomial. The last two need evenly spaced rows.
     `sidelobe_db` is how far below the peak the sidelobes of taylor and chebyshev lie, with either sign;
     taylor holds `nbar` − 1 of them there. Continuous tapers are sampled at the centres of the cells.
+
+    >>> patterndb.taper(patterndb.lattice("line", 4, "15 mm"), "binomial").round(3)
+    array([0.333, 1.   , 1.   , 0.333])
     """
     places = parse_positions(positions)
     if kind not in TAPERS:
@@ -74,27 +80,31 @@ def _window(kind: str, count: int, depth: float, nbar: int) -> np.ndarray:
 
 
 def steer(
-    positions: Any,
-    frequency: Any,
-    theta: Any = 0,
-    phi: Any = 0,
+    positions: ArrayLike,
+    frequency: Quantities,
+    theta: Quantities = 0,
+    phi: Quantities = 0,
     *,
-    amplitudes: Any = None,
+    amplitudes: ArrayLike | None = None,
     bits: int | None = None,
     true_time_delay: bool = False,
-    failed: Any = (),
+    failed: ArrayLike = (),
     wave_speed: float = SPEED_OF_LIGHT,
 ) -> xr.DataArray:
     """Complex weights along `element` that point the beam toward `theta`, `phi` (degrees) at `frequency`.
 
-    Lists of angles add the dimensions `scan_theta` and `scan_phi`; a list of frequencies sets the phases
-    anew at each. Phase shifters keep their phases at other frequencies, so the beam squints; with
-    `true_time_delay` it does not. `bits` rounds each phase to the nearest of 2**bits steps. `amplitudes`
-    (N,) is a taper, and may be complex. `failed` lists the indices of elements that are off.
-    `wave_speed`, in m/s, is for sound.
+    `positions` are (N, 3), in m. Lists of angles add the dimensions `scan_theta` and `scan_phi`; a list of
+    frequencies sets the phases anew at each. Phase shifters keep their phases at other frequencies, so the
+    beam squints; with `true_time_delay` it does not. `bits` rounds each phase to the nearest of 2**bits
+    steps. `amplitudes` (N,) is a taper, and may be complex. `failed` lists the indices of elements that are
+    off. `wave_speed`, in m/s, is for sound.
 
     The coordinates (`scan_theta`, `scan_phi`, `steering_frequency`, `phase`, `delay`) tell `array_pattern`
     and `array_metrics` what was commanded. Arithmetic keeps them; `.values` drops them.
+
+    >>> line = patterndb.lattice("line", 2, "0.5 lambda", frequency="10 GHz")
+    >>> patterndb.steer(line, "10 GHz", theta=30).phase.values.round(3)
+    array([ 45., -45.])
     """
     places = parse_positions(positions)
     axes = {

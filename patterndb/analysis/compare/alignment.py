@@ -9,12 +9,15 @@ from patterndb.core.errors import InputError
 from patterndb.core.units import format_quantity
 from patterndb.pattern.interpolation.folding import FoldedGrid, wrap_phi
 from patterndb.pattern.interpolation.resampling import at_directions, resample
-from patterndb.pattern.schema import design_dims, field_names, require_angles
-from patterndb.pattern.variables import COORDINATE_UNITS, GAINS
+from patterndb.pattern.schema import design_dims, field_names, require_angles, result_dims
+from patterndb.pattern.variables import COORDINATE_UNITS, FIELD_NAMES, GAINS, VARIABLES
 
 _SAME = 1e-7  # relative; files hold frequencies in single precision
 _SAME_ANGLE = 1e-6
 _NOT_GEOMETRY = ("theta", "phi", "aperture_z", "azimuthal_order")
+_NO_RESULTS = ("status", "reason", "valid", "interpolation_error", "element_interpolation_error")
+_LOOK_UP = "Look one of them up at the other's values first."
+_RELABEL = "If they are the same under other labels, give one the other's with `assign_coords`."
 
 
 class Pair(NamedTuple):
@@ -24,6 +27,8 @@ class Pair(NamedTuple):
     b: xr.Dataset
     warnings: list[str]
     remarks: list[str]
+    #: The results that both hold and that no built-in method gives, such as a user's matrix.
+    results: list[str]
 
 
 def align(a: xr.Dataset, b: xr.Dataset, normalize: bool) -> Pair:
@@ -34,15 +39,81 @@ def align(a: xr.Dataset, b: xr.Dataset, normalize: bool) -> Pair:
                 f"compare takes two xarray.Datasets, such as db[name]; got a {type(ds).__name__}."
             )
     has_patterns = bool(field_names(a) and field_names(b))
-    if not has_patterns and not ("s11" in a and "s11" in b):
+    results, remarks = _shared_results(a, b)
+    if not has_patterns and not results and not ("s11" in a and "s11" in b):
         holds = [", ".join(map(str, ds.data_vars)) for ds in (a, b)]
-        raise InputError(f"Both need a pattern, or both s11. One holds {holds[0]}; the other {holds[1]}.")
+        raise InputError(
+            f"Both need a pattern, or both s11 or another result. One holds {holds[0]}; the other {holds[1]}."
+        )
     warnings = _conventions(a, b, normalize) if has_patterns else []
-    a, b = _shared_points(a, b)
-    remarks = _differing_parameters(a, b)
+    compared = [*(FIELD_NAMES if has_patterns else ()), "s11", *results]
+    a, b = (_without_other_dims(ds, compared) for ds in (a, b))
+    a, b = _shared_points(a, _numbered_alike(a, b, remarks))
+    remarks += _differing_parameters(a, b)
     if has_patterns:
         a, b = _shared_angles(a, b, remarks)
-    return Pair(a, b, warnings, remarks)
+    return Pair(a, b, warnings, remarks, results)
+
+
+def _shared_results(a: xr.Dataset, b: xr.Dataset) -> tuple[list[str], list[str]]:
+    """The users' own results that can be compared, and a remark on each that both hold but cannot be."""
+    results, remarks = [], []
+    for name in map(str, a.data_vars):
+        if name not in b.data_vars or name in VARIABLES or name in _NO_RESULTS:
+            continue
+        ours, theirs = (str(ds[name].attrs.get("units", "1")) for ds in (a, b))
+        others = [d for ds in (a, b) for d in ds[name].dims if d not in (*design_dims(ds), *result_dims(ds))]
+        if others or any(ds[name].dtype.kind not in "fciu" for ds in (a, b)):
+            cause = f"it varies along {others[0]}" if others else "it is no number"
+            remarks.append(f"{name} is not compared: {cause}.")
+        elif ours != theirs:
+            remarks.append(f"{name} is not compared: its units differ, {ours} against {theirs}.")
+        else:
+            results.append(name)
+    return results, remarks
+
+
+def _without_other_dims(ds: xr.Dataset, compared: list[str]) -> xr.Dataset:
+    """The dimensions of results that are not compared need not match."""
+    used = {dim for name in compared if name in ds.data_vars for dim in ds[name].dims}
+    unused = [dim for dim in result_dims(ds) if dim not in used]
+    return ds.drop_dims(unused) if unused else ds
+
+
+def _scattered_parameters(a: xr.Dataset, b: xr.Dataset) -> list[str]:
+    """The parameters that both give for each of their designs."""
+    return [
+        str(name)
+        for name in a.coords
+        if name not in ("design", *_NOT_GEOMETRY)
+        and all(name in ds.coords and ds[name].dims == ("design",) for ds in (a, b))
+    ]
+
+
+def _numbered_alike(a: xr.Dataset, b: xr.Dataset, remarks: list[str]) -> xr.Dataset:
+    """The designs of `b` whose parameters `a` has too, under its numbers, which are only places in a list.
+
+    Designs that have names, or that their parameters do not tell apart, are left to be paired by label.
+    """
+    names = _scattered_parameters(a, b)
+    if not names or not all(ds["design"].dtype.kind in "iu" for ds in (a, b)):
+        return b
+    ours, theirs = (
+        {key: place for place, key in enumerate(zip(*(_keys(ds[n].values) for n in names), strict=True))}
+        for ds in (a, b)
+    )
+    pairs = np.array([(place, theirs[key]) for key, place in ours.items() if key in theirs])
+    if not len(pairs) or (len(ours), len(theirs)) != (a.sizes["design"], b.sizes["design"]):
+        return b
+    labels = a["design"].variable[pairs[:, 0]]
+    if not np.array_equal(labels.values, b["design"].values[pairs[:, 1]]):
+        remarks.append("The designs were paired by their parameters, and are numbered as in a.")
+    return b.isel(design=pairs[:, 1]).assign_coords(design=labels)
+
+
+def _keys(values: np.ndarray) -> list[str]:
+    """Texts that are equal for equal values, also where one was kept in single precision."""
+    return (values.astype(np.float32) + 0 if values.dtype.kind in "fiu" else values).astype(str).tolist()
 
 
 def _conventions(a: xr.Dataset, b: xr.Dataset, normalize: bool) -> list[str]:
@@ -69,7 +140,7 @@ def _conventions(a: xr.Dataset, b: xr.Dataset, normalize: bool) -> list[str]:
 
 
 def _shared_points(a: xr.Dataset, b: xr.Dataset) -> tuple[xr.Dataset, xr.Dataset]:
-    dims = dict.fromkeys([*design_dims(a), *design_dims(b), "frequency"])
+    dims = dict.fromkeys([*design_dims(a), *design_dims(b), *result_dims(a), *result_dims(b), "frequency"])
     for dim in dims:
         if dim not in a.coords or dim not in b.coords:
             if dim in a.dims and dim in b.dims and a.sizes[dim] != b.sizes[dim]:
@@ -84,7 +155,7 @@ def _shared_points(a: xr.Dataset, b: xr.Dataset) -> tuple[xr.Dataset, xr.Dataset
         if not len(ours):
             raise InputError(
                 f"The datasets share no {dim}: one has {_span(a[dim])}, the other {_span(b[dim])}. "
-                "Look one of them up at the other's values first."
+                f"{_RELABEL if dim in (*result_dims(a), 'design') else _LOOK_UP}"
             )
         a, b = _taken(a, dim, ours), _taken(b, dim, theirs)
         if dim in a.dims and dim in b.dims:
@@ -140,6 +211,11 @@ def _differing_parameters(a: xr.Dataset, b: xr.Dataset) -> list[str]:
         for name in fixed
         if not len(_matches(a[name].values.reshape(1), b[name].values.reshape(1))[0])
         and not (a[name].isnull() and b[name].isnull())
+    ]
+    differing += [
+        f"{name}, between designs of the same name"
+        for name in _scattered_parameters(a, b)
+        if _keys(a[name].values) != _keys(b[name].values)
     ]
     return [f"The designs differ: {'; '.join(differing)}."] if differing else []
 

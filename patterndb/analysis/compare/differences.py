@@ -2,6 +2,7 @@
 
 import functools
 import warnings
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
@@ -26,6 +27,7 @@ _RESULTS = {
     "s11_difference": ("1", "Magnitude of the difference in S11"),
 }
 _SAMPLES_AT_ONCE = 2**19
+_PACKED = "__packed"  # a dimension that no dataset has
 _SLACK = 1e-6  # degrees
 
 
@@ -46,27 +48,45 @@ def compare(
     `max_difference_db` and `rms_difference_db` are taken over the shared angles at which either pattern is
     above `floor`, in dB from its own peak; a level below its floor counts as the floor. `complex_error` is
     the largest |Fa − Fb| over the peak of |Fb|, after the best common phase is taken out if `remove_phase`.
+    Patterns over ports give these for each shared port. A result of your own that both hold gives
+    `<name>_difference`, the largest |a − b| among its elements. `in_range` is false where either point is
+    outside its method's range, or unsolved. The attribute `notes` says what else sets the two apart.
+
     `normalize` first scales each pattern to its own peak. `theta` and `phi` are sectors (from, to) in
-    degrees. `component` is as in `level_db`. Angles that are not `valid` are left out unless
-    `include_invalid`. `in_range` is false where either point is outside its method's range, or unsolved.
-    The attribute `notes` says what else sets the two apart.
+    degrees, or any other selection. `component` is as in `level_db`. Angles that are not `valid` are left
+    out unless `include_invalid`.
+
+    >>> a = patterndb.solve("circular_guide", "hfk", radius="12 mm", frequency="10 GHz", theta=[0, 30], phi=0)
+    >>> b = a.assign(e_theta=a.e_theta / 2, e_phi=a.e_phi / 2)
+    >>> patterndb.compare(a, b).peak_difference_db.round(2).item()
+    6.02
     """
     pair, measure = _prepare(a, b, normalize, theta, phi, floor, remove_phase, component, include_invalid)
     solved, in_range = _both(pair, is_solved), _both(pair, lambda status: status == int(Status.DONE))
     found: dict[str, xr.Variable] = {}
     if measure is not None:
         packed = measure.apply(pair, summarise=True).where(solved)
-        found = {name: packed.isel(result=index) for index, name in enumerate(list(_RESULTS)[:5])}
+        found = {name: packed[{_PACKED: index}] for index, name in enumerate(list(_RESULTS)[:5])}
     if "s11" in pair.a and "s11" in pair.b:
         found["s11_difference"] = abs(pair.a["s11"].variable - pair.b["s11"].variable).where(solved)
     sizes = {dim: ds.sizes[dim] for ds in pair[:2] for dim in design_dims(ds)}
+    described = dict(_RESULTS)
+    for name in pair.results:
+        gap = abs(pair.a[name].variable * 1.0 - pair.b[name].variable)
+        found[f"{name}_difference"] = gap.max(set(gap.dims) - set(sizes), skipna=False).where(solved)
+        described[f"{name}_difference"] = (
+            pair.a[name].attrs.get("units", "1"),
+            f"Largest difference in {name}",
+        )
     variables = {}
-    for name, (unit, title) in _RESULTS.items():
-        values = found[name].set_dims(sizes).transpose(*sizes) if name in found else undefined(sizes, a, b)
+    for name, (unit, title) in described.items():
+        own = sizes | {str(d): n for d, n in found[name].sizes.items()} if name in found else sizes
+        values = found[name].set_dims(own).transpose(*own) if name in found else undefined(sizes, a, b)
         variables[name] = xr.Variable(values.dims, values.data, {"units": unit, "long_name": title})
     variables["in_range"] = in_range.set_dims(sizes).transpose(*sizes)
     variables["in_range"].attrs = {"long_name": "Both points are within their methods' ranges"}
-    return xr.Dataset(variables, _coordinates(pair, set(sizes)), _attributes(pair, measure))
+    dims = {dim for variable in variables.values() for dim in variable.dims}
+    return xr.Dataset(variables, _coordinates(pair, dims), _attributes(pair, measure))
 
 
 def difference_db(
@@ -160,7 +180,7 @@ class _Measure:
     include_invalid: bool
 
     def apply(self, pair: Pair, summarise: bool) -> xr.Variable:
-        """Five figures for each design point, along `result`; or else the difference at each angle."""
+        """Five figures for each pattern, along a last dimension; or else the difference at each angle."""
         core = {dim: pair.a.sizes[dim] for dim in angle_dims(pair.a)}
         ours, theirs = self._arrays(pair.a, pair.b), self._arrays(pair.b, pair.b)
         arrays = [with_core_dims(variable, core) for variable in (self.sector, *ours, *theirs)]
@@ -168,11 +188,11 @@ class _Measure:
             self._block,
             *arrays,
             input_core_dims=[list(core)] * len(arrays),
-            output_core_dims=[["result"] if summarise else list(core)],
+            output_core_dims=[[_PACKED] if summarise else list(core)],
             kwargs={"angles": tuple(core.values()), "of_a": len(ours), "summarise": summarise},
             dask="parallelized",
             output_dtypes=[float],
-            dask_gufunc_kwargs={"output_sizes": {"result": 5} if summarise else {}, "allow_rechunk": True},
+            dask_gufunc_kwargs={"output_sizes": {_PACKED: 5} if summarise else {}, "allow_rechunk": True},
             keep_attrs=False,
         )
 
@@ -248,7 +268,7 @@ def _highest(values: np.ndarray, counted: np.ndarray) -> np.ndarray:
     return np.fmax.reduce(np.where(counted, values, np.nan), axis=1, keepdims=True)
 
 
-def _both(pair: Pair, test: Any) -> xr.Variable:
+def _both(pair: Pair, test: Callable[[xr.Variable], xr.Variable]) -> xr.Variable:
     first, second = (
         test(ds["status"].variable) if "status" in ds else xr.Variable((), True) for ds in pair[:2]
     )

@@ -1,41 +1,37 @@
 """Which metrics are asked for or possible, and the arguments that they share."""
 
-from collections.abc import Iterable
+from collections.abc import Container, Iterable
 from dataclasses import dataclass
 from typing import Any
 
-from patterndb.analysis.metrics.definitions import METRICS
+from patterndb.analysis.metrics.definitions import METRICS, Metric
 from patterndb.core.errors import InputError, short_repr, suggest
 from patterndb.core.units import parse_quantity
 from patterndb.pattern.polarization import JONES_VECTORS
 
 _DEFINED_BY = {
-    "s11": ("port",),
     "power": ("power",),
     "amplitude": ("power", "phase"),
     "e_theta": ("power", "phase", "vector"),
 }
 
 
-def available(variables: Iterable[Any], half_angle: Any = None) -> list[str]:
+def has_data(metric: Metric, variables: Container[Any]) -> bool:
+    """Whether variables of these names define a metric."""
+    if metric.result:
+        return metric.result in variables
+    return any(metric.data in kinds and name in variables for name, kinds in _DEFINED_BY.items())
+
+
+def choose(half_angle: float | str | None) -> list[str]:
+    """All metrics that the arguments allow."""
+    return [name for name, metric in METRICS.items() if half_angle is not None or not metric.needs_half_angle]
+
+
+def available(variables: Iterable[Any], half_angle: float | str | None = None) -> list[str]:
     """The metrics that a dataset with these variables can have."""
-    data = {kind for name in variables for kind in _DEFINED_BY.get(name, ())}
-    return [name for name in choose(None, half_angle) if METRICS[name].data in data]
-
-
-def choose(names: str | Iterable[str] | None, half_angle: Any) -> list[str]:
-    """The metrics asked for, checked; all that the arguments allow if none are named."""
-    if names is None:
-        return [name for name, m in METRICS.items() if half_angle is not None or not m.needs_half_angle]
-    if not isinstance(names, Iterable):
-        raise InputError(f"names: expected the names of metrics, got {short_repr(names)}.")
-    chosen = list(dict.fromkeys([names] if isinstance(names, str) else map(str, names)))
-    for name in chosen:
-        if name not in METRICS:
-            raise InputError(f"There is no metric {short_repr(name)}. {suggest(name, METRICS)}")
-        if METRICS[name].needs_half_angle and half_angle is None:
-            raise InputError(f"{name} needs half_angle, the angle from the axis to the reflector's rim.")
-    return chosen
+    names = set(variables)
+    return [name for name in choose(half_angle) if has_data(METRICS[name], names)]
 
 
 @dataclass(frozen=True)

@@ -27,6 +27,7 @@ from patterndb.solvers.spec import call
 _SAMPLES_AT_ONCE = 2**19
 _MAX_PATTERNS_AT_ONCE = 256
 _FOCUSED = ("phase_efficiency", "aperture_efficiency", "focus_z")
+_PACKED, _RESULT = "__packed", "__focused"  # dimensions that no dataset has
 
 
 def polarizations(ds: xr.Dataset, arguments: Arguments) -> xr.Variable:
@@ -45,7 +46,7 @@ def polarizations(ds: xr.Dataset, arguments: Arguments) -> xr.Variable:
 
 
 def pattern_metrics(ds: xr.Dataset, names: list[str], arguments: Arguments) -> dict[str, xr.Variable]:
-    """Those metrics that come from the pattern, each over the design dimensions."""
+    """Those metrics that come from the pattern, each over its dimensions but the angles."""
     if not names:
         return {}
     require_angles(ds)
@@ -57,10 +58,10 @@ def pattern_metrics(ds: xr.Dataset, names: list[str], arguments: Arguments) -> d
     direct = [name for name in names if name not in _FOCUSED]
     evaluator = _BlockEvaluator(ds, fields, direct, arguments, with_terms=len(direct) < len(names))
     packed = evaluator.apply(ds)
-    found = {name: packed.isel(packed=index) for index, name in enumerate(direct)}
+    found = {name: packed[{_PACKED: index}] for index, name in enumerate(direct)}
     if evaluator.rows:
         found |= _focus(
-            packed.isel(packed=slice(len(direct), None)), wavenumbers(ds), evaluator.theta, arguments
+            packed[{_PACKED: slice(len(direct), None)}], wavenumbers(ds), evaluator.theta, arguments
         )
     return found
 
@@ -95,7 +96,7 @@ class _BlockEvaluator:
         self.width = len(names) + (2 + 2 * self.rows if with_terms else 0)
 
     def apply(self, ds: xr.Dataset) -> xr.Variable:
-        """The rows of a whole dataset, along a last dimension `packed`."""
+        """The rows of a whole dataset, along a last dimension of their own."""
         sizes = {dim: ds.sizes[dim] for dim in self.core}
         valid = ds["valid"].variable.astype(bool) if "valid" in ds else xr.Variable((), True)
         angular = [with_core_dims(v, sizes) for v in (valid, *(ds[name].variable for name in self.fields))]
@@ -111,10 +112,10 @@ class _BlockEvaluator:
             *per_point,
             *angular,
             input_core_dims=[[]] * len(per_point) + [list(self.core)] * len(angular),
-            output_core_dims=[["packed"]],
+            output_core_dims=[[_PACKED]],
             dask="parallelized",
             output_dtypes=[float],
-            dask_gufunc_kwargs={"output_sizes": {"packed": self.width}},
+            dask_gufunc_kwargs={"output_sizes": {_PACKED: self.width}},
             keep_attrs=False,
         )
 
@@ -209,12 +210,12 @@ def _focus(
 
     result = xr.apply_ufunc(
         block,
-        with_core_dims(packed, {**band, "packed": packed.sizes["packed"]}),
+        with_core_dims(packed, {**band, _PACKED: packed.sizes[_PACKED]}),
         with_core_dims(wavenumber, band),
-        input_core_dims=[[*band, "packed"], [*band]],
-        output_core_dims=[[*band, "focused"]],
+        input_core_dims=[[*band, _PACKED], [*band]],
+        output_core_dims=[[*band, _RESULT]],
         dask="parallelized",
         output_dtypes=[float],
-        dask_gufunc_kwargs={"output_sizes": {"focused": len(_FOCUSED)}},
+        dask_gufunc_kwargs={"output_sizes": {_RESULT: len(_FOCUSED)}},
     )
-    return {name: result.isel(focused=index) for index, name in enumerate(_FOCUSED)}
+    return {name: result[{_RESULT: index}] for index, name in enumerate(_FOCUSED)}

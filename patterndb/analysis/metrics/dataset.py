@@ -5,9 +5,10 @@ from collections.abc import Iterable, Mapping
 import numpy as np
 import xarray as xr
 
-from patterndb.analysis.metrics.arguments import Arguments, available, choose
+from patterndb.analysis.metrics.arguments import Arguments
 from patterndb.analysis.metrics.blocks import pattern_metrics, polarizations
-from patterndb.analysis.metrics.definitions import METRICS
+from patterndb.analysis.metrics.definitions import Metric
+from patterndb.analysis.metrics.results import DatasetMetrics
 from patterndb.core.errors import InputError
 from patterndb.pattern.polarization import BASES, total_power
 from patterndb.pattern.schema import design_dims, field_names, solved_points
@@ -22,44 +23,69 @@ def metrics(
     *,
     names: str | Iterable[str] | None = None,
 ) -> xr.Dataset:
-    """Figures of merit of each design point, over the dataset's design dimensions; lazy if it is.
+    """Figures of merit of each design point, such as gain, beamwidths and efficiencies; lazy if `ds` is.
 
-    Levels are in dB, angles in degrees, lengths in m. A metric is NaN where it is undefined: referred to
-    a null on the axis, or in need of angles that are missing or not `valid`, of a phase or of a port.
-    `half_angle`, from the axis to the rim of a paraboloid, adds edge tapers and efficiencies, and replaces
-    the −10 dB cone of the cross-polar level and the phase centre. `focus` is a z in the pattern's frame,
-    "band" (the best one place over all frequencies) or "each". `polarization` (x, y, rhcp or lhcp) says
-    what is co-polar, and which are the E and H planes. `names` limits the work to some metrics.
+    Each is a variable over the design dimensions, and over the pattern's own, such as its ports. Levels are
+    in dB, angles in degrees, lengths in m. A metric is NaN where it is undefined: referred to a null on the
+    axis, or in need of angles that are missing or not `valid`, of a phase or of a port.
+
+    `half_angle`, in degrees from the axis to the rim of a paraboloid, adds edge tapers and efficiencies, and
+    replaces the −10 dB cone of the cross-polar level and the phase centre. `focus` is a z in the pattern's
+    frame, "band" (the best one place over all frequencies) or "each". `polarization` (x, y, rhcp or lhcp)
+    says what is co-polar, and which are the E and H planes. `names` limits the work to some metrics. It may
+    also name the dataset's results: a real one as it is, a complex one as abs(z), db(z), real(z) or imag(z).
+
+    A field of cos θ in front has a directivity of 6, and is at half power 45° from the axis:
+
+    >>> ds = xr.Dataset(coords={"theta": np.arange(181.0), "phi": np.arange(0.0, 360, 45)})
+    >>> ds["amplitude"] = np.cos(np.radians(ds.theta)).clip(0) + 0j * ds.phi
+    >>> found = patterndb.metrics(ds, names=["directivity_db", "beamwidth_e"])
+    >>> round(float(found.directivity_db), 2), round(float(found.beamwidth_e), 1)
+    (7.78, 90.0)
     """
     if not isinstance(ds, xr.Dataset):
         raise InputError(f"metrics takes an xarray.Dataset, such as db[name]; got a {type(ds).__name__}.")
     arguments = Arguments.parse(half_angle, focus, polarization)
-    wanted = choose(names, arguments.half_angle)
     ds = _in_stored_basis(ds)
-    if not set(ds.data_vars) & {*VARIABLES, "status"}:
+    wanted = DatasetMetrics.of(ds).choose(names, arguments.half_angle)
+    if not set(ds.data_vars) & {*VARIABLES, "status", *(metric.result for metric in wanted.values())}:
         raise InputError(f"This dataset holds no pattern and no s11, only: {', '.join(map(str, ds))}.")
     if empty := [dim for dim, size in ds.sizes.items() if not size]:
         raise InputError(f"There is nothing to measure: the selection has no value of {empty[0]}.")
-    defined = [name for name in available(ds.data_vars, arguments.half_angle) if name in wanted]
-    found = pattern_metrics(ds, [name for name in defined if METRICS[name].data != "port"], arguments)
-    for name in defined:
-        if METRICS[name].data == "port" and (formula := METRICS[name].measure):
-            s11 = ds["s11"].variable.where(solved_points(ds))
-            found[name] = xr.apply_ufunc(formula, s11, dask="parallelized", output_dtypes=[float])
-    return labelled(ds, {name: found.get(name) for name in wanted}, arguments)
+    return labelled(ds, wanted, measured(ds, wanted, arguments), arguments)
 
 
-def labelled(ds: xr.Dataset, values: dict[str, xr.Variable | None], arguments: Arguments) -> xr.Dataset:
-    """Metrics as a dataset with the design coordinates of `ds`; one that is None is NaN throughout."""
-    sizes = {dim: ds.sizes[dim] for dim in design_dims(ds)}
+def measured(ds: xr.Dataset, wanted: Mapping[str, Metric], arguments: Arguments) -> dict[str, xr.Variable]:
+    """Each metric over the design dimensions, then its own; NaN where `ds` does not define it."""
+    known = DatasetMetrics.of(ds)
+    defined = {name: metric for name, metric in wanted.items() if known.is_defined(metric)}
+    found = pattern_metrics(ds, [name for name, metric in defined.items() if not metric.result], arguments)
+    for name, metric in defined.items():
+        if metric.result and metric.measure:
+            result = ds[metric.result].variable.where(solved_points(ds))
+            found[name] = xr.apply_ufunc(metric.measure, result, dask="parallelized", output_dtypes=[float])
+    values, dims = {}, design_dims(ds)
+    for name, metric in wanted.items():
+        held = found[name].dims if name in found else ()
+        sizes = {str(dim): ds.sizes[dim] for dim in (*dims, *known.own_dims(metric), *held)}
+        values[name] = (
+            found[name].set_dims(sizes).transpose(*sizes) if name in found else undefined(sizes, ds)
+        )
+    return values
+
+
+def labelled(
+    ds: xr.Dataset, wanted: Mapping[str, Metric], values: Mapping[str, xr.Variable], arguments: Arguments
+) -> xr.Dataset:
+    """The values of metrics as a dataset, with their units and the coordinates that `ds` has for them."""
     quantity = str(ds.attrs.get("quantity", "raw field"))
     variables = {}
-    for name, value in values.items():
-        title = f"Peak {quantity}" if name == "peak_gain_db" else METRICS[name].title
-        variable = undefined(sizes, ds) if value is None else value.set_dims(sizes).transpose(*sizes)
-        variables[name] = (variable.dims, variable.data, {"units": METRICS[name].unit, "long_name": title})
+    for name, metric in wanted.items():
+        title = f"Peak {quantity}" if name == "peak_gain_db" and not metric.result else metric.title
+        variables[name] = (values[name].dims, values[name].data, {"units": metric.unit, "long_name": title})
+    dims = {*design_dims(ds), *(dim for variable in values.values() for dim in variable.dims)}
     coords = {
-        k: c.variable for k, c in ds.coords.items() if set(c.dims) <= set(sizes) and k not in ("theta", "phi")
+        k: c.variable for k, c in ds.coords.items() if set(c.dims) <= dims and k not in ("theta", "phi")
     }
     attrs = {key: ds.attrs[key] for key in ("model", "method", "title", "quantity") if key in ds.attrs}
     attrs["polarization"] = ", ".join(dict.fromkeys(np.ravel(polarizations(ds, arguments).values)))

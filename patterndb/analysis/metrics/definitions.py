@@ -14,18 +14,19 @@ from patterndb.pattern.polarization import decibels
 class Metric(NamedTuple):
     """A figure of merit, which way it is `better`, and the least `data` that define it.
 
-    `measure` takes n patterns as `Measures`, or for a port their s11, and gives n values. It is None for
-    those that depend on a focus, which may be shared by a band; `blocks` finds them in a second pass.
+    `measure` takes n patterns as `Measures`, or the values of one `result`, and gives n values. It is None
+    for those that depend on a focus, which a band may share; `blocks` finds them in a second pass.
     Kept values are keyed on the `arguments` that they depend on.
     """
 
     unit: str
     title: str
     better: Literal["high", "low"] | None
-    data: Literal["port", "power", "phase", "vector"]
+    data: Literal["result", "power", "phase", "vector"]
     measure: Callable[[Any], np.ndarray] | None
     arguments: tuple[str, ...] = ()
     needs_half_angle: bool = False
+    result: str | None = None
 
 
 class Measures(Patterns):
@@ -69,7 +70,8 @@ METRICS = {
         lambda p: p.from_aperture(phase.plane_centre_phase(p, "e")), _CONE),
     "phase_center_h": Metric("m", "H-plane phase centre", None, "phase",
         lambda p: p.from_aperture(phase.plane_centre_phase(p, "h")), _CONE),
-    "return_loss_db": Metric("dB", "Return loss", "high", "port", lambda s11: -2 * decibels(abs(s11))),
+    "return_loss_db": Metric("dB", "Return loss", "high", "result",
+        lambda s11: -2 * decibels(abs(s11)), result="s11"),
     "gaussicity": Metric("1", "Gaussicity", "high", "phase", lambda p: p.gaussian_beam[0], _PLANES),
     "beam_waist": Metric("m", "Waist of the best Gaussian beam", None, "phase",
         lambda p: p.gaussian_beam[1] / p.wavenumber, _PLANES),
@@ -89,3 +91,8 @@ METRICS = {
     "aperture_efficiency": Metric("1", "Aperture efficiency", "high", "vector", None, _FOCUS, True),
     "focus_z": Metric("m", "z of the focus", None, "vector", None, _FOCUS, True),
 }  # fmt: skip
+#: Names that stand for both principal planes.
+BOTH_PLANES = {
+    "edge_taper_db": ("edge_taper_e_db", "edge_taper_h_db"),
+    "beamwidth": ("beamwidth_e", "beamwidth_h"),
+}

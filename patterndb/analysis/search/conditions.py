@@ -8,26 +8,24 @@ from typing import Any
 
 import numpy as np
 
-from patterndb.core.errors import InputError, short_repr, suggest
+from patterndb.analysis.metrics.definitions import BOTH_PLANES
+from patterndb.analysis.metrics.results import plain_spelling
+from patterndb.analysis.search.names import SearchNames
+from patterndb.core.errors import InputError, short_repr
 from patterndb.core.units import parse_quantity, split_quantity
 
-#: A name that stands for both principal planes.
-BOTH_PLANES = {
-    "edge_taper_db": ("edge_taper_e_db", "edge_taper_h_db"),
-    "beamwidth": ("beamwidth_e", "beamwidth_h"),
-}
 MAX_CHARACTERS = 2000
 
 _SPELLINGS = str.maketrans({"−": "-", "–": "-", "≤": "<=", "≥": ">=", "°": "deg"})
 _NAME = re.compile(r"[^\W\d]\w*")
-_BETWEEN = re.compile(r"\b(\w+) between ([^,;&]+?) and ", re.IGNORECASE)
+_BETWEEN = re.compile(r"([\w)]) between ([^,;&]+?) and ", re.IGNORECASE)
 _SEPARATOR = re.compile(r"[,;\n]|&&?|\band\b", re.IGNORECASE)
 _FORMS = 'Write "name < value", "name > value", "low < name < high" or "name between low and high".'
 
 
 @dataclass(frozen=True)
 class Limit:
-    """One bound on one metric or parameter, in its own unit."""
+    """One bound on one metric, result or parameter, in its own unit."""
 
     name: str
     is_upper: bool
@@ -42,17 +40,17 @@ class Limit:
         return margin > 0 if self.is_strict else margin >= 0
 
 
-def parse_conditions(where: Any, units: Mapping[str, str]) -> list[Limit]:
+def parse_conditions(where: Any, known: SearchNames) -> list[Limit]:
     """The bounds in a text, in a list of texts, or in a map from name to (low, high).
 
-    `units` gives the unit of every name that may appear. Conditions are joined by commas or "and".
+    Conditions are joined by commas or "and".
     """
     if isinstance(where, Mapping):
-        limits = [limit for name, ends in where.items() for limit in _from_pair(str(name), ends, units)]
+        limits = [limit for name, ends in where.items() for limit in _from_pair(str(name), ends, known)]
     else:
         texts = [where] if isinstance(where, str) or not isinstance(where, Iterable) else where
         parts = [part for text in texts if text is not None for part in _split(text)]
-        limits = [limit for part in parts for limit in _from_text(part, units)]
+        limits = [limit for part in parts for limit in _from_text(part, known)]
     for low in (limit for limit in limits if not limit.is_upper):
         if any(high.is_upper and high.name == low.name and high.value < low.value for high in limits):
             raise InputError(f"The bounds on {low.name} leave no room: its lower one is above its upper one.")
@@ -74,13 +72,16 @@ def _split(text: Any) -> list[str]:
     ]
 
 
-def _from_text(text: str, units: Mapping[str, str]) -> list[Limit]:
-    if match := re.fullmatch(r"(\w+) between (.+?) to (.+)", text, re.IGNORECASE):
-        return _from_pair(match[1], match.group(2, 3), units)
-    pieces = [piece.strip() for piece in re.split(r"([<>]=?)", text)]
-    named = [index for index, piece in enumerate(pieces) if _NAME.fullmatch(piece)]
+def _from_text(text: str, known: SearchNames) -> list[Limit]:
+    if match := re.fullmatch(r"([^<>]+?) between (.+?) to (.+)", text, re.IGNORECASE):
+        return _from_pair(match[1], match.group(2, 3), known)
+    pieces = [plain_spelling(piece.strip()) for piece in re.split(r"([<>]=?)", text)]
+    named = [i for i, piece in enumerate(pieces) if _NAME.fullmatch(piece) or known.is_spelled_out(piece)]
     if len(named) != 1 or (len(pieces), named[0]) not in ((3, 0), (3, 2), (5, 2)):
-        raise InputError(f"{short_repr(text)} is not a condition. {_FORMS}")
+        calls = [piece for piece in pieces if piece.endswith(")")]
+        raise InputError(
+            f"{short_repr(text)} is not a condition. {known.hint(calls[0]) if calls else _FORMS}"
+        )
     if len(pieces) == 5 and pieces[1][0] != pieces[3][0]:
         raise InputError(f"{short_repr(text)} mixes < and >. {_FORMS}")
     at = named[0]
@@ -88,22 +89,22 @@ def _from_text(text: str, units: Mapping[str, str]) -> list[Limit]:
         Limit(
             name,
             (pieces[at + side][0] == "<") == (side > 0),
-            _value(pieces[at + 2 * side], name, units),
+            _value(pieces[at + 2 * side], name, known.units[name]),
             "=" not in pieces[at + side],
         )
-        for name in _names(pieces[at], units)
+        for name in _names(pieces[at], known)
         for side in (-1, 1)
         if 0 <= at + side < len(pieces)
     ]
 
 
-def _from_pair(spelling: str, ends: Any, units: Mapping[str, str]) -> list[Limit]:
+def _from_pair(spelling: str, ends: Any, known: SearchNames) -> list[Limit]:
     if not isinstance(ends, list | tuple) or len(ends) != 2:
         raise InputError(f"{spelling}: give its bounds as (low, high), with None for an open end.")
     limits = []
-    for name in _names(spelling, units):
+    for name in _names(spelling, known):
         low, high = (
-            none if end is None else _value(end, name, units)
+            none if end is None else _value(end, name, known.units[name])
             for end, none in zip(ends, (-math.inf, math.inf), strict=True)
         )
         bounds = zip((False, True), sorted((low, high)), strict=True)
@@ -111,23 +112,21 @@ def _from_pair(spelling: str, ends: Any, units: Mapping[str, str]) -> list[Limit
     return limits
 
 
-def _names(spelling: str, units: Mapping[str, str]) -> tuple[str, ...]:
-    for name in (spelling, spelling.lower()):
-        if name in units:
+def _names(spelling: str, known: SearchNames) -> tuple[str, ...]:
+    for name in (plain_spelling(spelling), spelling.lower()):
+        if name in known.units:
             return (name,)
         if name in BOTH_PLANES:
             return BOTH_PLANES[name]
     if spelling == "frequency":
         raise InputError('Give the band apart from the conditions, as frequency="9.5GHz..10.5GHz".')
-    raise InputError(
-        f"There is no metric or parameter {short_repr(spelling)}. {suggest(spelling, [*units, *BOTH_PLANES])}"
-    )
+    raise InputError(f"There is no metric or parameter {short_repr(spelling)}. {known.hint(spelling)}")
 
 
-def _value(text: Any, name: str, units: Mapping[str, str]) -> float:
+def _value(text: Any, name: str, unit: str) -> float:
     parts = split_quantity(text) if isinstance(text, str) else None
-    if parts and units[name] == "dB" and parts[1].lower() in ("db", "dbi"):
+    if parts and unit in ("dB", "dBi") and parts[1].lower() in ("db", "dbi"):
         return parse_quantity(parts[0], "dB", name)
-    if parts and units[name] == "1" and parts[1] == "%":
+    if parts and unit == "1" and parts[1] == "%":
         return parse_quantity(parts[0] / 100, "1", name)
-    return parse_quantity(text, units[name], name)
+    return parse_quantity(text, unit, name)

@@ -2,19 +2,20 @@
 
 import math
 import numbers
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
-from patterndb.analysis.metrics.arguments import Arguments, available, choose
+from patterndb.analysis.metrics.arguments import Arguments, available
 from patterndb.analysis.metrics.cache import MetricsCache
-from patterndb.analysis.metrics.definitions import METRICS
 from patterndb.analysis.search.band import Band, is_each
 from patterndb.analysis.search.conditions import Limit, parse_conditions
+from patterndb.analysis.search.names import SearchNames
 from patterndb.analysis.search.ranking import Goal, best_first, pareto_front, parse_goals
-from patterndb.analysis.stored import merged_selection, warn_of_namesakes
+from patterndb.analysis.stored import merged_selection, selectable, warn_of_namesakes
 from patterndb.core.errors import InputError, short_repr
 from patterndb.lookup.design_space import DesignSpace, Picks
 from patterndb.pattern.status import Status, is_open
@@ -24,43 +25,56 @@ from patterndb.store.root import DatabaseRoot
 NEAREST_MISSES = 5
 #: A margin is counted in dB, degrees, millimetres or percentage points.
 _MARGIN_STEPS = {"dB": 1.0, "deg": 1.0, "m": 1e-3, "1": 1e-2}
+_VERDICTS = ("margin", "limited_by", "qualifies", "in_range")
 
 
 def find(
     root: DatabaseRoot,
     name: str,
     /,
-    where: Any = None,
+    where: str | Iterable[str] | Mapping[str, tuple[Any, Any]] | None = None,
     *,
     frequency: Any = None,
     rank: str | None = None,
-    pareto: Any = None,
+    pareto: str | Sequence[str] | None = None,
     limit: int | None = None,
     misses: bool = False,
     half_angle: float | str | None = None,
     focus: float | str = "band",
     polarization: str | None = None,
     keep: bool = True,
-    select: Any = None,
+    select: Mapping[str, Any] | None = None,
     **selection: Any,
 ) -> pd.DataFrame:
-    """The stored designs that meet every condition over the whole of a band, best first.
+    """The stored designs that meet every condition over the whole of a band, best first, one a row.
 
     `where` is a text such as "cross_polar_db < -25, -13 < edge_taper_db < -10, radius < 14 mm", or a list of
-    them. `frequency` is one value, a band (from, to), "each" for a row per frequency, or None for all that
-    are stored. Rows hold each metric's worst value in the band, and `margin`: the room left by the tightest
-    condition, `limited_by`, in dB, degrees, mm or percentage points. They are ordered by margin, or by
-    `rank` ("name", "min:name", "max:name"); `pareto` names two such goals and keeps only their front.
+    them. A name is a metric, a parameter or a result of the dataset; a complex result is written abs(z),
+    db(z), real(z) or imag(z). Over ports and the like, the worst of those selected counts.
+
+    `frequency` is one value, a band as (from, to) or "from..to", any other selection, "each" for a row per
+    frequency, or None for all that are stored. Rows hold each name's worst value in the band, in SI, dB and
+    degrees, and `margin`: the room left by the tightest condition, `limited_by`, in dB, degrees, mm or
+    percentage points. They are ordered by margin, or by `rank`: "min:name", "max:name", or the bare name of
+    a metric that has a better way. `pareto` names two such goals and keeps only their front.
+
     Designs that are not `in_range` of their method come last. If nothing `qualifies`, the rows are the
     nearest misses; `misses` lists all designs. `attrs["summary"]` says which. Other keywords are as in
-    `Database.metrics`. A `frequency` in `select` is the band too; beside frequency="each", it picks the rows.
+    `Database.metrics`. A frequency in `select` is the band; beside frequency="each", it picks the rows.
+
+    >>> s11 = xr.DataArray([[0.2, 0.05], [0.08, 0.02]], {"radius": [0.011, 0.012], "frequency": [9e9, 1e10]})
+    >>> db = patterndb.Database("searched")
+    >>> db.add(xr.Dataset({"s11": s11}), "ports/two")
+    >>> db.find("ports/two", "return_loss_db > 20")[["radius", "return_loss_db"]].round(3)
+       radius  return_loss_db
+    0   0.012          21.938
     """
     arguments = Arguments.parse(half_angle, focus, polarization)
     if limit is not None and (not isinstance(limit, numbers.Integral) or limit < 1):
         raise InputError(f"limit: {short_repr(limit)} is not a positive whole number.")
 
     def search(stored: StoredDataset) -> pd.DataFrame:
-        space = DesignSpace.of(stored)
+        space = selectable(stored)
         chosen, band = merged_selection(select, selection, space), frequency
         given = {"where": where, "rank": rank, "pareto": pareto, "limit": limit}
         warn_of_namesakes(
@@ -72,7 +86,7 @@ def find(
                 raise InputError("frequency is given twice, in select= and by keyword. Give it once.")
             band = chosen.pop("frequency")
         designs = _Designs(stored, space, space.select(chosen), Band.parse(band, space))
-        limits, goals = parse_conditions(where, designs.units), parse_goals(rank, pareto, designs.units)
+        limits, goals = parse_conditions(where, designs.names), parse_goals(rank, pareto, designs.names)
         if not limits and not goals:
             raise InputError('Give a condition such as "cross_polar_db < -25", or a metric to rank by.')
         designs.measure(
@@ -88,25 +102,21 @@ class _Designs:
     """The rows of a search: the picked design points, less the frequency where a band is reduced."""
 
     def __init__(self, stored: StoredDataset, space: DesignSpace, picks: Picks, band: Band | None) -> None:
-        self.stored, self.band = stored, band
+        self.stored, self.space, self.band = stored, space, band
         self.picks = picks | ({"frequency": band.places} if band else {})
-        dims = [dim for dim in space.dims if band is None or dim != "frequency"]
+        dims = [dim for dim in stored.dims if band is None or dim != "frequency"]
         self.axes = {dim: space.axes[dim].values[self.picks.get(dim, slice(None))] for dim in dims}
         self.shape = tuple(map(len, self.axes.values()))
         self.count = math.prod(self.shape)
-        coords = {name: stored.template.variables[name] for name in space.units}
-        self.parameters = {
-            k: v for k, v in coords.items() if set(v.dims) <= set(dims) and v.dtype.kind in "fiu"
-        }
-        self.units = {name: metric.unit for name, metric in METRICS.items()}
-        self.units |= {name: space.units[name] for name in self.parameters if name not in METRICS}
+        self.names = SearchNames(stored, dims)
         self._values: dict[str, np.ndarray] = {}
         self._extremes: dict[tuple[str, bool], np.ndarray] = {}
 
     def measure(self, names: list[str], cache: MetricsCache) -> None:
-        wanted = choose([name for name in names if name in METRICS], cache.arguments.half_angle)
-        possible = available(self.stored.variables, cache.arguments.half_angle)
-        if lacking := [name for name in wanted if name not in possible]:
+        measured = [name for name in names if name not in self.names.parameters]
+        wanted = cache.known.choose(measured, cache.arguments.half_angle)
+        if lacking := [name for name, metric in wanted.items() if not cache.known.is_defined(metric)]:
+            possible = [*available(self.stored.variables, cache.arguments.half_angle), *cache.known.results]
             raise InputError(
                 f"{self.stored.name} has no {lacking[0]}: it holds only {', '.join(self.stored.results)}. "
                 f"Its metrics are: {', '.join(possible) or 'none'}."
@@ -117,17 +127,18 @@ class _Designs:
             self._values = {name: np.moveaxis(values, axis, -1) for name, values in self._values.items()}
 
     def extreme(self, name: str, highest: bool) -> np.ndarray:
-        """The highest or the lowest value (rows,) in the band."""
+        """The highest or the lowest value (rows,) in the band, and along a result's own dimensions."""
         if (name, highest) not in self._extremes:
-            if name not in METRICS:
-                variable: xr.Variable = self.parameters[name].isel(self.picks, missing_dims="ignore")
-                values = variable.set_dims(dict(zip(self.axes, self.shape, strict=True))).values
+            if name in self.names.parameters:
+                values = self._over_rows(self.names.parameters[name])
             else:
                 values = self.band.extreme(self._values[name], highest) if self.band else self._values[name]
+            if values.ndim > len(self.shape):
+                values = (np.max if highest else np.min)(values.reshape(self.count, -1), axis=1)
             self._extremes[name, highest] = values.ravel()
         return self._extremes[name, highest]
 
-    def anywhere(self, test: Any) -> np.ndarray:
+    def anywhere(self, test: Callable[[np.ndarray], np.ndarray]) -> np.ndarray:
         """The rows in whose band some status passes a test."""
         passed = test(self._values["status"])
         if not passed.any():
@@ -138,19 +149,31 @@ class _Designs:
         places = np.unravel_index(rows, self.shape) if self.shape else ()
         return {dim: values[index] for (dim, values), index in zip(self.axes.items(), places, strict=True)}
 
+    def scattered_parameters(self, rows: np.ndarray) -> dict[str, np.ndarray]:
+        """The parameters of designs that lie along `design`, whose names or numbers alone say little."""
+        return {
+            name: self._over_rows(variable).flat[rows]
+            for name, variable in self.space.dependent.items()
+            if "design" in variable.dims and set(variable.dims) <= set(self.axes) and name != "aperture_z"
+        }
+
+    def _over_rows(self, parameter: xr.Variable) -> np.ndarray:
+        picked = parameter.isel(self.picks, missing_dims="ignore")
+        return picked.set_dims(dict(zip(self.axes, self.shape, strict=True))).values
+
 
 class _Verdicts:
     """Whether each design qualifies, and by how much."""
 
     def __init__(self, designs: _Designs, limits: list[Limit], goals: list[Goal]) -> None:
         self.designs, self.limits, self.goals = designs, limits, goals
-        self.on_metrics = [limit for limit in limits if limit.name in METRICS]
+        self.on_metrics = [limit for limit in limits if limit.name not in designs.names.parameters]
         self.considered, self.qualifies = np.ones((2, designs.count), bool)
         self.margin = np.full(designs.count, np.inf)
         for limit in limits:
             margin = self._margin(limit)
             self.qualifies &= limit.is_met(margin)
-            if limit.name in METRICS:
+            if limit in self.on_metrics:
                 np.minimum(self.margin, margin, out=self.margin)
             else:
                 self.considered &= limit.is_met(margin)
@@ -163,7 +186,7 @@ class _Verdicts:
 
     def _margin(self, limit: Limit, rows: Any = slice(None)) -> np.ndarray:
         margin = limit.margin(self.designs.extreme(limit.name, limit.is_upper)[rows])
-        return margin / _MARGIN_STEPS.get(self.designs.units[limit.name], 1.0)
+        return margin / _MARGIN_STEPS.get(self.designs.names.units[limit.name], 1.0)
 
     def table(self, limit: int | None, misses: bool) -> pd.DataFrame:
         rows = self._winners(limit)
@@ -174,11 +197,11 @@ class _Verdicts:
         elif not len(rows):
             rows = best_first(-self.margin, self.considered & ~np.isnan(self.margin), limit or NEAREST_MISSES)
         columns = self.designs.columns(rows) | self._figures(rows)
-        table = pd.DataFrame(
-            columns | {"qualifies": self.qualifies[rows], "in_range": self.in_range[rows]}, copy=False
-        )
+        columns |= {"qualifies": self.qualifies[rows], "in_range": self.in_range[rows]}
+        columns |= {k: v for k, v in self.designs.scattered_parameters(rows).items() if k not in columns}
+        table, units = pd.DataFrame(columns, copy=False), self.designs.names.units
         table.attrs["units"] = {
-            name: self.designs.units[name] for name in columns if name in self.designs.units
+            name: units[name] for name in columns if name in units and name not in _VERDICTS
         }
         table.attrs["summary"] = self._summary(len(rows))
         return table
@@ -209,7 +232,10 @@ class _Verdicts:
         for goal in self.goals:
             values = self.designs.extreme(goal.name, goal.is_minimised)[rows]
             figures[goal.name] = np.where(self.qualifies[rows], values, figures.get(goal.name, values))
-        if names := [name for name in margins if name in METRICS]:
+        # A result may have the name of one of the table's own columns.
+        results = set(_VERDICTS) - set(self.designs.names.parameters)
+        figures = {f"real({name})" if name in results else name: v for name, v in figures.items()}
+        if names := [name for name in margins if name not in self.designs.names.parameters]:
             figures["margin"] = self.margin[rows]
             tightest = np.full(len(rows), -1, np.int8)
             for code, name in enumerate(names):

@@ -1,30 +1,30 @@
 """Goals, and the designs that are best by one or two of them."""
 
-from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from patterndb.analysis.metrics import METRICS
-from patterndb.core.errors import InputError, short_repr, suggest
+from patterndb.analysis.metrics.results import plain_spelling
+from patterndb.analysis.search.names import SearchNames
+from patterndb.core.errors import InputError, short_repr
 
 
 class Goal(NamedTuple):
-    """A metric or parameter, and whether less of it is better."""
+    """A metric, result or parameter, and whether less of it is better."""
 
     name: str
     is_minimised: bool
 
     @classmethod
-    def parse(cls, text: Any, units: Mapping[str, str]) -> "Goal":
+    def parse(cls, text: Any, known: SearchNames) -> "Goal":
         """From "name", "min:name" or "max:name"."""
-        way, _, name = (part.strip() for part in str(text).rpartition(":"))
-        if name not in units:
+        way, _, name = (plain_spelling(part.strip()) for part in str(text).rpartition(":"))
+        if name not in known.units:
             raise InputError(
-                f"There is no metric or parameter {short_repr(name)} to rank by. {suggest(name, units)}"
+                f"There is no metric or parameter {short_repr(name)} to rank by. {known.hint(name)}"
             )
-        better = {"min": "low", "max": "high", "": METRICS[name].better if name in METRICS else None}.get(way)
+        better = {"min": "low", "max": "high", "": known.better(name)}.get(way)
         if better is None:
             raise InputError(f'Say which way {name} is better: "min:{name}" or "max:{name}".')
         return cls(name, better == "low")
@@ -33,16 +33,16 @@ class Goal(NamedTuple):
         return values if self.is_minimised else -values
 
 
-def parse_goals(rank: Any, pareto: Any, units: Mapping[str, str]) -> list[Goal]:
+def parse_goals(rank: Any, pareto: Any, known: SearchNames) -> list[Goal]:
     """No goal, the one to rank by, or the two of a Pareto front."""
     if pareto is None:
-        return [] if rank is None else [Goal.parse(rank, units)]
+        return [] if rank is None else [Goal.parse(rank, known)]
     if rank is not None:
         raise InputError("Give either rank or pareto; a front is listed along its first metric.")
     texts = pareto.split(",") if isinstance(pareto, str) else np.ravel(pareto).tolist()
     if len(texts) != 2:
         raise InputError(f"pareto takes two metrics, such as peak_gain_db,cross_polar_db; got {len(texts)}.")
-    return [Goal.parse(text, units) for text in texts]
+    return [Goal.parse(text, known) for text in texts]
 
 
 def pareto_front(x: ArrayLike, y: ArrayLike) -> np.ndarray:
