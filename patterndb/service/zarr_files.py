@@ -17,7 +17,6 @@ from patterndb.store import chunking
 from patterndb.store.dataset import StoredDataset
 from patterndb.store.encoding import METADATA
 
-_CHUNK = re.compile(r"c(/[0-9]{1,12})*")
 _GENERATION = re.compile(r"([\w-]+\.zarr)(?:/|$)(.*)", re.DOTALL)
 
 
@@ -44,26 +43,23 @@ def zarr_router(opened: OpenDatasets) -> APIRouter:
 
 
 def _file(stored: StoredDataset, key: str) -> Response:
+    """Metadata is sent as it was checked. A client checks the chunks itself."""
     array, _, rest = key.partition("/")
-    is_array = array in stored.variables or array in stored.constants
-    index = _chunk_index(stored, array, rest) if is_array else None
-    is_known = key == METADATA or (is_array and rest == METADATA) or index is not None
-    content = (stored.place / key).read() if is_known and not _is_linked(stored, key) else None
+    spec = stored.variables.get(array) or stored.constants.get(array)
+    index = spec.chunk_index(array, key) if spec else None
+    content = None
+    if key == METADATA and not _is_linked(stored, key):
+        content = stored.metadata.data
+    elif spec and rest == METADATA and not _is_linked(stored, key):
+        content = stored.metadata.array_file(array)
+    elif index is not None and not _is_linked(stored, key):
+        content = (stored.place / key).read()
     if content is None:
         if index is not None:
             _refuse_if_lost(stored, array, index)
         raise NotFound(f"The store of {stored.name} has no {short_repr(key)}.")
     kind = "application/json" if index is None else "application/octet-stream"
     return Response(content, media_type=kind, headers={"Cache-Control": "no-cache"})
-
-
-def _chunk_index(stored: StoredDataset, array: str, text: str) -> tuple[int, ...] | None:
-    layout = stored.variables.get(array) or stored.constants[array]
-    if not _CHUNK.fullmatch(text):
-        return None
-    index, ends = tuple(map(int, text.split("/")[1:])), chunking.counts(layout.shape, layout.chunks)
-    fits = len(index) == len(ends) and all(i < end for i, end in zip(index, ends, strict=True))
-    return index if fits and text == "/".join(["c", *map(str, index)]) else None
 
 
 def _is_linked(stored: StoredDataset, key: str) -> bool:
@@ -77,13 +73,13 @@ def _is_linked(stored: StoredDataset, key: str) -> bool:
 
 def _refuse_if_lost(stored: StoredDataset, array: str, index: tuple[int, ...]) -> None:
     """A client reads a chunk that is not found as NaN, which is right only for points that are not solved."""
-    if (stored.place / "/".join([array, "c", *map(str, index)])).exists():
+    if (stored.place / stored.chunk_key(array, index)).exists():
         return
     if array in stored.constants:
         stored.read_chunk(array, index)
         return
-    layout = stored.variables[array]
-    region = chunking.region(index, layout.chunks, layout.shape)
+    spec = stored.variables[array]
+    region = chunking.region(index, spec.chunks, spec.shape)
     stored.read(array, {dim: np.r_[part] for dim, part in zip(stored.dims, region, strict=False)})
 
 

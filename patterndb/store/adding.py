@@ -37,19 +37,21 @@ def add(root: DatabaseRoot, ds: xr.Dataset, name: str, overwrite: bool = False) 
     }
     largest = max((_point_bytes(ds[key], len(dims)) for key in results), default=8)
     sizes = {dim: ds.sizes[dim] for dim in (*dims, *result_dims(ds), *angle_dims(ds))}
-    layouts = writing.result_layouts(
+    specs = writing.result_layouts(
         sizes, results, chunking.tiling({dim: sizes[dim] for dim in dims}, largest)
     )
+    root.check_new(name)
     with Lease(folder, name):
         if root.holds(name) and not overwrite:
             raise InputError(f"{name} exists. Choose another name, or ask for --overwrite (overwrite=True).")
         root.find(name)  # refuses a newer format, or damage that could still be repaired
         pointer = read_pointer(folder, name) or Pointer().write(folder)
+        writing.clear_leftovers(folder, pointer)
         try:
             generation = writing.create_generation(
-                folder, name, DatasetTemplate.of(ds.drop_vars(list(layouts))), layouts
+                folder, name, DatasetTemplate.of(ds.drop_vars(list(specs))), specs, built=False
             )
-            counts = _write_blocks(generation, ds[list(layouts)])
+            counts = _write_blocks(generation, ds[list(specs)])
             finishing.make_live(
                 generation, pointer.revised(next=None), counts, built=False, lineage=new_token(), cost=None
             )
@@ -68,6 +70,17 @@ def _point_bytes(array: xr.DataArray, depth: int) -> int:
     return math.prod(array.shape[depth:]) * max(array.dtype.itemsize, 8)
 
 
+def _in_native_order(ds: xr.Dataset) -> xr.Dataset:
+    """The dataset without big-endian numbers, as FITS has them; pandas cannot sort or index those."""
+    swapped = {
+        key: array.to_base_variable().astype(array.dtype.newbyteorder("="))
+        for key, array in ds.variables.items()
+        if isinstance(array.dtype, np.dtype) and not array.dtype.isnative
+    }
+    coords = {key: array for key, array in swapped.items() if key in ds.coords}
+    return ds.assign_coords(coords).assign({key: swapped[key] for key in swapped.keys() - coords.keys()})
+
+
 def _with_numbered_designs(ds: xr.Dataset) -> xr.Dataset:
     """Designs that have no names are numbered from 0, also those that `stack` made."""
     if "design" in ds.indexes and ds.indexes["design"].nlevels > 1:
@@ -80,7 +93,7 @@ def _with_numbered_designs(ds: xr.Dataset) -> xr.Dataset:
 def _for_storage(ds: xr.Dataset) -> xr.Dataset:
     """The dataset with `mode`, `frequency` and the angles as dimensions, and numeric axes ascending."""
     if isinstance(ds, xr.Dataset):  # else `conform` says what is expected
-        ds = _with_numbered_designs(_with_whole_marks(ds))
+        ds = _with_numbered_designs(_with_whole_marks(_in_native_order(ds)))
     ds = conform(ds)
     for key in (*ds.variables, *ds.dims):
         if not (isinstance(key, str) and _ARRAY_NAME.fullmatch(key)):

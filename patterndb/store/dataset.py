@@ -2,15 +2,18 @@
 
 import contextlib
 import functools
+import math
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
 from numpy.typing import NDArray
 
 from patterndb.core.errors import NotFound, StoreReplaced
 from patterndb.pattern.status import KNOWN_REASONS, Status, encode_reasons, is_solved
 from patterndb.pattern.template import ArrayWithDims, DatasetTemplate
 from patterndb.store.generation import Generation, shown_attrs
+from patterndb.store.integrity import reasons
 from patterndb.store.lazy import lazy_array
 from patterndb.store.lease import running_writer
 from patterndb.store.path import StorePath
@@ -28,6 +31,8 @@ class StoredDataset(Generation):
         super().__init__(folder, name, pointer.live, pointer.complete)
         self.pointer, self._pointer_file = pointer, folder / POINTER
         self._stamp: object = None
+        if pointer.counts and sum(pointer.counts) != math.prod(self.shape):  # format 1 has no checksum here
+            raise self.damage(POINTER, "miscounts the points")
 
     @classmethod
     def find(cls, folder: StorePath, name: str) -> "StoredDataset | None":
@@ -69,12 +74,12 @@ class StoredDataset(Generation):
         """
         variables = {}
         seen: dict[Any, NDArray] = {}
-        for name, layout in self.variables.items():
-            box = self.block + layout.shape[len(self.dims) :]
+        for name, spec in self.variables.items():
+            box = self.block + spec.shape[len(self.dims) :]
             array = lazy_array(
-                functools.partial(self._read_region, seen, name), layout.shape, box, layout.dtype, name
+                functools.partial(self._read_region, seen, name), spec.shape, box, spec.dtype, name
             )
-            variables[name] = ArrayWithDims(layout.dims, array, shown_attrs(layout))
+            variables[name] = ArrayWithDims(spec.dims, array, shown_attrs(spec))
         variables["reason"].attrs["texts"] = encode_reasons(self.reason_texts())
         # Through the cached template, whose axes must outlast this generation for it to be followed.
         return DatasetTemplate.of(self.template.copy(deep=True)).dataset(variables)
@@ -102,12 +107,18 @@ class StoredDataset(Generation):
         while True:
             try:
                 values = source.read(variable, selection)
-                break
+                if variable == "reason" and values.any():
+                    source._learn_texts(set(np.unique(values).tolist()) - {0})
+                return values
             except StoreReplaced as error:
                 source, selection = self._successor(region, error)
-        if variable == "reason" and not self.complete and values.any():
-            KNOWN_REASONS.update(source.reason_texts())
-        return values
+
+    def _learn_texts(self, codes: set[int]) -> None:
+        """Make the texts of these reasons known. A running build may have written them only just now."""
+        if self.metadata.built and codes - KNOWN_REASONS.keys():
+            KNOWN_REASONS.update(self.reason_texts())
+            if missing := codes - KNOWN_REASONS.keys():
+                raise self.damage(f"{reasons.FOLDER}/{min(missing)}", "is missing")
 
     def _successor(self, region: Sequence[slice], error: Exception) -> tuple["StoredDataset", dict[str, Any]]:
         """The same points in the generation that grew from this one."""

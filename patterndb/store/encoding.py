@@ -1,4 +1,4 @@
-"""Zarr v3 arrays as format 1 has them: Blosc with a CRC-32C, and NaN for what is not written.
+"""Zarr v3 arrays as the store has them: Blosc with a CRC-32C, and NaN for what is not written.
 
 Zarr writes the metadata. Chunks are coded here with its codec libraries, which takes a fifth of the time.
 """
@@ -18,6 +18,7 @@ from numpy.typing import NDArray
 METADATA = "zarr.json"
 #: Attributes of `status`: the arrays whose points it vouches for, and data that is there from the start.
 COVERS, CONSTANTS = "covers", "constants"
+MAX_CONSTANT_BYTES = 2**28
 
 numcodecs.blosc.use_threads = False  # chunks are coded side by side already
 _BLOSC = numcodecs.Blosc("zstd", clevel=1, shuffle=numcodecs.Blosc.SHUFFLE)
@@ -26,13 +27,18 @@ _STRINGS = numcodecs.VLenUTF8()
 
 @dataclass(frozen=True)
 class ArraySpec:
-    """One stored array."""
+    """One stored array. `separator` joins the indices in a chunk's key; format 1 has "/", and so folders."""
 
     dims: tuple[str, ...]
     shape: tuple[int, ...]
     chunks: tuple[int, ...]
     dtype: np.dtype
     attrs: dict[str, Any]
+    separator: str = "."
+
+    def __post_init__(self) -> None:
+        # Whatever order the given bytes have, `encode` converts them to the one that the metadata states.
+        object.__setattr__(self, "dtype", self.dtype.newbyteorder("<"))
 
     @classmethod
     def of(cls, metadata: Mapping[str, Any]) -> "ArraySpec":
@@ -43,7 +49,22 @@ class ArraySpec:
             tuple(metadata["chunk_grid"]["configuration"]["chunk_shape"]),
             np.dtype(object if kind == "string" else kind),
             dict(metadata.get("attributes", {})),
+            "." if metadata["chunk_key_encoding"].get("configuration", {}).get("separator") == "." else "/",
         )
+
+    def chunk_key(self, name: str, index: Sequence[int] = ()) -> str:
+        """A chunk's key in the array `name`. Indices that are left out at the end are 0."""
+        indices = (*index, *[0] * (len(self.dims) - len(index)))
+        return f"{name}/" + self.separator.join(["c", *map(str, indices)])
+
+    def chunk_index(self, name: str, key: str) -> tuple[int, ...] | None:
+        """The index that a key stands for; None if it is no chunk's key of this array."""
+        parts = key.removeprefix(f"{name}/").split(self.separator)[1:]
+        if len(parts) != len(self.dims) or not all(part.isdecimal() and len(part) < 20 for part in parts):
+            return None
+        index = tuple(map(int, parts))
+        within = all(i * size < n for i, size, n in zip(index, self.chunks, self.shape, strict=True))
+        return index if within and key == self.chunk_key(name, index) else None
 
     @property
     def fill(self) -> Any:
@@ -72,11 +93,7 @@ class ArraySpec:
             return None
 
 
-def chunk_key(name: str, index: Sequence[int]) -> str:
-    return "/".join([name, "c", *map(str, index)])
-
-
-def metadata_files(attrs: Mapping[str, Any], layouts: Mapping[str, ArraySpec]) -> dict[str, bytes]:
+def metadata_files(attrs: Mapping[str, Any], specs: Mapping[str, ArraySpec]) -> dict[str, bytes]:
     """The `zarr.json` of each array and, last, the group's, which repeats them all."""
     import zarr
     from zarr.codecs import BloscCodec, Crc32cCodec
@@ -84,17 +101,18 @@ def metadata_files(attrs: Mapping[str, Any], layouts: Mapping[str, ArraySpec]) -
     files: dict[str, Any] = {}
     store = zarr.storage.MemoryStore(files)
     zarr.create_group(store, attributes=dict(attrs))
-    for name, layout in layouts.items():
+    for name, spec in specs.items():
         zarr.create_array(
             store,
             name=name,
-            shape=layout.shape,
-            chunks=layout.chunks,
-            dtype=str if layout.dtype == object else layout.dtype,
-            fill_value=layout.fill,
+            shape=spec.shape,
+            chunks=spec.chunks,
+            dtype=str if spec.dtype == object else spec.dtype,
+            chunk_key_encoding={"name": "default", "separator": spec.separator},
+            fill_value=spec.fill,
             compressors=[BloscCodec(cname="zstd", clevel=1, shuffle="shuffle"), Crc32cCodec()],
-            dimension_names=layout.dims,
-            attributes=layout.attrs,
+            dimension_names=spec.dims,
+            attributes=spec.attrs,
         )
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", message=".*[Cc]onsolidated metadata")

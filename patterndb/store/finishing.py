@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from patterndb.pattern.status import Status
 from patterndb.store import chunking, writing
 from patterndb.store.generation import Generation, shown_attrs
+from patterndb.store.integrity import ownership, reasons
 from patterndb.store.pointer import Pointer
 
 _WORTH_MERGING = 4  # times fewer chunks
@@ -17,8 +17,12 @@ _WORTH_MERGING = 4  # times fewer chunks
 
 def make_live(generation: Generation, pointer: Pointer, counts: Sequence[int], **changes: Any) -> Pointer:
     """Name a generation, all of whose blocks are written, as the live one; then delete those left over."""
-    explained = counts[Status.NOT_APPLICABLE] + counts[Status.FAILED] + counts[Status.OUT_OF_RANGE]
-    writing.publish_texts(generation, _texts_in_use(generation) if explained else {})
+    texts = _texts_in_use(generation)
+    if texts != reasons.in_attribute(generation.variables["reason"].attrs["texts"]):
+        writing.publish_texts(generation, texts)
+    writing.sync(generation.place)
+    if changes.get("lineage", pointer.lineage) != pointer.lineage:
+        ownership.remove_sidecars(generation.folder)  # they tell of other data
     pointer = pointer.revised(
         live=generation.generation,
         next=None if pointer.next == generation.generation else pointer.next,
@@ -37,20 +41,23 @@ def now() -> str:
 
 
 def _texts_in_use(generation: Generation) -> dict[int, str]:
+    texts = generation.reason_texts()
+    if not texts:
+        return {}
     used: set[int] = set()
     for index in generation.blocks():
         used.update(np.unique(generation.read_chunk("reason", index)).tolist())  # type: ignore[arg-type]
-    return {code: text for code, text in generation.reason_texts().items() if code in used}
+    return {code: text for code, text in texts.items() if code in used}
 
 
 def merged(generation: Generation) -> Generation | None:
     """A copy in chunks of the best size for reading, or None if it would gain little or not fit."""
     depth = len(generation.dims)
-    layouts = [generation.variables[name] for name in generation.results]
-    if not layouts:
+    specs = [generation.variables[name] for name in generation.results]
+    if not specs:
         return None
-    pattern_bytes = [math.prod(layout.shape[depth:]) * layout.dtype.itemsize for layout in layouts]
-    largest = layouts[int(np.argmax(pattern_bytes))]
+    pattern_bytes = [math.prod(spec.shape[depth:]) * spec.dtype.itemsize for spec in specs]
+    largest = specs[int(np.argmax(pattern_bytes))]
     best = chunking.tiling(dict(zip(generation.dims, generation.shape, strict=True)), max(pattern_bytes))
     chunks_now, chunks_best = (
         math.prod(chunking.counts(generation.shape, box)) for box in (largest.chunks[:depth], best.chunk)
@@ -61,14 +68,15 @@ def merged(generation: Generation) -> Generation | None:
     ):
         return None
     results = {
-        name: (layout.dims[depth:], layout.dtype, shown_attrs(layout))
-        for name, layout in zip(generation.results, layouts, strict=True)
+        name: (spec.dims[depth:], spec.dtype, shown_attrs(spec))
+        for name, spec in zip(generation.results, specs, strict=True)
     }
     copy = writing.create_generation(
         generation.folder,
         generation.name,
         generation.read_template(),
         writing.result_layouts(generation.sizes, results, best),
+        generation.metadata.built,
     )
     writing.write_texts(copy, generation.reason_texts())
     for index in copy.blocks():

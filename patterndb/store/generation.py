@@ -1,7 +1,6 @@
 """Reading one generation: a Zarr group whose `status` says which points hold results."""
 
 import functools
-import json
 from collections.abc import Iterator, Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
@@ -13,16 +12,15 @@ from patterndb.pattern.status import Status, is_solved
 from patterndb.pattern.template import ArrayWithDims, DatasetTemplate
 from patterndb.pattern.variables import ANGLE_DIMS
 from patterndb.store import chunking
-from patterndb.store.encoding import CONSTANTS, COVERS, METADATA, ArraySpec, chunk_key
+from patterndb.store.encoding import METADATA, ArraySpec
+from patterndb.store.integrity import metadata, reasons
 from patterndb.store.path import StorePath
-from patterndb.store.pointer import REPAIR, read_pointer, refuse_newer
+from patterndb.store.pointer import REPAIR, read_pointer
 
 if TYPE_CHECKING:
     import xarray as xr
 
 Index = tuple[int, ...]
-
-TEXTS = "reason/texts"
 
 
 class Generation:
@@ -35,22 +33,15 @@ class Generation:
         self.folder, self.name, self.generation, self.complete = folder, name, generation, complete
         self.place = folder / generation
         try:
-            root = json.loads((self.place / METADATA).read() or b"")
-            refuse_newer(root["attributes"]["format_version"], name)
-            self.attrs: dict[str, Any] = {**root["attributes"], "name": name}
-            status = self._layout(root, "status")
-            self.results: tuple[str, ...] = tuple(json.loads(status.attrs[COVERS]))
-            self.variables = {key: self._layout(root, key) for key in (*self.results, "reason", "status")}
-            self.constants = {key: self._layout(root, key) for key in json.loads(status.attrs[CONSTANTS])}
-        except (ValueError, KeyError, TypeError, RecursionError):
-            raise self.damage(METADATA, "is missing or unreadable") from None
+            self.metadata = metadata.read(folder, generation, name)
+        except metadata.UnsoundMetadataError as fault:
+            raise self.damage(METADATA, str(fault)) from None
+        self.attrs: dict[str, Any] = {**self.metadata.attrs, "name": name}
+        self.format: int = self.attrs["format_version"]
+        self.variables, self.constants = self.metadata.variables, self.metadata.constants
+        self.results = tuple(key for key in self.variables if key not in ("reason", "status"))
+        status = self.variables["status"]
         self.dims, self.shape, self.block = status.dims, status.shape, status.chunks
-
-    def _layout(self, root: Mapping[str, Any], key: str) -> ArraySpec:
-        if "/" in key or key.startswith("."):
-            raise ValueError("an array's name leads out of the store")
-        listed = (root.get("consolidated_metadata") or {}).get("metadata", {})
-        return ArraySpec.of(listed.get(key) or json.loads((self.place / key / METADATA).read() or b""))
 
     def damage(self, key: str, fault: str) -> Exception:
         """The error for a file that cannot be used, which depends on whether its generation still counts."""
@@ -61,20 +52,20 @@ class Generation:
 
     def chunk_key(self, name: str, index: Sequence[int]) -> str:
         """Where a chunk lies below `place`. The indices after those of the design may be left out."""
-        spec = self.variables.get(name) or self.constants[name]
-        return chunk_key(name, (*index, *[0] * (len(spec.dims) - len(index))))
+        return (self.variables.get(name) or self.constants[name]).chunk_key(name, index)
 
     def read_chunk(self, variable: str, index: Sequence[int]) -> NDArray | None:
         """One chunk, checked and read-only, or None if it is not written. `index` is as for `chunk_key`."""
-        layout = self.variables.get(variable) or self.constants[variable]
+        spec = self.variables.get(variable) or self.constants[variable]
         key = self.chunk_key(variable, index)
         data = (self.place / key).read()
-        if data is None:
+        # A power cut leaves an empty file where a running build had not waited for the disk.
+        if data is None or (not data and variable == "status" and not self.complete):
             needed = variable in self.constants or (self.complete and variable in ("status", "reason"))
             if needed or not (self.place / METADATA).exists():
                 raise self.damage(key, "is missing")
             return None
-        chunk = layout.decode(data)
+        chunk = spec.decode(data)
         if chunk is None:
             raise self.damage(key, "fails its checksum")
         return chunk
@@ -109,8 +100,8 @@ class Generation:
             key: ArrayWithDims(v.dims, self.constant(key), shown_attrs(v))
             for key, v in self.constants.items()
         }
-        layouts = (*self.variables.values(), *self.constants.values())
-        coords = {name for v in layouts for name in (*v.dims, *v.attrs.get("coordinates", "").split())}
+        specs = (*self.variables.values(), *self.constants.values())
+        coords = {name for v in specs for name in (*v.dims, *v.attrs.get("coordinates", "").split())}
         return DatasetTemplate(
             {name: array for name, array in arrays.items() if name not in coords},
             {name: array for name, array in arrays.items() if name in coords},
@@ -124,31 +115,31 @@ class Generation:
 
     def gather(self, variable: str, points: Sequence[NDArray]) -> NDArray:
         """A variable at design points, given by index arrays of one shape; NaN where they are not solved."""
-        layout, depth = self.variables[variable], len(self.dims)
+        spec, depth = self.variables[variable], len(self.dims)
         shape, flat = np.shape(points[0]) if depth else (), [np.ravel(indices) for indices in points]
-        values = np.full((len(flat[0]) if depth else 1, *layout.shape[depth:]), layout.fill, layout.dtype)
+        values = np.full((len(flat[0]) if depth else 1, *spec.shape[depth:]), spec.fill, spec.dtype)
         wanted = np.arange(len(values))
         if variable != "status":  # first, as it vouches for the data
             status = np.ravel(self.gather("status", points))
             wanted = np.flatnonzero(status != Status.PENDING if variable == "reason" else is_solved(status))
-        box = layout.chunks[:depth]
+        box = spec.chunks[:depth]
         for index, members in _by_chunk(flat, wanted, box, self.shape):
             chunk = self.read_chunk(variable, index)
             if chunk is not None:
                 values[members] = chunk[tuple(i[members] % size for i, size in zip(flat, box, strict=True))]
             elif variable != "status":
                 raise self.damage(self.chunk_key(variable, index), "is missing")
-        return values.reshape(shape + layout.shape[depth:])
+        return values.reshape(shape + spec.shape[depth:])
 
     def read(self, variable: str, selection: Mapping[str, ArrayLike | slice] | None = None) -> NDArray:
         """A variable at the indices given for some dimensions, and all of the rest; NaN if unsolved."""
-        layout, depth, selection = self.variables[variable], len(self.dims), selection or {}
+        spec, depth, selection = self.variables[variable], len(self.dims), selection or {}
         picks = [
             np.atleast_1d(np.arange(n)[selection.get(dim, slice(None))])  # type: ignore[index]
-            for dim, n in zip(layout.dims, layout.shape, strict=True)
+            for dim, n in zip(spec.dims, spec.shape, strict=True)
         ]
         values = self.gather(variable, np.meshgrid(*picks[:depth], indexing="ij"))
-        for axis, dim in enumerate(layout.dims[depth:], depth):
+        for axis, dim in enumerate(spec.dims[depth:], depth):
             values = values.take(picks[axis], axis) if dim in selection else values
         return values
 
@@ -160,14 +151,9 @@ class Generation:
         """The blocks that have, or must have, a `status`."""
         if self.complete or not self.dims:
             return list(self.blocks())
-        keys = (key.split("/") for key in (self.place / "status/c").files())
-        found = (
-            tuple(map(int, key))
-            for key in keys
-            if len(key) == len(self.dims) and all(map(str.isdecimal, key))
-        )
-        ends = chunking.counts(self.shape, self.block)
-        return sorted(index for index in found if all(i < end for i, end in zip(index, ends, strict=True)))
+        status = self.variables["status"]
+        found = (status.chunk_index("status", f"status/{key}") for key in (self.place / "status").files())
+        return sorted(index for index in found if index is not None)
 
     def region(self, index: Index) -> tuple[slice, ...]:
         """The design points of a block."""
@@ -189,18 +175,15 @@ class Generation:
 
     def reason_texts(self) -> dict[int, str]:
         """The text of every reason code."""
-        texts = {
-            int(code): text for code, text in json.loads(self.variables["reason"].attrs["texts"]).items()
-        }
-        for code in (self.place / TEXTS).list():
-            if code.isdecimal() and int(code) not in texts:
-                texts[int(code)] = ((self.place / TEXTS / code).read() or b"").decode(errors="replace")
+        texts, damaged = reasons.read(self)
+        if lost := set(damaged) - texts.keys():
+            raise self.damage(f"{reasons.FOLDER}/{min(lost)}", "fails its checksum")
         return texts
 
 
-def shown_attrs(layout: ArraySpec) -> dict[str, Any]:
+def shown_attrs(spec: ArraySpec) -> dict[str, Any]:
     """An array's attributes, without the one that xarray takes for itself."""
-    return {key: value for key, value in layout.attrs.items() if key != "coordinates"}
+    return {key: value for key, value in spec.attrs.items() if key != "coordinates"}
 
 
 def _by_chunk(

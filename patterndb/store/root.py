@@ -2,6 +2,7 @@
 
 import contextlib
 import os
+import re
 from collections.abc import Callable, Mapping
 from typing import Any, TypeVar
 
@@ -14,15 +15,27 @@ from patterndb.core.errors import (
     short_repr,
     suggest,
 )
-from patterndb.core.names import is_part, split_name
+from patterndb.core.names import check_portable, is_part, other_spelling, split_name
 from patterndb.store import writing
 from patterndb.store.dataset import StoredDataset
-from patterndb.store.lease import FOLDER, Lease
-from patterndb.store.path import StorePath
-from patterndb.store.pointer import POINTER, REPAIR, Pointer, generations, read_pointer
+from patterndb.store.generation import Generation
+from patterndb.store.integrity import ownership
+from patterndb.store.lease import Lease
+from patterndb.store.path import NoSpace, StorePath
+from patterndb.store.pointer import (
+    POINTER,
+    REPAIR,
+    NewerFormat,
+    Pointer,
+    generations,
+    is_own_pointer,
+    read_pointer,
+    refuse_foreign_pointer,
+)
 
 _Result = TypeVar("_Result")
 _ATTEMPTS = 5
+_STATUS_CHUNK = re.compile(r"c(\.[0-9]+)*")
 
 
 class DatabaseRoot:
@@ -37,7 +50,19 @@ class DatabaseRoot:
 
     def folder(self, name: str) -> StorePath:
         """Where a dataset's generations lie, and what is kept beside them."""
-        return self.place / "/".join(split_name(name))
+        folder = self.place / "/".join(split_name(name))
+        if stored := other_spelling(self.place, name):
+            raise InputError(
+                f"This disk takes {name} for {stored}. Write it that way, or choose another name."
+            )
+        return folder
+
+    def check_new(self, name: str) -> None:
+        """Refuse a name that cannot be given to a dataset here. Call it before anything is written."""
+        study, label = split_name(name)
+        check_portable(self.place, [study])
+        check_portable(self.place / study, [label])
+        refuse_foreign_pointer(self.folder(name))
 
     def folder_names(self) -> list[str]:
         """The name of every folder that could hold a dataset."""
@@ -53,19 +78,18 @@ class DatabaseRoot:
     def holds(self, name: str) -> bool:
         """Whether there is a dataset of this name, readable or not."""
         folder = self.folder(name)
-        data = (folder / POINTER).read()
-        return self.has_lost_pointer(name) if data is None else b'"live": null' not in data
-
-    def has_lost_pointer(self, name: str) -> bool:
-        """Whether a folder with no pointer holds results."""
-        folder = self.folder(name)
-        return any((folder / generation / "status/c").exists() for generation in generations(folder))
+        try:
+            pointer = read_pointer(folder, name)
+        except (DamagedStore, NewerFormat):
+            return True
+        return bool(pointer.live) if pointer else _holds_results(folder)
 
     def find(self, name: str) -> StoredDataset | None:
         """A dataset, or None if there is none of that name."""
-        stored = StoredDataset.find(self.folder(name), name)
-        if stored is None and self.has_lost_pointer(name) and not (self.folder(name) / POINTER).exists():
-            raise DamagedStore(f"{name} is damaged: {POINTER} is missing. {REPAIR}")
+        folder = self.folder(name)
+        stored = StoredDataset.find(folder, name)
+        if stored is None and _holds_results(folder) and not read_pointer(folder, name):
+            raise DamagedStore(f"{name} is damaged: {POINTER} is missing, or is another program's. {REPAIR}")
         return stored
 
     def open(self, name: str) -> StoredDataset:
@@ -111,19 +135,59 @@ class DatabaseRoot:
             if pointer := read_pointer(folder, name):
                 writing.clear_leftovers(folder, pointer)
                 if not pointer.live:
-                    (folder / POINTER).remove()
+                    ownership.remove_pointer(folder)
 
-    def remove(self, name: str) -> None:
-        """Delete a dataset and all that is kept beside it."""
-        if is_part(name) or not (self.holds(name) or generations(self.folder(name))):
+    def remove(self, name: str) -> list[str]:
+        """Delete a dataset and all that patterndb keeps beside it. It needs no free space.
+
+        Returns the paths of whatever else is in its folder. Those are left, with a warning.
+        """
+        if is_part(name) or not (self.holds(name) or _holds_generation(self.folder(name))):
             raise self.not_found(name)
         folder = self.folder(name)
-        with Lease(folder, name):
-            try:
-                read_pointer(folder, name)  # refuses a newer format
-            except DamagedStore:
-                (folder / POINTER).remove()
-            # An empty pointer first, so that an interrupted removal does not look like damage to repair.
-            writing.clear_leftovers(folder, Pointer().write(folder))
-            for entry in sorted(set(folder.list()) - {FOLDER}, key=lambda entry: entry == POINTER):
-                (folder / entry).remove()
+        if ownership.is_link(folder):
+            raise InputError(
+                f"{name} is a link to {os.path.realpath(folder.url)}, and nothing is deleted through a link. "
+                "Delete the link, or remove the dataset where it lies."
+            )
+        with Lease(folder, name, needs_space=False) as lease:
+            _refuse_newer(folder, name)
+            data = (folder / POINTER).read()
+            is_foreign = data is not None and not is_own_pointer(data, folder)
+            if not (is_foreign or ownership.is_link(folder / POINTER)):
+                _empty_pointer(folder)
+            ownership.remove_files(folder, ownership.partial_files(folder))
+            ownership.remove_sidecars(folder)
+            ownership.remove_generations(folder)
+            if not is_foreign:
+                ownership.remove_files(folder, [POINTER])
+            left = ownership.others(folder, lease.place)
+        ownership.warn_of(left)
+        return left
+
+
+def _holds_results(folder: StorePath) -> bool:
+    """Whether some generation has a written block, whatever the pointer says."""
+    return any(
+        _STATUS_CHUNK.fullmatch(file)
+        for generation in generations(folder)
+        for file in (folder / generation / "status").list()
+    )
+
+
+def _holds_generation(folder: StorePath) -> bool:
+    return any(ownership.is_generation(folder, generation) for generation in generations(folder))
+
+
+def _refuse_newer(folder: StorePath, name: str) -> None:
+    with contextlib.suppress(DamagedStore):
+        read_pointer(folder, name)
+    for generation in generations(folder):
+        with contextlib.suppress(DamagedStore, StoreReplaced):
+            Generation(folder, name, generation)
+
+
+def _empty_pointer(folder: StorePath) -> None:
+    """So that a removal that is cut short does not look like damage. A full disk must do without."""
+    with contextlib.suppress(NoSpace):
+        Pointer().write(folder)

@@ -57,9 +57,15 @@ def is_sound(key: str, data: bytes) -> bool:
     return (_stamp_and_body(key, data) if "/" in key else _record(key, data)) is not None
 
 
+def is_own_name(key: str) -> bool:
+    """Whether patterndb writes sidecars of this name."""
+    top, _, name = key.partition("/")
+    return key == CHECK or (top in FOLDERS and bool(_DIGEST_NAME.fullmatch(name)))
+
+
 def is_own(folder: StorePath, key: str) -> bool:
     """Whether patterndb wrote this file, be it sound or not. True where there is none."""
-    if "/" in key and _DIGEST_NAME.fullmatch(key.partition("/")[2]):
+    if "/" in key and is_own_name(key):
         return True
     data = (folder / key).read()
     if data is None:

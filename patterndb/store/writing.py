@@ -1,40 +1,40 @@
 """Writing a generation: its template first, then blocks, each with its `status` last."""
 
+import contextlib
 import dataclasses
-import io
 import json
 import math
-import re
-import zipfile
-import zlib
+import os
 from collections.abc import Iterator, Mapping
+from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from patterndb.core.errors import InputError
-from patterndb.pattern.status import is_solved
+from patterndb.core.errors import DamagedStore, InputError
+from patterndb.core.names import check_portable
+from patterndb.core.version import FORMAT_VERSION
+from patterndb.pattern.status import encode_reasons, is_solved
 from patterndb.pattern.template import DatasetTemplate
 from patterndb.pattern.variables import ANGLE_DIMS, variable_attrs
 from patterndb.store import chunking
 from patterndb.store.encoding import (
     CONSTANTS,
     COVERS,
+    MAX_CONSTANT_BYTES,
     METADATA,
     ArraySpec,
-    chunk_key,
     metadata_files,
     plain_attributes,
 )
-from patterndb.store.generation import TEXTS, Generation, Index
-from patterndb.store.path import PARTIAL, StorePath
+from patterndb.store.generation import Generation, Index
+from patterndb.store.integrity import metadata, ownership, reasons, spare
+from patterndb.store.path import StorePath
 from patterndb.store.pointer import Pointer, generations, new_token
 
-SPARE = ".spare"
-MAX_CONSTANT_BYTES = 2**28
 _MAX_TEXTS_IN_ATTRIBUTES = 1000
-_SPARE_KEY = re.compile(r"(\w[\w+-]*/)?(zarr\.json|c(/0)*)")
+_SYNC_THREADS = 8  # a disk commits what waits at one time together
 
 #: A result's dimensions after those of the design (its own, then the angles), its type and its attributes.
 Result = tuple[tuple[str, ...], Any, Mapping[str, Any]]
@@ -68,36 +68,64 @@ def result_layouts(
 
 
 def create_generation(
-    folder: StorePath, name: str, template: DatasetTemplate, variables: Mapping[str, ArraySpec]
+    folder: StorePath,
+    name: str,
+    template: DatasetTemplate,
+    variables: Mapping[str, ArraySpec],
+    built: bool = True,
 ) -> Generation:
-    """A new generation that holds `template`, with every point pending."""
+    """A new generation that holds `template`, with every point pending. It is on the disk on return.
+
+    `built` is false for data that no build may take for its own.
+    """
     given = template.data | template.coords
     arrays = {key: _constant(key, array.values) for key, array in given.items()}
-    layouts = dict(variables) | {
+    specs = dict(variables) | {
         key: ArraySpec(given[key].dims, a.shape, a.shape, a.dtype, plain_attributes(given[key].attrs))
         for key, a in arrays.items()
     }
     labels = {key: set(array.dims) for key, array in template.coords.items() if array.dims != (key,)}
-    for key in set(layouts) - set(template.coords):
-        own = " ".join(sorted(label for label, dims in labels.items() if dims <= set(layouts[key].dims)))
-        layouts[key] = _with_attrs(layouts[key], {"coordinates": own} if own else {})
+    for key in set(specs) - set(template.coords):
+        own = " ".join(sorted(label for label, dims in labels.items() if dims <= set(specs[key].dims)))
+        specs[key] = _with_attrs(specs[key], {"coordinates": own} if own else {})
     covered = [key for key in variables if key not in ("status", "reason")]
-    layouts["status"] = _with_attrs(
-        layouts["status"], {COVERS: json.dumps(covered), CONSTANTS: json.dumps(list(arrays))}
+    specs["status"] = _with_attrs(
+        specs["status"], {COVERS: json.dumps(covered), CONSTANTS: json.dumps(list(arrays))}
     )
-    files = {chunk_key(key, [0] * array.ndim): layouts[key].encode(array) for key, array in arrays.items()}
-    files |= metadata_files(plain_attributes({**template.attrs, "name": name}), layouts)
     number = max((int(old.partition("-")[0]) for old in generations(folder)), default=0) + 1
     generation = f"{number}-{new_token()}.zarr"
-    # The spare can restore the rest after a power cut, so it alone waits for the disk.
-    write_spare(folder / f"{generation}{SPARE}", files)
+    check_portable(folder / generation, specs)
+    attrs = plain_attributes({**template.attrs, "name": name, "format_version": FORMAT_VERSION})
+    files = {specs[key].chunk_key(key): specs[key].encode(array) for key, array in arrays.items()}
+    files |= metadata_files(attrs, specs)
+    files[METADATA] = metadata.sealed(json.loads(files[METADATA]), generation, built)
+    spare.write(folder, generation, files)  # first: it shows whose the rest is
     for key, data in files.items():
         (folder / generation / key).write(data)
+    sync(folder / generation)
     return Generation(folder, name, generation)
 
 
-def _with_attrs(layout: ArraySpec, attrs: Mapping[str, Any]) -> ArraySpec:
-    return dataclasses.replace(layout, attrs={**layout.attrs, **attrs})
+def sync(place: StorePath) -> None:
+    """Wait until all of a generation is on the disk, as it must be before a pointer vouches for it."""
+    if not place.is_local:
+        return
+    keys = list(place.files())
+    folders = {key[:end] for key in keys for end, letter in enumerate(key) if letter == "/"}
+    dataset = place.parent
+    above = [place, dataset, dataset.parent, dataset.parent.parent]
+    paths = [place / key for key in (*keys, *folders)] + above
+
+    def sync_share(first: int) -> None:
+        for path in paths[first::_SYNC_THREADS]:
+            path.sync()
+
+    with ThreadPoolExecutor(_SYNC_THREADS) as pool:
+        list(pool.map(sync_share, range(_SYNC_THREADS)))
+
+
+def _with_attrs(spec: ArraySpec, attrs: Mapping[str, Any]) -> ArraySpec:
+    return dataclasses.replace(spec, attrs={**spec.attrs, **attrs})
 
 
 def _constant(name: str, values: Any) -> NDArray:
@@ -112,38 +140,15 @@ def _constant(name: str, values: Any) -> NDArray:
     return (array if array.dtype.kind == "T" else array.astype(str)).astype(object)
 
 
-def write_spare(place: StorePath, files: Mapping[str, bytes]) -> None:
-    """Keep a copy of the files that no build could make again."""
-    buffer = io.BytesIO()
-    with zipfile.ZipFile(buffer, "w") as archive:
-        for key, data in files.items():
-            archive.writestr(zipfile.ZipInfo(key), data, zipfile.ZIP_DEFLATED, 1)
-    place.write(buffer.getvalue(), durable=True)
-
-
-def read_spare(place: StorePath) -> dict[str, bytes] | None:
-    """The files in a spare copy, or None if it is missing or damaged."""
-    try:
-        with zipfile.ZipFile(io.BytesIO(place.read() or b"")) as archive:
-            entries = archive.infolist()
-            if all(
-                _SPARE_KEY.fullmatch(e.filename) and e.file_size <= 2 * MAX_CONSTANT_BYTES for e in entries
-            ):
-                return {entry.filename: archive.read(entry) for entry in entries} or None
-    except (zipfile.BadZipFile, zlib.error, OSError, ValueError, EOFError, RuntimeError):
-        pass
-    return None
-
-
 def chunks_of_block(
     generation: Generation, name: str, index: Index
 ) -> Iterator[tuple[Index, tuple[slice, ...]]]:
     """Each chunk of a variable in a block: its index in the array, and its design points within the block."""
-    layout, origin = generation.variables[name], generation.region(index)
-    shape, box = [part.stop - part.start for part in origin], layout.chunks[: len(origin)]
+    spec, origin = generation.variables[name], generation.region(index)
+    shape, box = [part.stop - part.start for part in origin], spec.chunks[: len(origin)]
     for within in np.ndindex(chunking.counts(shape, box)):
         place = [part.start // size + i for part, size, i in zip(origin, box, within, strict=True)]
-        yield (*place, *[0] * (len(layout.dims) - len(origin))), chunking.region(within, box, shape)
+        yield (*place, *[0] * (len(spec.dims) - len(origin))), chunking.region(within, box, shape)
 
 
 def read_block(generation: Generation, index: Index) -> dict[str, NDArray]:
@@ -161,50 +166,70 @@ def write_block(
 ) -> None:
     """Write a block's chunks that hold `changed` points (by default the solved), then its `status`."""
     changed = np.asarray(is_solved(arrays["status"]) if changed is None else changed)
-    for name, layout in generation.variables.items():
+    durable = durable or generation.complete  # its pointer vouches for every block
+    for name, spec in generation.variables.items():
         for place, part in chunks_of_block(generation, name, index):
             if name in ("status", "reason") or changed[part].any():
                 (generation.place / generation.chunk_key(name, place)).write(
-                    layout.encode(np.asarray(arrays[name][part])), durable
+                    spec.encode(np.asarray(arrays[name][part])), durable
                 )
 
 
 def write_texts(generation: Generation, texts: Mapping[int, str]) -> None:
     """Keep reasons' texts, one file a code, so that writers need not agree. They go before their blocks."""
     for code, text in texts.items():
-        if not (place := generation.place / TEXTS / str(code)).exists():
-            place.write(text.encode(errors="replace"))
+        if not (file := generation.place / reasons.FOLDER / str(code)).exists():
+            file.write(reasons.file_content(generation, code, text), durable=True)
 
 
 def publish_texts(generation: Generation, texts: Mapping[int, str]) -> None:
     """Put reasons' texts among the attributes of `reason`, where any Zarr reader sees them."""
-    encoded = json.dumps({str(code): texts[code] for code in sorted(texts)[:_MAX_TEXTS_IN_ATTRIBUTES]})
-    if encoded == generation.variables["reason"].attrs["texts"]:
-        return
-    for key in (f"reason/{METADATA}", METADATA):
-        content = json.loads((generation.place / key).read() or b"")
-        listed = (content.get("consolidated_metadata") or {}).get("metadata", {})
-        (listed.get("reason", {"attributes": {}}) if key == METADATA else content)["attributes"]["texts"] = (
-            encoded
-        )
-        (generation.place / key).write(json.dumps(content, indent=2).encode(), durable=True)
+    encoded = encode_reasons({code: texts[code] for code in sorted(texts)[:_MAX_TEXTS_IN_ATTRIBUTES]})
+    checked = Generation(generation.folder, generation.name, generation.generation).metadata
+    checked.arrays["reason"]["attributes"]["texts"] = encoded
+    (generation.place / "reason" / METADATA).write(checked.array_file("reason"), durable=True)
+    group = json.loads(checked.data)
+    if "reason" in metadata.listed(group):
+        metadata.listed(group)["reason"] = checked.arrays["reason"]
+        data = json.dumps(group, indent=2).encode()
+        if generation.format > 1:
+            data = metadata.sealed(group, generation.generation, checked.built)
+        (generation.place / METADATA).write(data, durable=True)
     generation.variables["reason"].attrs["texts"] = encoded
 
 
 def clear_leftovers(folder: StorePath, pointer: Pointer) -> None:
-    """Delete the generations that the pointer does not name. Only the holder of the lease may."""
-    kept = (pointer.live, pointer.next)
-    for old in generations(folder):
-        if old not in kept:
-            (folder / old / METADATA).remove()  # first: this tells its readers that it is gone
-            (folder / old).remove()
-    for name in folder.list():
-        if name.endswith(SPARE) and name.removesuffix(SPARE) not in kept:
-            (folder / name).remove()
+    """Delete what earlier writers left: generations that the pointer does not name, and half-written files.
+
+    Only the holder of the lease may, and it does when it takes over.
+    """
+    left = ownership.remove_generations(folder, kept=(pointer.live, pointer.next))
+    ownership.remove_files(folder, ownership.partial_files(folder))
+    unfinished = [pointer.next] if pointer.complete else [pointer.next, pointer.live]
+    for generation in filter(None, unfinished):
+        if folder.is_local:
+            with contextlib.suppress(DamagedStore):  # whoever reads it says so
+                _forget_lost_blocks(Generation(folder, "", generation))
+    ownership.warn_of(left)
 
 
 def clear_partial_files(place: StorePath) -> None:
-    """Delete the half-written files that a killed writer left."""
-    for key in place.files() if place.is_local else ():
-        if key.endswith(PARTIAL):
-            (place / key).remove()
+    """Delete the half-written files in the dataset of the generation at `place`; `clear_leftovers` does."""
+    ownership.remove_files(place.parent, ownership.partial_files(place.parent))
+
+
+def _forget_lost_blocks(generation: Generation) -> None:
+    """Make the blocks pending of which a power cut has left an empty file."""
+    for name, spec in generation.variables.items():
+        for key in (f"{name}/{file}" for file in (generation.place / name).files()):
+            index = spec.chunk_index(name, key)
+            if index is not None and _is_empty(generation.place / key):
+                corner = zip(index, spec.chunks, generation.block, strict=False)
+                block = [i * size // block_size for i, size, block_size in corner]
+                ownership.remove_files(generation.place, [generation.chunk_key("status", block), key])
+
+
+def _is_empty(file: StorePath) -> bool:
+    with contextlib.suppress(OSError):
+        return os.path.getsize(file.url) == 0
+    return False

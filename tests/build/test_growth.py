@@ -135,9 +135,9 @@ def test_a_study_refined_while_a_build_waits_its_turn_gets_the_right_numbers(lab
 def test_an_added_part_of_a_study_is_never_taken_for_the_whole(lab):
     lab.build()
     lab.db.add(lab.db[NAME].isel(a=[1, 2]), NAME, overwrite=True)
-    (lab.place / NAME / "current.json").unlink()  # and with it, the note that it was added
+    (lab.place / NAME / "current.json").unlink()
     lab.db.verify(repair=True)
-    with pytest.raises(patterndb.InputError, match="other points"):
+    with pytest.raises(patterndb.InputError, match="added or imported"):
         lab.build()
 
 

@@ -104,7 +104,7 @@ def test_a_database_on_s3_is_built_grown_searched_looked_up_and_repaired(lab, bu
         [sys.executable, "-m", "patterndb", "list", "--db", place], capture_output=True, text=True
     )
     assert (NAME in listed.stdout, listed.stderr) == (True, "")
-    bucket.rm(bucket.find(db.location(NAME) + "/e_theta/c")[0])
+    bucket.rm(bucket.find(db.location(NAME) + "/e_theta")[0])
     [problem] = db.verify(repair=True)
     assert db.build(lab.recipe(a=(0.01, 0.015, 0.02, 0.03))).solved == problem.points
     assert_right(db[NAME])

@@ -235,7 +235,7 @@ def test_a_damaged_dataset_is_reported_and_the_others_still_open(tmp_path):
     db = patterndb.Database(tmp_path)
     for name in ("a/good", "b/bad"):
         db.add(studies.measured(), name)
-    for chunk in (path for path in tmp_path.glob("b/bad/*.zarr/e_theta/c/**/*") if path.is_file()):
+    for chunk in (path for path in tmp_path.glob("b/bad/*.zarr/e_theta/c.*") if path.is_file()):
         chunk.write_bytes(b"noise")
     assert "damaged" in text_of(opened(db, dataset="b/bad"))
     assert "good" in curves(opened(db, dataset="a/good").page.cuts.cartesian[0])

@@ -63,7 +63,7 @@ def test_threads_get_right_answers_from_a_cache_that_is_too_small(table_of, monk
 )
 def test_damage_raises_even_when_nan_is_asked_for(table_of, db, variable, harm):
     table = table_of(gentle, x=X, **ANGLES)
-    harm(min(path for path in (Path(db.location(table.name)) / variable / "c").rglob("*") if path.is_file()))
+    harm(min((Path(db.location(table.name)) / variable).glob("c.*")))
     with pytest.raises(DamagedStore, match="verify"):
         table(x=0.1, outside="nan")
     with pytest.raises(DamagedStore):

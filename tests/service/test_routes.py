@@ -189,14 +189,14 @@ def test_only_the_files_of_a_store_are_served_and_a_lost_one_is_an_error(tmp_pat
     (store / "notes.txt").write_text("private")
     (store / "e_phi/zarr.json").unlink()
     (store / "e_phi/zarr.json").symlink_to(tmp_path / "notes.txt")
-    lost = "e_theta/c/0/0/0/0/0"
+    lost = "e_theta/c.0.0.0.0.0"
     (store / lost).unlink()
     with running(create_app(db, dashboard=False)) as client:
         for key in (
             "notes.txt",
             "e_phi/zarr.json",
             "..%2F..%2F..%2F..%2Fnotes.txt",
-            "e_phi/c/9/9/9/9/9",
+            "e_phi/c.9.9.9.9.9",
             "e_phi/c",
         ):
             assert client.get(f"/zarr/guide/hfk/{key}").status_code == 404

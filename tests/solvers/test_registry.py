@@ -64,7 +64,7 @@ def test_layout_units_and_scaling(model, method, capfd):
     assert set(ds.data_vars) - {"valid"} == {*solver.outputs, "status", "reason"}
     assert ds.status in (1, 4)
     assert bool(patterndb.reasons(ds).item()) == (ds.status == 4)
-    assert (ds.model, ds.method, ds.solver_version, ds.format_version) == (model, method, solver.version, 1)
+    assert (ds.model, ds.method, ds.solver_version, ds.format_version) == (model, method, solver.version, 2)
     assert ds.quantity in QUANTITIES
     assert ds.validity
     for parameter in solver.model.parameters:

@@ -45,7 +45,7 @@ def test_a_change_cut_short_at_any_write_loses_and_mixes_nothing(tmp_path, kind)
     build(other, NEW)
     old, new = db[NAME].compute(), other[NAME].compute()
     if kind == "repair":
-        next(tmp_path.glob("db/guide/hfk/*.zarr/e_phi/c/*/*/*/*/*")).write_bytes(b"spoilt")
+        next(tmp_path.glob("db/guide/hfk/*.zarr/e_phi/c.*")).write_bytes(b"spoilt")
     changes = {
         "grow": lambda: build(db, NEW),
         "add": lambda: db.add(new, NAME, overwrite=True),

@@ -42,8 +42,7 @@ def truncate(path):
 
 
 def last_file(db, key):
-    path = Path(db.location(NAME)) / key
-    return path if path.is_file() else max(file for file in path.rglob("*") if file.is_file())
+    return max(Path(db.location(NAME)).glob(f"{key}*"))
 
 
 HARMS = pytest.mark.parametrize("harm", [flip, truncate, Path.unlink, lambda path: path.write_bytes(b"")])

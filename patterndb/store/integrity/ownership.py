@@ -1,0 +1,180 @@
+"""Deleting in a dataset's folder. All of it is done here, and only to what can be shown to be patterndb's.
+
+A generation's files are those that its metadata calls for. The pointer and the sidecars are known by their
+content, and a half-written file by the name of the file that it was to become. No link is followed.
+"""
+
+import contextlib
+import os
+import re
+import warnings
+from collections.abc import Callable, Iterable, Sequence
+
+from patterndb.store import lease, sidecars
+from patterndb.store.encoding import METADATA
+from patterndb.store.integrity import metadata, reasons, seal, spare
+from patterndb.store.path import PARTIAL, StorePath
+from patterndb.store.pointer import GENERATION, POINTER, is_own_pointer
+
+_PARTIAL = re.compile(rf"(.+)\.[0-9a-f]{{8}}{re.escape(PARTIAL)}")
+_SPARE = re.compile(GENERATION.pattern + re.escape(spare.SUFFIX))
+_MAX_NAMED = 5
+
+
+def remove_generations(folder: StorePath, kept: Sequence[str | None] = ()) -> list[str]:
+    """Delete all generations but the `kept`. Returns the paths of what was in them, and is left."""
+    stems = {name.removesuffix(spare.SUFFIX) for name in folder.list()}
+    unwanted = sorted(stem for stem in stems if GENERATION.fullmatch(stem) and stem not in kept)
+    return [path for generation in unwanted for path in _remove_generation(folder, generation)]
+
+
+def is_generation(folder: StorePath, generation: str) -> bool:
+    """Whether a folder with a generation's name holds one."""
+    return _own_keys(folder, generation) is not None
+
+
+def partial_files(folder: StorePath) -> list[str]:
+    """The half-written files that killed writers left in a dataset's folder. S3 has none."""
+    if not folder.is_local:
+        return []
+    found = []
+    tests: dict[str, Callable[[str], bool] | None] = {}
+    for path in entries(folder):
+        if not (path.endswith(PARTIAL) and (match := _PARTIAL.fullmatch(path))):
+            continue
+        top, _, key = match[1].partition("/")
+        if GENERATION.fullmatch(top):
+            if top not in tests:
+                tests[top] = _own_keys(folder, top)
+            is_own = tests[top]
+            if is_own and is_own(key):
+                found.append(path)
+        elif match[1] == POINTER or _SPARE.fullmatch(match[1]) or sidecars.is_own_name(match[1]):
+            found.append(path)
+    return found
+
+
+def sidecar_keys(folder: StorePath) -> list[str]:
+    """The sidecars that patterndb wrote, sound or not."""
+    keys = [sidecars.CHECK] if (folder / sidecars.CHECK).exists() else []
+    for name in sidecars.FOLDERS:
+        keys += [f"{name}/{file}" for file in (folder / name).list() if not file.endswith(PARTIAL)]
+    return [key for key in keys if _is_plain_file(folder, key) and sidecars.is_own(folder, key)]
+
+
+def remove_sidecars(folder: StorePath) -> None:
+    """Delete what patterndb keeps beside a dataset."""
+    remove_files(folder, sidecar_keys(folder))
+    for name in sidecars.FOLDERS:
+        if not is_link(folder / name):
+            (folder / name).remove_if_empty()
+
+
+def remove_pointer(folder: StorePath) -> None:
+    """Delete the pointer, unless the file is another program's."""
+    if (data := (folder / POINTER).read()) is not None and is_own_pointer(data, folder):
+        remove_files(folder, [POINTER])
+
+
+def remove_files(folder: StorePath, keys: Iterable[str]) -> None:
+    """Delete files that are known to be patterndb's, but for those that are links or lie behind one."""
+    for key in keys:
+        if _is_plain_file(folder, key):
+            (folder / key).remove()
+
+
+def others(folder: StorePath, held: StorePath) -> list[str]:
+    """The paths of all that is in an emptied dataset's folder, but for the lease that is `held`."""
+    own = (held.url, (folder / f"{lease.FOLDER}/").url)
+    return [url for path in entries(folder) if (url := (folder / path).url) not in own]
+
+
+def warn_of(left: Sequence[str]) -> None:
+    """Say what was not deleted, if anything."""
+    if left:
+        more = f" and {len(left) - _MAX_NAMED:,} more" if len(left) > _MAX_NAMED else ""
+        named = ", ".join(left[:_MAX_NAMED])
+        warnings.warn(f"Left in place, as not known to be patterndb's own: {named}{more}.", stacklevel=3)
+
+
+def is_link(path: StorePath) -> bool:
+    """Whether a path is a symbolic link, or a junction on Windows."""
+    if path.is_local:
+        with contextlib.suppress(OSError, ValueError):
+            return bool(os.readlink(path.url))
+    return False
+
+
+def entries(folder: StorePath) -> list[str]:
+    """The relative paths of the files and links below a folder, and of its empty folders, ending in `/`."""
+    if not folder.is_local:
+        return sorted(folder.files())
+    found, waiting = [], [""]
+    while waiting:
+        prefix = waiting.pop()
+        try:
+            inside = list(os.scandir(f"{folder.url}/{prefix}"))
+        except FileNotFoundError:
+            continue
+        except OSError:  # what cannot be seen is not deleted
+            found.append(f"{prefix}...")
+            continue
+        if prefix and not inside:
+            found.append(prefix)
+        for entry in inside:
+            if entry.is_dir(follow_symlinks=False) and not is_link(StorePath(entry.path)):
+                waiting.append(f"{prefix}{entry.name}/")
+            else:
+                found.append(prefix + entry.name)
+    return sorted(found)
+
+
+def _is_plain_file(folder: StorePath, key: str) -> bool:
+    if not folder.is_local:
+        return True
+    parts = key.split("/")
+    linked = any(is_link(folder / "/".join(parts[: i + 1])) for i in range(len(parts)))
+    return not linked and os.path.isfile((folder / key).url)
+
+
+def _own_keys(folder: StorePath, generation: str) -> Callable[[str], bool] | None:
+    """A test for the keys of a generation's files and folders; None if nothing shows it to be one."""
+    place = folder / generation
+    sources = (
+        lambda: metadata.listed(seal.parsed((spare.read(folder, generation, True) or {}).get(METADATA))),
+        lambda: {"status": seal.parsed((place / "status" / METADATA).read())},
+        lambda: metadata.listed(seal.parsed((place / METADATA).read())),
+    )
+    for source in sources:
+        if names := metadata.array_names(source().get("status") or {}):
+            arrays = "|".join(map(re.escape, names))
+            keys = rf"zarr\.json|({arrays})/(zarr\.json|c([./][0-9]+)*/?)?|{reasons.FOLDER}/[0-9]*"
+            own = re.compile(rf"({keys})(\.[0-9a-f]{{8}}{re.escape(PARTIAL)})?")
+            return lambda key: bool(own.fullmatch(key))
+    return None
+
+
+def _remove_generation(folder: StorePath, generation: str) -> list[str]:
+    place, is_own = folder / generation, _own_keys(folder, generation)
+    if is_own is None:
+        return []
+    if is_link(place):
+        left = [place.url]
+    else:
+        found = entries(place)
+        foreign = {key for key in found if not is_own(key) or is_link(place / key)}
+        left = [(place / key).url for key in sorted(foreign)]
+        remove_files(place, [METADATA])  # first: this tells its readers that it is gone
+        if foreign:
+            _remove_among_others(place, [key for key in found if key not in foreign])
+        else:
+            place.remove()
+    remove_files(folder, [generation + spare.SUFFIX])  # last: it shows whose the rest is
+    return left
+
+
+def _remove_among_others(place: StorePath, keys: list[str]) -> None:
+    remove_files(place, keys)
+    folders = {key[:end] for key in keys for end, letter in enumerate(key) if letter == "/"}
+    for name in sorted(folders, reverse=True):
+        (place / name).remove_if_empty()
