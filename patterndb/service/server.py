@@ -109,8 +109,10 @@ def _bound(host: str, port: int) -> socket.socket:
     # asyncio turns off Nagle's delay, 40 ms an answer, only where the protocol is named.
     listener = socket.socket(socket.AF_INET6 if ":" in host else socket.AF_INET, proto=socket.IPPROTO_TCP)
     try:
-        listener.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
+        # On Windows, SO_REUSEADDR would let a second server take a port that is in use.
+        listener.setsockopt(socket.SOL_SOCKET, getattr(socket, "SO_EXCLUSIVEADDRUSE", socket.SO_REUSEADDR), 1)
         listener.bind((host, port))
+        listener.listen()  # at once: until then, Linux lets another server bind the same port
     except (OSError, TypeError) as error:
         listener.close()
         is_port = getattr(error, "errno", 0) in (errno.EADDRINUSE, errno.EACCES)
