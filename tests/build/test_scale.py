@@ -10,6 +10,7 @@ import xarray as xr
 
 import patterndb
 from tests.build.lab import NAME, assert_right
+from tests.store.s3_mock import bucket as bucket
 
 LONG = {"a": {"start": 0.01, "stop": 0.05, "num": 41}, "frequency": [1e9, 2e9, 3e9]}
 GUIDE = {
@@ -65,29 +66,6 @@ def test_an_active_client_is_used_for_builds_and_sweeps(lab, cluster):
         assert lab.db.build(GUIDE).solved == 8
         xr.testing.assert_allclose(lab.db["guide/mom"], patterndb.sweep(GUIDE), atol=1e-6)
         assert_right(patterndb.sweep(lab.recipe()))
-
-
-@pytest.fixture
-def bucket(monkeypatch):
-    import s3fs
-    from moto.server import ThreadedMotoServer
-
-    server = ThreadedMotoServer("127.0.0.1", 0, verbose=False)
-    server.start()
-    monkeypatch.setenv("AWS_ENDPOINT_URL", f"http://127.0.0.1:{server.get_host_and_port()[1]}")
-    for name, value in {
-        "ACCESS_KEY_ID": "dummy",
-        "SECRET_ACCESS_KEY": "dummy",
-        "DEFAULT_REGION": "eu-west-1",
-    }.items():
-        monkeypatch.setenv(f"AWS_{name}", value)
-    filesystem = s3fs.S3FileSystem(skip_instance_cache=True, use_listings_cache=False)
-    filesystem.call_s3(
-        "create_bucket", Bucket="antennas", CreateBucketConfiguration={"LocationConstraint": "eu-west-1"}
-    )
-    yield filesystem
-    filesystem.rm("antennas", recursive=True)
-    server.stop()
 
 
 @pytest.mark.slow
