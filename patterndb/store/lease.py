@@ -5,7 +5,8 @@ the other. A lease from this machine is alive while its process is; one from els
 
 A lease is `writers/<token>.json`. Where a full disk has no room for that, it is an empty file whose name
 says the same, `<token>-<machine>-<folder>-<pid>-<start>.lease`: in `writers/`, or beside it if that folder
-cannot be made. No other file is read or deleted here.
+cannot be made. A build's workers keep a permit and staged files in `writers/` too (see `blocks.py`).
+No other file is read or deleted here.
 """
 
 import contextlib
@@ -33,6 +34,9 @@ SILENT_SECONDS = 20.0
 EMPTY_LEASE = re.compile(r"[0-9a-f]{8}-([0-9a-f]{8})-([0-9a-f]{8})-(\d+)-(\d+)\.lease")
 _LEASE = re.compile(r"[0-9a-f]{8}\.json")
 _HALF_WRITTEN = re.compile(rf"{_LEASE.pattern}\.[0-9a-f]{{8}}{re.escape(PARTIAL)}")
+PERMIT, STAGED = ".permit", ".staged"
+_PERMIT = re.compile(rf"[0-9a-f]{{8}}{re.escape(PERMIT)}")
+_STAGED = re.compile(rf"b[\d-]*\.[0-9a-f]{{8}}\.\d+{re.escape(STAGED)}")
 _CLOCK_DIFFERENCE = 300.0  # seconds by which two machines' clocks may disagree
 
 
@@ -212,11 +216,18 @@ class Lease:
         return now not in (None, lease)
 
     def _remove_leftovers(self) -> None:
-        """Delete the leases that a kill left half written, or a power cut left empty."""
+        """Stop earlier builds' workers, and delete leases that a kill or a power cut left unreadable."""
+        end_permits(self.folder / FOLDER)
         for name in (self.folder / FOLDER).list():
             file = self.folder / FOLDER / name
             if _HALF_WRITTEN.fullmatch(name) or (_LEASE.fullmatch(name) and file.read() == b""):
                 file.remove()
+
+
+def end_permits(writers: StorePath) -> None:
+    """Make sure that no worker saves anything more. Only the holder of the lease may."""
+    for kind in (_PERMIT, _STAGED):  # in this order, and each from a fresh listing
+        writers.remove_files(filter(kind.fullmatch, writers.list()))
 
 
 def check_held(lease: StorePath, name: str) -> None:

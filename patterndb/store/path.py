@@ -7,7 +7,7 @@ import secrets
 import shutil
 import time
 import urllib.parse
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from typing import Any
 
 from patterndb.core.errors import InputError, PatternDBError, StoreError, require
@@ -219,7 +219,8 @@ class StorePath:
         """Delete the file, or the folder and all in it. It need not exist."""
         with self._doing("remove"):
             if not self.is_local:
-                s3.remove(self.filesystem, self.url)
+                below = [f"{self.url}/{path}" for path, _ in s3.below(self.filesystem, self.url)]
+                s3.remove_objects(self.filesystem, [*below, self.url])
                 return
             while os.path.isdir(self.url) and not os.path.islink(self.url):
                 with contextlib.suppress(FileNotFoundError):  # another program took a file away first
@@ -227,6 +228,15 @@ class StorePath:
                     return
             with contextlib.suppress(FileNotFoundError):
                 retry_denied(lambda: os.unlink(self.url))
+
+    def remove_files(self, names: Iterable[str]) -> None:
+        """Delete these files of the folder, on S3 in one request. They need not exist."""
+        if self.is_local:
+            for name in names:
+                (self / name).remove()
+            return
+        with self._doing("remove"):
+            s3.remove_objects(self.filesystem, [(self / name).url for name in names])
 
     def remove_if_empty(self) -> None:
         if self.is_local:

@@ -86,16 +86,13 @@ def copy(filesystem: Any, source: str, target: str) -> bool:
     return True
 
 
-def remove(filesystem: Any, url: str) -> None:
-    """Delete an object and all below it."""
-    bucket, key = _address(filesystem, url).values()
-    keys = [f"{key}/{path}" if key else path for path, _ in below(filesystem, url)]
-    if key:
-        keys.append(key)
-    for start in range(0, len(keys), _KEYS_A_DELETION):
-        objects = [{"Key": name} for name in keys[start : start + _KEYS_A_DELETION]]
+def remove_objects(filesystem: Any, urls: list[str]) -> None:
+    """Delete objects of one bucket. They need not exist."""
+    addresses = [address for url in urls if (address := _address(filesystem, url))["Key"]]
+    for start in range(0, len(addresses), _KEYS_A_DELETION):
+        objects = [{"Key": address["Key"]} for address in addresses[start : start + _KEYS_A_DELETION]]
         answer = filesystem.call_s3(
-            "delete_objects", Bucket=bucket, Delete={"Objects": objects, "Quiet": True}
+            "delete_objects", Bucket=addresses[0]["Bucket"], Delete={"Objects": objects, "Quiet": True}
         )
         if refused := answer.get("Errors"):
             raise OSError(f"{refused[0].get('Message')} ({refused[0].get('Key')})")

@@ -26,6 +26,7 @@ from patterndb.build.workers import child
 child.main()
 """
 START_SECONDS = 600.0
+_ENDING_SIGNALS = {getattr(signal, f"SIG{name}", None) for name in ("TERM", "KILL", "HUP", "INT")}
 
 
 class Child:
@@ -37,7 +38,9 @@ class Child:
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
             env={**os.environ, **{f"{library}_NUM_THREADS": "1" for library in _THREAD_COUNTS}},
-            start_new_session=True,  # Ctrl-C is for the parent, which saves what is solved
+            # Ctrl-C is for the parent, which saves what is solved.
+            start_new_session=True,
+            creationflags=getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0),
         )
         self.deadline, self.expired = time.monotonic() + START_SECONDS, False
         self._lock = threading.Lock()
@@ -68,11 +71,25 @@ class Child:
 
     def receive(self) -> Any:
         """Its next message, or None if it has ended."""
+        if os.name != "nt" or threading.current_thread() is not threading.main_thread():
+            return self._read()
+        messages: queue.SimpleQueue[Any] = queue.SimpleQueue()
+        threading.Thread(target=lambda: messages.put(self._read()), daemon=True).start()
+        while True:  # on Windows, Ctrl-C interrupts neither a read nor a wait
+            with contextlib.suppress(queue.Empty):
+                return messages.get(timeout=0.1)
+
+    def _read(self) -> Any:
         assert self.process.stdout
         try:
             return pickle.load(self.process.stdout)
-        except (EOFError, pickle.UnpicklingError):
+        except Exception:  # the pipe has ended, perhaps within a message
             return None
+
+    @property
+    def was_ended(self) -> bool:
+        """Whether it was told to end, other than by the watchdog. A crash is another signal."""
+        return not self.expired and -(self.process.returncode or 0) in _ENDING_SIGNALS
 
     def kill(self) -> None:
         if self.process.poll() is None:
@@ -102,17 +119,18 @@ def main() -> None:
         except OSError:
             _leave()
 
+    from patterndb.build.workers.versions import OtherVersion
     from patterndb.pattern.variables import FIELD_NAMES, VARIABLES
     from patterndb.solvers.calling import Task, evaluate
 
     try:
-        serialized, options, angles = pickle.load(requests)
+        solver, options, angles = pickle.load(requests)
         # The parent now waits, so the buffer is empty. Programs that a solver runs must get no input.
         requests = os.fdopen(os.dup(0), "rb")
         os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
-        task = Task(serialized.open(), options, angles)
+        task = Task(solver.open(), options, angles)
     except Exception as error:
-        answer(f"{type(error).__name__}: {error}")
+        answer(error if isinstance(error, OtherVersion) else f"{type(error).__name__}: {error}")
         return
     work: queue.SimpleQueue[Any] = queue.SimpleQueue()
     threading.Thread(target=_listen, args=(requests, work), daemon=True).start()

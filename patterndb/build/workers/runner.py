@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from patterndb.build.workers.child import START_SECONDS, Child
+from patterndb.build.workers.versions import OtherVersion, SentSolver, release
 from patterndb.core.errors import InputError, PatternDBError
 from patterndb.core.units import format_duration
 from patterndb.solvers import plugins
@@ -33,33 +34,34 @@ class Runner:
 
     def __init__(self, task: Task, isolated: bool, time_limit: float | None = None) -> None:
         self._task: Task | None = task
-        self._serialized = plugins.pack(task.solver) if isolated else None
-        if isolated and self._serialized is None:
+        self._sent = _packed(task) if isolated else None
+        if isolated and self._sent is None:
             warnings.warn(
                 f"{task.solver.name} holds something that cannot be sent to another process, so it runs in "
                 "this one, with no time limit. Put it in a file, and list that under `plugins`.",
                 stacklevel=2,
             )
-        self._start(task.options, task.angles, self._serialized is not None, time_limit)
+        self._start(task.options, task.angles, self._sent is not None, time_limit)
 
     def _start(self, options: Any, angles: Any, isolated: bool, time_limit: float | None) -> None:
         self._settings = options, angles, isolated, time_limit
         self._stopped = threading.Event()
-        self._pool = SolverProcessPool((self._serialized, options, angles), time_limit) if isolated else None
-        if self._pool:
+        self._pool = None
+        if isolated:
+            self._pool = SolverProcessPool((self._sent, options, angles), time_limit, self._task is None)
             weakref.finalize(self, self._pool.close)
 
     def __getstate__(self) -> Any:
-        if self._serialized is None and self._task:
-            self._serialized = plugins.pack(self._task.solver)
-        if self._serialized is None:
+        if self._sent is None and self._task:
+            self._sent = _packed(self._task)
+        if self._sent is None:
             raise InputError(
                 "The solver cannot be sent to a cluster. Put it in a file, listed under `plugins`."
             )
-        return self._serialized, self._settings
+        return self._sent, self._settings
 
     def __setstate__(self, state: Any) -> None:
-        self._task, (self._serialized, settings) = None, state
+        self._task, (self._sent, settings) = None, state
         self._start(*settings)
 
     def __call__(self, groups: Sequence[SolverCall]) -> Iterator[Outcome]:
@@ -67,8 +69,8 @@ class Runner:
             yield from self._pool.run(groups)
             return
         if self._task is None:
-            assert self._serialized
-            self._task = Task(self._serialized.open(), *self._settings[:2])
+            assert self._sent
+            self._task = Task(self._sent.open(), *self._settings[:2])
         for group in groups:
             if self._stopped.is_set():
                 raise Stopped
@@ -86,11 +88,20 @@ class Runner:
             self._pool.close()
 
 
-class SolverProcessPool:
-    """Child processes for one task, started as threads need them. `setup` is what `child.main` takes."""
+def _packed(task: Task) -> SentSolver | None:
+    serialized = plugins.pack(task.solver)
+    return SentSolver(serialized, release(), str(task.solver.version)) if serialized else None
 
-    def __init__(self, setup: Any, time_limit: float | None) -> None:
-        self.setup, self.time_limit = setup, time_limit or math.inf
+
+class SolverProcessPool:
+    """Child processes for one task, started as threads need them. `setup` is what `child.main` takes.
+
+    A queue that ends a cluster's worker ends its children too, and perhaps first. That is no fault of the
+    point, so `on_cluster`, a call whose child was told to end is tried once more.
+    """
+
+    def __init__(self, setup: Any, time_limit: float | None, on_cluster: bool = False) -> None:
+        self.setup, self.time_limit, self.on_cluster = setup, time_limit or math.inf, on_cluster
         self._idle: list[Child] = []
         self._busy: set[Child] = set()
         self._lock, self._closed = threading.Lock(), False
@@ -111,7 +122,7 @@ class SolverProcessPool:
 
     def run(self, groups: Sequence[SolverCall]) -> Iterator[Outcome]:
         """The outcome of each group, in order."""
-        done = 0
+        done, tried_again = 0, -1
         while done < len(groups):
             child, healthy = self._take(), False
             try:
@@ -126,7 +137,9 @@ class SolverProcessPool:
                     yield outcome
             finally:
                 cause = self._give_back(child, healthy)
-            if not healthy:
+            if not healthy and self.on_cluster and child.was_ended and tried_again != done:
+                tried_again = done
+            elif not healthy:
                 yield self._after_loss(groups[done], cause)
                 done += 1
 
@@ -142,9 +155,12 @@ class SolverProcessPool:
             child.ready = child.allow(START_SECONDS)
             if (answer := child.receive()) != "":
                 cause = self._give_back(child, healthy=False)
-                if self._closed:
+                if self._closed or (self.on_cluster and answer is None and child.was_ended):
                     raise Stopped
-                raise NotStarted(f"A worker could not load the solver: {answer or cause}.")
+                if isinstance(answer, OtherVersion):
+                    raise answer
+                hint = "" if answer else " If patterndb was changed during the build, build again."
+                raise NotStarted(f"A worker could not load the solver: {answer or cause}.{hint}")
         return child
 
     def _give_back(self, child: Child, healthy: bool) -> str:

@@ -1,26 +1,26 @@
 """Running a generation's open blocks through Dask, a bounded number at a time."""
 
 import contextlib
+import dataclasses
 import itertools
 import sys
 import time
-import uuid
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from patterndb.build.blocks import Block
+from patterndb.build.workers.remote import ClusterCalls
+from patterndb.build.workers.remote import cluster_threads as cluster_threads
 from patterndb.build.workers.runner import Runner
-from patterndb.core.errors import InputError, PatternDBError
-from patterndb.pattern.status import is_open, is_solved
+from patterndb.core.errors import InputError
+from patterndb.pattern.status import is_open
 from patterndb.recipes.grid import Grid
 from patterndb.solvers.calling import Outcome, SolverCall
-from patterndb.store import writing
+from patterndb.store.blocks import BlockWriter, permit
 from patterndb.store.generation import Generation, Index
-from patterndb.store.lease import check_held
 from patterndb.store.path import StorePath
 
 SAVE_SECONDS = 5.0
@@ -33,9 +33,9 @@ Advance = Callable[[int], None]
 Work = tuple[Index, Mapping[Index, Outcome]]
 
 
-@dataclass(eq=False)
+@dataclasses.dataclass(eq=False)
 class Job:
-    """All that a worker needs to finish blocks of one generation."""
+    """All that a worker needs to finish blocks of one generation. It may save while `lease` is there."""
 
     generation: Generation
     grid: Grid
@@ -49,10 +49,10 @@ class Job:
         It starts from what is stored, so that it can be run again after its worker has died.
         """
         index, tried = work
-        check_held(self.lease, self.generation.name)
-        block = Block(writing.read_block(self.generation, index))
+        writer = BlockWriter(self.generation, index, self.lease)
+        block = Block(writer.arrays())
         wanted = np.array(is_open(block.arrays["status"]))
-        count, saver = int(wanted.sum()), _Saver(self, index, block)
+        count, saver = int(wanted.sum()), _Saver(writer, block)
         try:
             for within, outcome in tried.items():
                 if wanted[within]:  # another build may have solved it since the trial
@@ -68,13 +68,18 @@ class Job:
             saver.save()
         return count
 
+    @contextlib.contextmanager
+    def permitted(self) -> Iterator["Job"]:
+        """The job as workers get it: one that cannot save after the `with` block."""
+        with permit(self.lease, self.generation.name) as file:
+            yield dataclasses.replace(self, lease=file)
+
 
 class _Saver:
     """Writes what is new in a block, every few seconds."""
 
-    def __init__(self, job: Job, index: Index, block: Block) -> None:
-        self.job, self.index, self.block = job, index, block
-        self.saved = np.array(is_solved(block.arrays["status"]))
+    def __init__(self, writer: BlockWriter, block: Block) -> None:
+        self.writer, self.block = writer, block
         self.since, self.unsaved = time.monotonic(), False
 
     def note(self, points: int, advance: Advance | None) -> None:
@@ -87,14 +92,12 @@ class _Saver:
     def save(self) -> None:
         if not self.unsaved:
             return
-        self.unsaved, generation = False, self.job.generation
-        check_held(self.job.lease, generation.name)
-        solved = np.array(is_solved(self.block.arrays["status"]))
-        writing.write_texts(generation, self.block.texts)
-        durable = time.monotonic() - self.since > _DURABLE_SECONDS
-        writing.write_block(generation, self.index, self.block.arrays, solved & ~self.saved, durable)
+        self.unsaved = False
+        self.writer.save(
+            self.block.arrays, self.block.texts, time.monotonic() - self.since > _DURABLE_SECONDS
+        )
         self.block.texts.clear()
-        self.saved, self.since = solved, time.monotonic()
+        self.since = time.monotonic()
 
 
 def run_here(job: Job, work: Iterable[Work], workers: int, advance: Advance) -> None:
@@ -103,10 +106,10 @@ def run_here(job: Job, work: Iterable[Work], workers: int, advance: Advance) -> 
     from threadpoolctl import threadpool_limits
 
     def finish(item: Work) -> Callable[[], int]:
-        return lambda: job.finish_block(item, advance)
+        return lambda: permitted.finish_block(item, advance)
 
     waiting = iter(work)
-    with threadpool_limits(1), ThreadPoolExecutor(workers, "patterndb") as pool:
+    with job.permitted() as permitted, threadpool_limits(1), ThreadPoolExecutor(workers, "patterndb") as pool:
         try:
             while wave := list(itertools.islice(waiting, _WAVE)):
                 # Of equal tasks, Dask starts the one with the last key.
@@ -120,80 +123,20 @@ def run_here(job: Job, work: Iterable[Work], workers: int, advance: Advance) -> 
 
 def run_on_cluster(job: Job, work: Iterable[Work], client: Any, advance: Advance) -> None:
     """Finish blocks on a `dask.distributed` cluster, whose workers write to the store themselves."""
-    import distributed
-
-    token, waiting = uuid.uuid4().hex, enumerate(work)
-    # A task's result, not scattered data, so that Dask can make it again when its worker dies.
-    shared = client.submit(_same, job, key=f"job-{token}")
-    running = distributed.as_completed(loop=client.loop)
-    futures: set[Any] = set()
-    room, asked = 0, -np.inf
-    with _cancelling(client, lambda: [*futures, shared]):
-        while True:
-            if time.monotonic() - asked > 2:  # workers may come and go
-                room, asked = 2 * cluster_threads(client) + 2, time.monotonic()
-            for i, item in itertools.islice(waiting, max(room - len(futures), 0)):
-                key = f"block-{token}-{i}"
-                futures.add(
-                    future := client.submit(Job.finish_block, shared, _Opaque(item), key=key, priority=-i)
-                )
-                running.add(future)
-            if not futures:
-                return
-            futures.discard(future := next(running))
-            advance(future.result())
+    with job.permitted() as permitted, ClusterCalls(client, Job.finish_block, permitted) as calls:
+        for points in calls.map(work):
+            advance(points)
 
 
 @contextlib.contextmanager
 def on_cluster(run: Runner, client: Any) -> Iterator[Callable[[Sequence[SolverCall]], list[Outcome]]]:
     """A runner that solves on a worker of the cluster, which may have what this machine lacks."""
-    futures = [client.submit(_same, run, key=f"runner-{uuid.uuid4().hex}")]
-
-    def solve(groups: Sequence[SolverCall]) -> list[Outcome]:
-        futures[1:] = [client.submit(_outcomes, futures[0], _Opaque(groups), key=f"trial-{uuid.uuid4().hex}")]
-        return futures[1].result()
-
-    with _cancelling(client, lambda: futures):
-        yield solve
+    with ClusterCalls(client, _outcomes, run) as calls:
+        yield lambda groups: next(calls.map([groups]))
 
 
-def _outcomes(run: Runner, groups: Iterable[SolverCall]) -> list[Outcome]:
-    return list(run(list(groups)))
-
-
-@contextlib.contextmanager
-def _cancelling(client: Any, futures: Callable[[], list[Any]]) -> Iterator[None]:
-    """Explain a cluster's faults, and leave no task behind."""
-    import distributed
-
-    try:
-        yield
-    except (distributed.KilledWorker, distributed.CancelledError, ModuleNotFoundError) as error:
-        raise PatternDBError(
-            f"The cluster could not finish a block ({error}). Check that its workers have patterndb and "
-            "enough memory, and build again; what is solved is kept."
-        ) from None
-    finally:
-        with contextlib.suppress(Exception):  # the cluster may be gone
-            client.cancel(futures())
-
-
-class _Opaque:
-    """A block's work, hidden from Dask, which looks for tasks in tuples."""
-
-    def __init__(self, work: Iterable[Any]) -> None:
-        self.work = work
-
-    def __iter__(self) -> Iterator[Any]:
-        return iter(self.work)
-
-
-def _same(shared: Any) -> Any:
-    return shared
-
-
-def cluster_threads(client: Any) -> int:
-    return sum(client.nthreads().values())
+def _outcomes(run: Runner, groups: Sequence[SolverCall]) -> list[Outcome]:
+    return list(run(groups))
 
 
 @contextlib.contextmanager

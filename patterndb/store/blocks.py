@@ -1,0 +1,231 @@
+"""How a build's workers save blocks, so that a finished point never changes again.
+
+A block may have several writers at once: Dask hands it out again when a worker is retired or falls silent,
+and that worker may go on, or wake at any later time. A lock would not do, as its paused holder would stop
+the build, and S3 and some network disks have none. So a save takes the block away from earlier writers:
+
+1. Write every file of the save as `writers/<block>.<token>.<number>.staged`.
+2. List `writers/`. Stop if the build's permit is gone; otherwise delete others' staged files of this block.
+3. Read `status`. If it has changed, add the new points to what is now stored, and start again.
+4. Move the staged files into place, `status` last. If one has been deleted, start again.
+
+Of two writers, the one that lists later finds all that the other has not yet moved, and deletes it before
+reading. So nothing is ever put in place on the strength of a reading that another's save has outdated.
+The permit, `writers/<token>.permit`, is there while a build's workers may save. It and the staged files are
+deleted when the solving ends, or by the next holder of the lease, so a finished store has none.
+
+On S3 a move is a copy, so a block's first save is instead written straight into place, each object on the
+condition that there is none yet. Any other save first makes sure that there is a `status`, which ends those.
+"""
+
+import contextlib
+import copy
+import itertools
+import os
+import random
+import time
+from collections.abc import Iterator, Mapping
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from patterndb.core.errors import StoreError
+from patterndb.pattern.status import Status, is_open, is_solved
+from patterndb.store import writing
+from patterndb.store.encoding import METADATA
+from patterndb.store.generation import Generation, Index
+from patterndb.store.lease import PERMIT, STAGED, check_held, end_permits
+from patterndb.store.path import StorePath
+from patterndb.store.pointer import new_token
+
+_ATTEMPTS = 30
+
+Arrays = Mapping[str, NDArray]
+
+
+@contextlib.contextmanager
+def permit(lease: StorePath, name: str) -> Iterator[StorePath]:
+    """The file that lets workers save under a lease. After the `with` block, none of them can."""
+    file = lease.parent / f"{new_token()}{PERMIT}"
+    try:
+        _put(file, b"")
+        check_held(
+            lease, name
+        )  # afterwards, as whoever takes the lease over deletes the permits that it finds
+        yield file
+    finally:
+        with contextlib.suppress(StoreError):
+            file.remove()
+            if lease.exists():
+                end_permits(lease.parent)
+
+
+class BlockWriter:
+    """One worker's view of one block. `permit` is the file that `permit()` gave."""
+
+    def __init__(self, generation: Generation, index: Index, permit: StorePath) -> None:
+        self.generation, self.index, self.permit = generation, index, permit
+        self._read()
+
+    def arrays(self) -> dict[str, NDArray]:
+        """A copy of every variable over the block, as it was last read or saved."""
+        return {name: np.array(array, order="C") for name, array in self._stored.items()}
+
+    def save(self, arrays: Arrays, texts: Mapping[int, str], durable: bool = False) -> None:
+        """Store the outcomes in `arrays` at the points that the store holds as pending or failed.
+
+        `texts` are the new reasons'. If `durable`, the files are on the disk before they are in place.
+        """
+        for attempt in range(_ATTEMPTS):
+            stored = self._stored
+            differs = (arrays["status"] != stored["status"]) | (arrays["reason"] != stored["reason"])
+            new = np.asarray(is_open(stored["status"]) & (arrays["status"] != Status.PENDING) & differs)
+            if not new.any():
+                return
+            merged = {name: _merged(new, arrays[name], stored[name]) for name in stored}
+            steps = self._steps(merged, new & is_solved(merged["status"]), texts, durable)
+            if self._create(steps) or self._replace(steps):
+                self._stored, self._has_status = merged, True
+                return
+            time.sleep(attempt * random.SystemRandom().uniform(0, 0.05))  # two that met both step back
+            self._read()
+        raise StoreError(
+            f"{self.generation.name}: a block could not be saved in {_ATTEMPTS} tries. Check that workers "
+            f"can write {self.permit.parent.url}, and build again; what is solved is kept."
+        )
+
+    def _read(self) -> None:
+        check_held(self.permit, self.generation.name)
+        status = self._read_status()
+        self._has_status = status is not None
+        if status is None:
+            self._stored = self._pending()
+            return
+        for name in self.generation.variables:
+            self._refresh(name)
+        # The earliest `status`, since it vouches only for what was read after it.
+        self._stored = writing.read_block(self.generation, self.index) | {"status": status}
+
+    def _read_status(self) -> NDArray | None:
+        self._refresh("status")
+        chunk = self.generation.read_chunk("status", self.index)
+        return None if chunk is None else np.array(chunk[tuple(map(slice, self._shape))])
+
+    def _refresh(self, name: str) -> None:
+        """Open a variable's folders, which makes a network disk forget what it has cached of them."""
+        if not self.permit.is_local:
+            return
+        chunks = writing.chunks_of_block(self.generation, name, self.index)
+        for folder in {os.path.dirname(self.generation.chunk_key(name, chunk)) for chunk, _ in chunks}:
+            with contextlib.suppress(OSError):
+                os.scandir((self.generation.place / folder).url).close()
+
+    @property
+    def _shape(self) -> tuple[int, ...]:
+        return tuple(part.stop - part.start for part in self.generation.region(self.index))
+
+    def _pending(self) -> dict[str, NDArray]:
+        shape = self._shape
+        return {
+            name: np.broadcast_to(np.array(spec.fill, spec.dtype), shape + spec.shape[len(shape) :])
+            for name, spec in self.generation.variables.items()
+        }
+
+    def _steps(
+        self, arrays: Arrays, changed: NDArray, texts: Mapping[int, str], durable: bool
+    ) -> list["_Step"]:
+        """What `writing` would do to save these arrays, in order."""
+        steps: list[_Step] = []
+        noted = copy.copy(self.generation)
+        noted.place = _NotedPath(self.generation.place, steps)
+        writing.write_texts(noted, texts)
+        writing.write_block(noted, self.index, arrays, changed, durable)
+        return steps
+
+    def _create(self, steps: list["_Step"]) -> bool:
+        """A block's first save on S3. False if it is no such save, or if another writer got there first."""
+        if self.permit.is_local or self._has_status:
+            return False
+        check_held(self.permit, self.generation.name)
+        writes = [step for step in steps if step.data is not None]
+        created = list(itertools.takewhile(lambda step: step.file.create(step.data or b""), writes))
+        if len(created) < len(writes):
+            marks = self._steps(self._pending(), np.zeros(self._shape, bool), {}, False)
+            created += [step for step in marks if step.data is not None and step.file.create(step.data)]
+        if not self.permit.exists() and not (self.generation.place / METADATA).exists():
+            for step in reversed(created):  # the generation was deleted while this worker was paused
+                step.file.remove()
+            return False
+        return bool(created) and created[-1] is writes[-1]
+
+    def _replace(self, steps: list["_Step"]) -> bool:
+        """The module's four steps. False if they must start again."""
+        folder, block, token = self.permit.parent, "b" + "-".join(map(str, self.index)), new_token()
+        names = [f"{block}.{token}.{number}{STAGED}" for number in range(len(steps))]
+        moved = False
+        try:
+            for name, (_, data, durable) in zip(names, steps, strict=True):
+                if data is not None and not _put(folder / name, data, durable):
+                    return False
+            listed = folder.list()
+            if os.path.basename(self.permit.url) not in listed:
+                return False
+            for name in set(listed) - set(names):
+                if name.startswith(f"{block}.") and name.endswith(STAGED):
+                    (folder / name).remove()
+            status = self._read_status()
+            if not np.all(self._stored["status"] == (Status.PENDING if status is None else status)):
+                return False
+            for name, (file, data, _) in zip(names, steps, strict=True):
+                if data is None:
+                    file.sync()
+                elif not file.replace_with(folder / name):
+                    return False
+            moved = True
+            return True
+        finally:
+            if not (moved and folder.is_local):
+                with contextlib.suppress(StoreError):  # the lease's holder clears what is left
+                    folder.remove_files(names)
+
+
+def _put(file: StorePath, data: bytes, durable: bool = False) -> bool:
+    """Write a new file in `writers/`. False if that folder is gone: it is not brought back."""
+    if file.is_local:
+        return file.create(data, durable)
+    file.write(data)
+    return True
+
+
+def _merged(new: NDArray, mine: NDArray, stored: NDArray) -> NDArray:
+    return np.where(new.reshape(new.shape + (1,) * (stored.ndim - new.ndim)), mine, stored)
+
+
+class _Step(NamedTuple):
+    """Write `data` to `file`, or with no data, sync it."""
+
+    file: StorePath
+    data: bytes | None
+    durable: bool = False
+
+
+class _NotedPath(StorePath):
+    """A path that notes its writes and syncs, and does not make them."""
+
+    def __init__(self, path: StorePath, steps: list[_Step]) -> None:
+        super().__init__(path.url, path.filesystem)
+        self.path, self.steps = path, steps
+
+    def __truediv__(self, name: str) -> StorePath:
+        return _NotedPath(self.path / name, self.steps)
+
+    @property
+    def parent(self) -> StorePath:
+        return _NotedPath(self.path.parent, self.steps)
+
+    def write(self, data: bytes, durable: bool = False) -> None:
+        self.steps.append(_Step(self.path, data, durable))
+
+    def sync(self) -> None:
+        self.steps.append(_Step(self.path, None))
