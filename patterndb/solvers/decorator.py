@@ -47,9 +47,52 @@ def solver(
 ) -> Callable[[Function], Function]:
     """Register a function as a method of a model, new or built in. The function is returned unchanged.
 
-    Its arguments are the model's parameters, its options, and any of `mode`, `frequency` (Hz),
-    `theta` (n, 1) and `phi` (1, m), in degrees. It returns a dict of results, such as `e_theta` and
-    `e_phi` that broadcast to (n, m), or raises `NotApplicable`. docs/solvers.md explains each keyword.
+    Its arguments are the model's parameters, its options, and any of `mode`, `frequency` (Hz), `theta` (n, 1)
+    and `phi` (1, m), in degrees. It returns a dict of results, or raises `NotApplicable` where they would
+    mean nothing. A pattern is `e_theta` and `e_phi`, or `amplitude`, or `power`, and broadcasts to (n, m).
+    Any other result is one number, unless `dims` says otherwise. A keyword that takes a function passes it
+    those of the same arguments that it names.
+
+    Args:
+        model: A new name, or that of a built-in model, whose parameters the function then draws on.
+        method: The method's name within the model.
+        units: The unit of each parameter, in which its values arrive; also of results and of `coords`.
+        version: Raise it whenever the results change, so that old and new never mix in a dataset.
+        modes: The names that `mode` takes; the first is the default.
+        options: The arguments that are settings and not geometry: their names, or a map from name to a
+            default or a list of choices.
+        quantity: What the pattern is, such as "realized gain", "gain" or "directivity".
+        polarization: "x", "y", "rhcp", "lhcp" or "none"; or a map or a function from mode to one of them.
+        valid: Where the method holds: a function of `theta`, `phi` and parameters, or {"theta": (0, 90)}.
+            A function that takes no angle marks a whole point as out of range where it is false.
+        azimuthal_order: For a body of revolution: a whole number, or a map or a function from mode to one.
+        batch: "frequency" (or True) or "mode", to solve k of them in one call. `frequency` then has shape
+            (k, 1, 1), or (k,) with no angles, and `mode` is a tuple. Results have k along their first axis;
+            or the function returns a list, with a dict or a `NotApplicable` for each.
+        summary: A sentence on the method; by default the first line of the function's docstring.
+        validity: A text on where the method holds and how well, which is kept with its datasets.
+        outputs: The names of all its results. Needed for one that only some points give.
+        defaults: Default values of parameters, for this method only.
+        check: A cheap function that runs first, and raises `NotApplicable`.
+        caveat: A cheap function that returns a text where the point is outside the method's range.
+        max_size: The largest body that it takes, in wavelengths. Only a built-in model knows its size.
+        cost: The seconds that a point takes, or a function that gives them, for planning a build.
+        extra: The optional part of patterndb that it needs, such as "fem", checked before a build.
+        dims: The dimensions of their own that results have, as in {"s_matrix": ("port", "port_in")}. Such a
+            result has shape (own...), and a pattern (own..., n, m). A DataArray is read by its names.
+        coords: The labels along those dimensions, as in {"port": ["a", "b"]}. Without them a dimension is
+            numbered from 1, and takes its size from the first point solved.
+
+    A wrong declaration raises `InputError` at once. docs/solvers.md has more.
+
+    >>> @patterndb.solver("resistor", units={"resistance": "ohm"}, dims={"s_matrix": ("port", "port_in")})
+    ... def resistor(resistance):
+    ...     return {"s_matrix": np.array([[resistance, 100], [100, resistance]]) / (resistance + 100)}
+    >>> ds = patterndb.solve("resistor", resistance=[25, 100])
+    >>> ds.s_matrix.dims
+    ('resistance', 'port', 'port_in')
+    >>> ds.s_matrix.sel(port=2, port_in=1).values.tolist()
+    [0.8, 0.5]
     """
     if not isinstance(model, str):
         raise InputError(
