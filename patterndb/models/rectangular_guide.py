@@ -43,8 +43,9 @@ def _size(guide: Guide) -> float:
 def _outline(guide: Guide) -> list[Outline]:
     turn = np.linspace(0, math.pi / 2, 25)
     arc = guide.flare_radius * np.column_stack([np.sin(turn), 1 - np.cos(turn)])
+    arcs = {"E": arc * [1, 0], "H": arc * [1, 0], guide.flare_plane: arc}  # the other walls run straight on
     return [
-        feeds.section(plane, [(-guide.length, half), *(arc * [1, plane == guide.flare_plane] + [0, half])])
+        feeds.section(plane, [(-guide.length, half), *(arcs[plane] + [0, half])])
         for plane, half in (("E", guide.height / 2), ("H", guide.width / 2))
     ]
 

@@ -49,7 +49,7 @@ def open_end(mode: CircularMode, radius: ArrayLike, theta: ArrayLike) -> Cuts:
     f_phi = shape[..., spread] * (beta + cosine) * turn
     if m == 0:
         return np.zeros_like(f_phi), f_phi
-    shape = np.divide(value, v, out=np.full_like(v, 0.5 * (m == 1)), where=v > 0) * (m * scale)
+    shape = np.divide(value, v, out=np.full_like(v, 0.5 if m == 1 else 0), where=v > 0) * (m * scale)
     return shape[..., spread] * (1 + beta * cosine) * turn, f_phi
 
 
@@ -61,7 +61,7 @@ def _bessel_and_slope(m: int, v: NDArray[np.float64]) -> tuple[NDArray[np.float6
     inverse = np.divide(1, v, out=np.zeros_like(v), where=v > 0)
     if m == 1:
         return value, np.where(v > 0, lower - value * inverse, 0.5)
-    stable = v >= m / 2 + (m > 4) * m / 2  # below the order, upward recurrence amplifies rounding
+    stable = v >= (m if m > 4 else m / 2)  # below the order, upward recurrence amplifies rounding
     for order in range(1, m):
         lower, value = value, 2 * order * inverse * stable * value - lower
     lower[~stable], value[~stable] = special.jv(m - 1, v[~stable]), special.jv(m, v[~stable])

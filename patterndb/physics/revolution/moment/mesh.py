@@ -46,7 +46,7 @@ class Element(NamedTuple):
 
     def part(self, start: float, stop: float) -> "Element":
         at, share = self.point(start), stop - start
-        sharp = self.sharp & (SHARP_START * (start == 0) | SHARP_END * (stop == 1))
+        sharp = self.sharp & ((SHARP_START if start == 0 else 0) | (SHARP_END if stop == 1 else 0))
         heading = self.heading + start * self.turn
         return Element(at.real, at.imag, heading, share * self.length, share * self.turn, sharp, *self[6:])
 
