@@ -23,7 +23,11 @@ class Window:
         self.nodes, self.used = nodes, np.concatenate([below[:, :0:-1], above], axis=1)
 
     def weights(self, x: np.ndarray) -> np.ndarray:
-        """Lagrange weights (n, k, 7) at the places `x` (n, k), in barycentric form."""
+        """Lagrange weights (n, k, 7) at the places `x` (n, k).
+
+        Unlike `stencils.lagrange_weights`, the barycentric form shares its products among a window's many
+        places. The metrics would take half as long again without it.
+        """
         spans = self.nodes[:, :, None] - self.nodes[:, None, :]
         scales = self.used / np.where(self.used[:, None, :] & (spans != 0), spans, 1).prod(axis=2)
         distance = x[:, :, None] - self.nodes[:, None, :]
