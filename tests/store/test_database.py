@@ -1,5 +1,6 @@
 import json
 import pickle
+import warnings
 
 import numpy as np
 import pytest
@@ -31,6 +32,16 @@ def db(tmp_path_factory):
         ({"mode": "e01"}, ["ka-band"]),
         ({"radius": "5.5 mm"}, ["ka-band"]),
         ({"radius": "1.2 cm"}, ["x-band"]),
+        ({"frequency": "10 GHz..12 GHz"}, ["x-band"]),
+        ({"frequency": "11.5 GHz.."}, ["ka-band"]),
+        ({"frequency": slice(None, 8e9)}, []),
+        ({"frequency": "9GHz:11GHz:1GHz"}, ["x-band"]),
+        ({"frequency": "9GHz:12GHz:1GHz"}, []),
+        ({"frequency": "9GHz,10GHz"}, ["x-band"]),
+        ({"frequency": "9GHz,30GHz"}, []),
+        ({"radius": "..5 mm"}, ["ka-band"]),
+        ({"mode": "TE11,TM01"}, ["ka-band"]),
+        ({"study": "x-band,ka-band"}, ["ka-band", "x-band"]),
         ({"text": "FEED"}, ["x-band"]),
         ({"model": "x' OR 1=1 --"}, []),
     ],
@@ -149,6 +160,39 @@ def test_search_passes_over_a_dataset_that_has_the_name_in_another_unit(tmp_path
     assert db.search(radius="12 mm").name.tolist() == ["a/metres"]
     with pytest.raises(patterndb.InputError, match="wrong unit"):
         db.search(radius="12 GHz")
+
+
+def test_big_endian_numbers_keep_their_values(tmp_path):
+    db, ds = patterndb.Database(tmp_path), guide()
+    ds = ds.assign_coords(frequency=np.array([11e9, 9e9], ">f8"), slot=("frequency", np.array([1, 2], ">i4")))
+    ds["loss"] = "frequency", np.array([0.5, 0.25], ">f4")
+    ds["count"] = "frequency", np.array([3, 4], ">u2")
+    db.add(ds, "a/b")
+    for stored in (db["a/b"], xr.open_zarr(db.location("a/b"))):
+        found = [stored[key].values.ravel().tolist() for key in ("frequency", "slot", "loss", "count")]
+        assert found == [[9e9, 11e9], [2, 1], [0.25, 0.5], [4, 3]]
+
+
+def test_work_is_done_again_on_a_dataset_that_was_replaced(tmp_path):
+    db, seen = patterndb.Database(tmp_path), []
+    db.add(guide(), "a/b")
+
+    def work(stored):
+        seen.append(stored.generation)
+        if len(seen) == 1:
+            db.add(guide(frequency="10 GHz"), "a/b", overwrite=True)
+        return stored.read("status").size
+
+    assert (db.root.on_live("a/b", work), len(set(seen))) == (1, 2)
+
+
+def test_a_name_that_is_not_portable_is_warned_of_or_refused(tmp_path):
+    db = patterndb.Database(tmp_path)
+    with warnings.catch_warnings(action="error"), pytest.raises((UserWarning, patterndb.InputError)):
+        db.add(guide(), "con/aux")
+    with warnings.catch_warnings(action="error"), pytest.raises((UserWarning, patterndb.InputError)):
+        db.add(guide().assign_coords(Radius=1.0), "a/b")
+    assert list(tmp_path.iterdir()) == []
 
 
 def test_a_database_can_be_sent_to_another_process(db):
