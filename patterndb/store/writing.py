@@ -110,7 +110,7 @@ def sync(place: StorePath) -> None:
     """Wait until all of a generation is on the disk, as it must be before a pointer vouches for it."""
     if not place.is_local:
         return
-    keys = list(place.files())
+    keys = ownership.generation_files(place)
     folders = {key[:end] for key in keys for end, letter in enumerate(key) if letter == "/"}
     dataset = place.parent
     above = [place, dataset, dataset.parent, dataset.parent.parent]

@@ -149,3 +149,10 @@ def test_a_block_covers_whole_chunks(whole, points):
     block, chunk = chunking.tiling(sizes, 11584, points, whole)
     assert all(b % c == 0 or b == n for b, c, n in zip(block, chunk, sizes.values(), strict=True))
     assert whole != "mode" or block[2] == 2
+
+
+def test_an_annotated_dataset_that_lost_its_spare_still_resumes(db):
+    zarr.open_group(db.location(NAME), mode="r+").attrs["remark"] = "later"
+    Path(db.location(NAME) + ".spare").unlink()
+    assert [problem.repaired for problem in db.verify(repair=True)] == [True]
+    assert (db[NAME].remark, db.build(RECIPE).solved, db.verify()) == ("later", 0, [])

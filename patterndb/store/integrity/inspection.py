@@ -1,6 +1,7 @@
 """Finding the damage in one dataset, and mending it: from a spare copy, or by marking points as pending."""
 
 import contextlib
+import json
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -63,7 +64,7 @@ class Inspection:
             self.stop_if_replaced()
             yield self.found(f"{POINTER} is missing or damaged")
             pointer, chosen = None, present
-        faults = [problem for generation in chosen for problem in self.metadata_problems(generation)]
+        faults = [problem for generation in chosen for problem in self.metadata_problems(generation, pointer)]
         yield from faults
         try:
             pointer = pointer or self.recovered_pointer(present)
@@ -108,14 +109,14 @@ class Inspection:
             self.stop_if_replaced()  # a build may have begun
             yield self.found(f"the counts in {POINTER} are stale")
 
-    def metadata_problems(self, generation: str) -> Iterator[Problem]:
+    def metadata_problems(self, generation: str, pointer: Pointer | None) -> Iterator[Problem]:
         """Compare the metadata and the coordinates with their spare copy."""
         place = self.folder / generation
         with contextlib.suppress(metadata.UnsoundMetadataError):
             metadata.read(self.folder, generation, self.name)  # refuses a newer format
         files = spare.read(self.folder, generation)
         if files is None:
-            yield from self.spare_problems(generation)
+            yield from self.spare_problems(generation, pointer)
             return
         for key, original in files.items():
             data, is_metadata = (place / key).read(), key.endswith(METADATA)
@@ -131,7 +132,7 @@ class Inspection:
         if not self.repair and (self.folder / POINTER).read() != self.pointer_data:
             raise StoreReplaced(self.name)
 
-    def spare_problems(self, generation: str) -> Iterator[Problem]:
+    def spare_problems(self, generation: str, pointer: Pointer | None) -> Iterator[Problem]:
         self.stop_if_replaced()
         try:
             stored = Generation(self.folder, self.name, generation)
@@ -147,8 +148,14 @@ class Inspection:
             files |= {
                 f"{name}/{METADATA}": stored.metadata.array_file(name) for name in stored.metadata.arrays
             }
-            spare.write(self.folder, generation, files | {METADATA: stored.metadata.data})
-            yield from self.metadata_problems(generation)
+            files[METADATA] = stored.metadata.data
+            group = json.loads(files[METADATA])
+            if stored.format > 1 and not stored.metadata.sealed and metadata.listed(group):
+                # Zarr has rewritten the file, so only the pointer still knows what made the generation.
+                built = pointer is not None and (pointer.built or generation == pointer.next)
+                files[METADATA] = metadata.sealed(group, generation, built)
+            spare.write(self.folder, generation, files)
+            yield from self.metadata_problems(generation, pointer)
 
     def text_problems(self, stored: Generation) -> Iterator[Problem]:
         texts, damaged = reasons.read(stored, every_file=True)

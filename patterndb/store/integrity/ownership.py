@@ -33,6 +33,12 @@ def is_generation(folder: StorePath, generation: str) -> bool:
     return _own_keys(folder, generation) is not None
 
 
+def generation_files(place: StorePath) -> list[str]:
+    """The keys of the files that patterndb wrote in the generation at `place`."""
+    is_own = _own_keys(place.parent, os.path.basename(place.url))
+    return list(filter(is_own, place.files())) if is_own else []
+
+
 def partial_files(folder: StorePath) -> list[str]:
     """The half-written files that killed writers left in a dataset's folder. S3 has none."""
     if not folder.is_local:
