@@ -1,9 +1,11 @@
 """A build, from top to bottom: recipe, plans, blocks, solve, write."""
 
 import contextlib
+import itertools
 import os
 import threading
 import time
+import warnings
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
@@ -19,6 +21,7 @@ from patterndb.build.reports import BuildReport, DatasetReport, Estimate, progre
 from patterndb.build.template import template_of
 from patterndb.build.workers import scheduling
 from patterndb.core.errors import InputError, StoreError
+from patterndb.core.names import check_portable, split_name
 from patterndb.pattern.status import Status, is_open
 from patterndb.recipes import screening
 from patterndb.recipes.plan import Plan
@@ -78,6 +81,7 @@ def build_plans(
     count = _worker_count(workers)
     if time_limit is not None and not time_limit > 0:
         raise InputError(f"time_limit: give a positive number of seconds, not {time_limit!r}.")
+    _refuse_bad_names(root, plans)
     for plan in plans:
         refuse_if_busy(root.folder(plan.name), plan.name)
         estimating.refuse_vast_growth(root, plan)
@@ -116,10 +120,8 @@ def _lay_out_blocks(
     state = prepared.state
     prepared.start_processes(settings.workers)  # they load meanwhile
     pointer = state.pointer or Pointer().write(folder)
-    writing.clear_leftovers(folder, pointer)
+    writing.clear_leftovers(folder, pointer)  # also what a kill or a power cut left half written
     if state.target and Outputs.stored(state.target).shapes == prepared.outputs.shapes:
-        if pointer.counts is None or pointer.next:
-            writing.clear_partial_files(state.target.place)
         return state.target, pointer
     target = _new_generation(folder, prepared, settings.workers)
     if state.matches:
@@ -270,6 +272,18 @@ def _worker_count(workers: int | None) -> int:
     return int(workers)
 
 
+def _refuse_bad_names(root: DatabaseRoot, plans: Sequence[Plan]) -> None:
+    """Refuse, before any trial, the names of datasets and arrays that this disk cannot hold."""
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")  # the store warns of the others when it makes them
+        for plan in plans:
+            root.check_new(plan.name)
+            folder, solver = root.folder(plan.name), plan.solver
+            check_portable(folder.parent, [split_name(other.name)[1] for other in plans])
+            results = [*(solver.outputs or ()), *solver.dims, *itertools.chain(*solver.dims.values())]
+            check_portable(folder / new_token(), [*plan.grid.axes, *plan.grid.units, *plan.angles, *results])
+
+
 @contextlib.contextmanager
 def _prepared(
     root: DatabaseRoot,
@@ -291,6 +305,7 @@ def _prepared(
 @contextlib.contextmanager
 def _sole_writer(root: DatabaseRoot, name: str) -> Iterator[Lease]:
     """Hold a dataset's lease. Tidy up after a fault, and bring the index up to date after success."""
+    root.check_new(name)
     with Lease(root.folder(name), name) as lease:
         try:
             yield lease

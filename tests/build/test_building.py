@@ -13,6 +13,7 @@ import xarray as xr
 
 import patterndb
 from patterndb.build.workers import scheduling
+from patterndb.core import names
 from patterndb.store import lease
 from tests.build.lab import NAME, assert_right, wait_until
 
@@ -251,3 +252,23 @@ def test_a_build_believes_the_store_and_not_its_workers(lab, monkeypatch, idle_r
             lab.build()
     assert counts(lab.build()) == (6, 0, 0, 0)
     assert_right(lab.db[NAME])
+
+
+@pytest.mark.parametrize(
+    "changes",
+    [
+        {"name": "con"},
+        {"methods": {"one": "single", "ONE": "single"}},
+        {"geometry": {"A": [0.01, 0.02], "a": "2 * A"}},
+    ],
+)
+def test_a_name_that_the_disk_cannot_hold_is_refused_before_any_solving(lab, monkeypatch, changes):
+    monkeypatch.setattr(names, "_can_hold", lambda folder, group: False)
+    with pytest.raises(patterndb.InputError, match="cannot hold"):
+        lab.build(**changes)
+    assert (lab.calls(), lab.place.exists()) == ([], False)
+    monkeypatch.setattr(names, "_can_hold", lambda folder, group: True)
+    if sys.platform == "linux":
+        with pytest.warns(UserWarning, match="not be portable") as caught:
+            lab.build(**changes)
+        assert len(caught) == 1
