@@ -14,6 +14,7 @@ from patterndb.build.outputs import Outputs, own_axis
 from patterndb.core.errors import InputError, short_repr
 from patterndb.core.units import format_quantity
 from patterndb.pattern.status import Status, is_solved
+from patterndb.pattern.variables import VARIABLES, Variable
 from patterndb.recipes import angles
 from patterndb.recipes.grid import WAVE_AXES, Grid, needs
 from patterndb.recipes.plan import Plan, stored_grid, stored_options
@@ -50,7 +51,12 @@ class BuildState:
     @property
     def outputs(self) -> Outputs | None:
         """The solver's outputs, if stored results show them."""
-        return Outputs.stored(self.source) if self.source else None
+        if self.source is None:
+            return None
+        stored = Outputs.stored(self.source)
+        if self.target:
+            return stored
+        return dataclasses.replace(stored, variables={**stored.variables, **_gained(self.plan, self.source)})
 
 
 def build_state(root: DatabaseRoot, plan: Plan, discard: bool) -> BuildState:
@@ -72,7 +78,8 @@ def build_state(root: DatabaseRoot, plan: Plan, discard: bool) -> BuildState:
     state = BuildState(plan, pointer, live_has_results=solved[live] > 0)
     state.keeps_live = live in own and not difference(plan, live) and _same_rules(plan, live)
     for generation in own:
-        if is_same(plan, generation):
+        is_whole = not counts[generation][Status.PENDING] + counts[generation][Status.FAILED]
+        if is_same(plan, generation) and (is_whole or not _gained(plan, generation)):
             state.target, state.solved = generation, solved[generation]
             state.settled = state.solved + int(counts[generation][Status.NOT_APPLICABLE])
             if generation is staged and solved[live] and not discard:
@@ -101,6 +108,16 @@ def _match(
             f"{plan.name}: this would discard {lost:,} solved points{whose}, as {cause}. {_HINT}"
         )
     return (match if kept else None), kept
+
+
+def _gained(plan: Plan, stored: Generation) -> dict[str, Variable]:
+    """The known results that the method has come to declare since. Points solved before hold NaN for them."""
+    declared = Outputs.of(plan).variables
+    return {
+        name: variable
+        for name, variable in declared.items()
+        if name not in stored.results and name in VARIABLES and not (variable.dims or variable.angular)
+    }
 
 
 def _old_grid(plan: Plan, stored: Generation) -> Grid:
@@ -265,7 +282,8 @@ class Match:
             depth = len(self.old.geometry_dims)
             points = [*(np.unravel_index(geometry, self.old.shape[:depth]) if depth else ()), *waves]
             for name in reversed(arrays):  # `status` first
-                arrays[name][wanted] = self.stored.gather(name, points)
+                if name in self.stored.variables:
+                    arrays[name][wanted] = self.stored.gather(name, points)
 
 
 def copy_points(target: Generation, matches: list[Match]) -> None:

@@ -189,3 +189,25 @@ def test_a_study_stored_before_a_parameter_was_added_resumes_and_grows(db, defau
     assert before.s11.values.tolist() == [0.01, 0.02]
     with pytest.raises(patterndb.InputError, match="3 solved points"):
         db.build(recipe(0.01, 0.02, 0.03, depth=0.5), workers=1)
+
+
+def test_a_study_stored_before_a_result_was_added_resumes_and_grows(db):
+    def recipe(label, *widths):
+        return {"name": "s", "model": "gap", "methods": {label: "default"}, "geometry": {"width": widths}}
+
+    @patterndb.solver("gap", outputs=["s11"])
+    def first(width):
+        return {"s11": 1 / (width - 2)}
+
+    db.build(recipe("whole", 1), workers=1)
+    assert db.build(recipe("unfinished", 1, 2), workers=1).failed == 1
+
+    @patterndb.solver("gap", outputs=["s11", "reflected_power"])
+    def second(width):
+        return {"s11": 5, "reflected_power": 25}
+
+    assert db.build(recipe("whole", 1), workers=1).solved == 0
+    for label in ("whole", "unfinished"):
+        assert db.build(recipe(label, 1, 2), workers=1).solved == 1
+        assert db[f"s/{label}"].s11.values.tolist() == [-1, 5]
+        assert db[f"s/{label}"].reflected_power.fillna(0).values.tolist() == [0, 25]
