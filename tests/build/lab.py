@@ -11,6 +11,14 @@ import patterndb
 
 PLUGIN = str(Path(__file__).with_name("toy.py"))
 NAME = "toy/single"
+WINDOWS = sys.platform == "win32"
+CTRL_C = """
+import ctypes, sys
+console = ctypes.windll.kernel32
+console.FreeConsole()
+assert console.AttachConsole(int(sys.argv[1])) and console.SetConsoleCtrlHandler(None, True)
+assert console.GenerateConsoleCtrlEvent(0, 0)
+"""
 
 
 class Lab:
@@ -60,12 +68,19 @@ class Lab:
             preexec_fn()
 
         command = [sys.executable, "-m", "patterndb", *map(str, arguments), "--db", str(self.place)]
-        return subprocess.Popen(
-            command, stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True, preexec_fn=prepare
-        )
+        # On Windows it gets a console of its own, in which Ctrl-C can be pressed.
+        apart = {"creationflags": subprocess.CREATE_NO_WINDOW} if WINDOWS else {"preexec_fn": prepare}
+        return subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True, **apart)
 
     def wait_for_calls(self, count, process):
         wait_until(lambda: len(self.calls(forget=False)) >= count or process.poll() is not None)
+
+
+def press_ctrl_c(process):
+    if WINDOWS:
+        subprocess.run([sys.executable, "-c", CTRL_C, str(process.pid)], check=True, capture_output=True)
+    else:
+        process.send_signal(signal.SIGINT)
 
 
 def wait_until(condition, seconds=120):

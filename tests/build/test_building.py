@@ -1,8 +1,6 @@
 import json
 import os
 import random
-import resource
-import signal
 import subprocess
 import sys
 
@@ -15,7 +13,7 @@ import patterndb
 from patterndb.build.workers import scheduling
 from patterndb.core import names
 from patterndb.store import lease
-from tests.build.lab import NAME, assert_right, wait_until
+from tests.build.lab import NAME, assert_right, press_ctrl_c, wait_until
 
 LONG = {"a": {"start": 0.01, "stop": 0.05, "num": 41}, "frequency": [1e9, 2e9, 3e9]}
 
@@ -90,7 +88,7 @@ def interrupted(lab, path, how, calls):
     process = lab.start("build", path, "--workers", 2)
     lab.wait_for_calls(calls, process)
     children = psutil.Process(process.pid).children() if process.poll() is None else []
-    process.send_signal(how)
+    how(process)
     _, err = process.communicate(timeout=120)
     wait_until(lambda: not any(c.is_running() and c.status() != psutil.STATUS_ZOMBIE for c in children))
     return process.returncode, err
@@ -98,7 +96,7 @@ def interrupted(lab, path, how, calls):
 
 def test_ctrl_c_keeps_all_but_the_points_in_hand(lab):
     lab.arrange("delay", 0.1)
-    status, err = interrupted(lab, lab.file(**LONG), signal.SIGINT, 20)
+    status, err = interrupted(lab, lab.file(**LONG), press_ctrl_c, 20)
     assert (status, "Traceback" in err) == (130, False)
     begun = len(lab.calls())
     lab.mend()
@@ -112,7 +110,7 @@ def test_builds_killed_at_random_end_identical_to_an_uninterrupted_one(lab):
     path, chance = lab.file(**LONG), random.Random(5)
     lab.arrange("delay", 0.02)
     for _ in range(3):
-        interrupted(lab, path, signal.SIGKILL, len(lab.calls(forget=False)) + chance.randint(10, 35))
+        interrupted(lab, path, subprocess.Popen.kill, len(lab.calls(forget=False)) + chance.randint(10, 35))
         assert_right(lab.db[NAME], complete=False)
         assert lab.db.verify() == []
     lab.mend()
@@ -185,6 +183,7 @@ def test_a_disk_that_fills_up_loses_nothing_marked_done(lab, monkeypatch):
 
 
 def test_a_write_that_the_system_cuts_short_is_an_error_not_a_traceback(lab):
+    resource = pytest.importorskip("resource", reason="Windows has no limit on the size of a process's files")
     path = lab.file(theta={"start": 0, "stop": 180, "step": 0.5}, phi={"start": 0, "stop": 355, "step": 5})
     process = lab.start(
         "build", path, preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (40_000, 40_000))

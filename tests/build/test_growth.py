@@ -1,4 +1,3 @@
-import signal
 
 import pytest
 import xarray as xr
@@ -8,7 +7,7 @@ from patterndb.build import building, growth
 from patterndb.recipes.plan import plan_of
 from patterndb.store import finishing
 from patterndb.store.lease import Lease
-from tests.build.lab import NAME, assert_right, wait_until
+from tests.build.lab import NAME, assert_right, press_ctrl_c, wait_until
 
 
 @pytest.mark.parametrize(
@@ -66,7 +65,7 @@ def test_the_old_dataset_stays_until_the_new_is_whole_and_interrupted_growth_is_
     process = lab.start("build", lab.file(a=(0.01, 0.02, 0.03, 0.04, 0.05)), "--workers", 1)
     wait_until(lambda: ("0.05", "0.0", "even", "2000000000.0") in lab.calls(forget=False))
     assert lab.db[NAME].sizes["a"] == 3
-    process.send_signal(signal.SIGINT)
+    press_ctrl_c(process)
     process.communicate(timeout=120)
     lab.mend()
     begun = len(lab.calls()) - 6

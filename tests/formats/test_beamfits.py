@@ -4,12 +4,13 @@ import io
 
 import numpy as np
 import pytest
-from astropy.io import fits
 
 import patterndb
 from patterndb import InputError
 from patterndb.formats.writing import to_bytes
 from tests.formats import samples
+
+fits = pytest.importorskip("astropy.io.fits", reason="the extra `fits` is not installed")
 from tests.formats.samples import assert_is_the_antenna
 
 

@@ -3,11 +3,11 @@
 import collections
 
 import pytest
-import schemathesis
 from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
-from schemathesis import GenerationMode
-from schemathesis.checks import not_a_server_error
+
+schemathesis = pytest.importorskip("schemathesis", reason="it needs schemathesis, from the dev extra")
+GenerationMode, not_a_server_error = schemathesis.GenerationMode, schemathesis.checks.not_a_server_error
 
 POINT = {"radius": "12.3mm", "frequency": "10.1GHz", "mode": "TE11", "theta": "10", "phi": "0"}
 
