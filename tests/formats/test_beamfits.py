@@ -9,9 +9,9 @@ import patterndb
 from patterndb import InputError
 from patterndb.formats.writing import to_bytes
 from tests.formats import samples
+from tests.formats.samples import assert_is_the_antenna
 
 fits = pytest.importorskip("astropy.io.fits", reason="the extra `fits` is not installed")
-from tests.formats.samples import assert_is_the_antenna
 
 
 @pytest.fixture(scope="module")
