@@ -5,6 +5,7 @@ import errno
 import os
 import secrets
 import shutil
+import sys
 import time
 import urllib.parse
 from collections.abc import Iterable, Iterator, Mapping
@@ -158,7 +159,8 @@ class StorePath:
         if not self.is_local or (os.name == "nt" and os.path.isdir(self.url)):
             return
         with self._doing("write"), contextlib.suppress(*_ABSENT):
-            mode = os.O_RDWR if os.name == "nt" else os.O_RDONLY
+            # Windows syncs only what is open for writing, and in text mode would cut off a last byte 0x1A.
+            mode = os.O_RDWR | os.O_BINARY if sys.platform == "win32" else os.O_RDONLY
             descriptor = retry_denied(lambda: os.open(self.url, mode))
             try:
                 os.fsync(descriptor)

@@ -122,10 +122,10 @@ def test_a_file_is_replaced_and_removed_while_a_reader_has_it_open(tmp_path):
 
 def test_a_folder_reads_as_no_file_and_both_can_be_synced(tmp_path):
     file = StorePath.of(tmp_path) / "folder/file"
-    file.write(b"1")
+    file.write(b"1\x1a")  # which ends a text file on Windows
     for place in (file, file.parent, file.parent / "absent"):
         place.sync()
-    assert (file.parent.read(), file.read()) == (None, b"1")
+    assert (file.parent.read(), file.read()) == (None, b"1\x1a")
 
 
 @pytest.mark.parametrize("operation", ["free_space", "list", "write"])
