@@ -1,1 +1,1 @@
-"""Interpolation over stored chunks."""
+"""Interpolation over a design space. `lookup.Lookup.__call__` shows the steps."""

@@ -1,21 +1,36 @@
 """One pattern at the angles that a lookup asks for, and the error that this adds."""
 
+import math
 from collections.abc import Mapping
-from functools import cached_property
+from functools import cached_property, lru_cache
+from typing import TYPE_CHECKING
 
 import numpy as np
 import xarray as xr
 
 from patterndb.core.errors import InputError
 from patterndb.lookup.grid.delay import Probes, fit_depths
-from patterndb.lookup.grid.variables import largest
+from patterndb.lookup.norms import largest, relative
 from patterndb.pattern.interpolation import stencils
 from patterndb.pattern.interpolation.folding import fold_theta, unit_vectors, wrap_phi
 from patterndb.pattern.interpolation.gridded import GridSampler
 from patterndb.pattern.interpolation.resampling import MAX_DIRECTIONS, Sampler, require_cover, sampler_of
 from patterndb.pattern.interpolation.stencils import LocalAxis
 
+if TYPE_CHECKING:
+    from patterndb.lookup.reading import Reader
+    from patterndb.lookup.results import PointResult
+
+LARGEST_KEPT_GRID = 100_000  # directions
 _MARGIN = 2.0
+
+#: The θ and φ of a grid, each a tuple or one plain value.
+Angles = tuple[tuple[float, ...] | float, tuple[float, ...] | float]
+
+
+def direction_count(angles: Angles | None) -> int:
+    """How many directions are asked for; 0 stands for the stored ones."""
+    return math.prod(len(values) if isinstance(values, tuple) else 1 for values in angles) if angles else 0
 
 
 class StoredAngles:
@@ -30,6 +45,22 @@ class StoredAngles:
         self.dims = ("direction",) if self.scattered else ("theta", "phi")
         self.shape = self.theta.shape if self.scattered else (len(self.theta), len(self.phi))
         self._samplers: dict[int | None, Sampler] = {}
+        self._kept_grid = lru_cache(maxsize=16)(WantedAngles)
+
+    def resample(
+        self, answer: "PointResult", reader: "Reader", angles: Angles, remove_delay: bool, lenient: bool
+    ) -> None:
+        """Bring an answer's pattern from the stored angles to these, and add the error of that."""
+        if answer.valid is None:
+            return
+        grid = self._kept_grid if direction_count(angles) <= LARGEST_KEPT_GRID else WantedAngles
+        wanted = grid(self, angles, answer.order)
+        if not lenient:
+            wanted.require_cover(reader.names[0])
+        values, error = wanted.fields({name: answer.values[name] for name in reader.names}, remove_delay)
+        answer.values.update(values)
+        answer.valid = wanted.mask(answer.valid)
+        answer.error += relative(error, answer.peak)
 
     def sampler(self, order: int | None) -> Sampler:
         if order not in self._samplers:
@@ -79,13 +110,11 @@ class StoredAngles:
 class WantedAngles:
     """A grid of angles that lookups ask for, for patterns of one azimuthal order."""
 
-    def __init__(self, stored: StoredAngles, theta: np.ndarray, phi: np.ndarray, order: int | None) -> None:
+    def __init__(self, stored: StoredAngles, angles: Angles, order: int | None) -> None:
         self._stored, self._order = stored, order
-        self.theta, self.phi = np.atleast_1d(theta), np.atleast_1d(phi)
-        if theta.size * phi.size > MAX_DIRECTIONS:
-            raise InputError(
-                f"{theta.size * phi.size:,} directions are asked for; the limit is {MAX_DIRECTIONS:,}."
-            )
+        self.theta, self.phi = (np.array(values, float, ndmin=1) for values in angles)
+        if (count := direction_count(angles)) > MAX_DIRECTIONS:
+            raise InputError(f"{count:,} directions are asked for; the limit is {MAX_DIRECTIONS:,}.")
         self._sampler = stored.sampler(order)
         self._covered: set[str] = set()
         self._selection = None if stored.scattered else self._stored_places()

@@ -121,7 +121,8 @@ class Axis:
         """The range, or the values, in words."""
         if self.continuous and len(self.nodes) > 1:
             return f"{self.show(self.nodes[0], 12)} to {self.show(self.nodes[-1], 12)}"
-        return ", ".join(self.show(node, 12) for node in self.nodes[:12]) + ", ..." * (len(self.nodes) > 12)
+        shown = ", ".join(self.show(node, 12) for node in self.nodes[:12])
+        return f"{shown}, ..." if len(self.nodes) > 12 else shown
 
     def out_of_range(self, value: Any) -> OutOfRange:
         given = f"{self.name} = {self.show(value, 12)}"

@@ -57,14 +57,16 @@ class DesignSpace:
     def axes(self) -> dict[str, Axis]:
         """The design dimensions, in order."""
         return {
-            dim: self._axis(dim, self._coords[dim].values if dim in self._coords else range(self._sizes[dim]))
+            dim: self.axis_of(
+                dim, self._coords[dim].values if dim in self._coords else range(self._sizes[dim])
+            )
             for dim in self.dims
         }
 
     @cached_property
     def fixed(self) -> dict[str, Axis]:
         """The parameters that have one value throughout, each as an axis of that value."""
-        return {name: self._axis(name, v.values[None]) for name, v in self._others.items() if not v.dims}
+        return {name: self.axis_of(name, v.values[None]) for name, v in self._others.items() if not v.dims}
 
     @cached_property
     def dependent(self) -> dict[str, "xr.Variable"]:
@@ -90,7 +92,7 @@ class DesignSpace:
         if values.ndim > 1:
             sources = " and ".join(map(str, self.dependent[name].dims))
             raise InputError(f"{name} follows from {sources} in {self.name}; select those instead.")
-        return self._axis(name, np.unique(values[values == values]))
+        return self.axis_of(name, np.unique(values[values == values]))
 
     def select(self, selection: Mapping[str, Any]) -> Picks:
         """The places of the stored values that a selection names. Nothing is interpolated.
@@ -119,12 +121,26 @@ class DesignSpace:
             if dim in selection and self.axes[dim].parse_selection(selection[dim]).single
         ]
 
-    def _axis(self, name: str, values: Any) -> Axis:
-        unit = self.units.get(name, "1")
+    def place_of(self, node: Sequence[int]) -> dict[str, Any]:
+        """The stored design point at an index along each axis, as {axis: value}."""
+        return {name: axis.nodes[i] for (name, axis), i in zip(self.axes.items(), node, strict=True)}
+
+    def describe(self, place: Mapping[str, Any]) -> str:
+        """A design point in words."""
+        named = [f"{name} = {self.axis(name).show(value, 9)}" for name, value in place.items()]
+        return ", ".join(named) or "the design point"
+
+    def not_an_axis(self, name: str) -> InputError:
+        """The error for a dependent parameter that is given in place of the axes behind it."""
+        sources = " and ".join(map(str, self.dependent[name].dims))
+        return InputError(f"{name} follows from {sources} in {self.name}; give only that.")
+
+    def axis_of(self, name: str, values: Any) -> Axis:
+        """An axis of these values, which reads a user's values as the parameter `name` does."""
         return Axis(
             name,
             np.asarray(values),
-            unit,
+            self.units.get(name, "1"),
             whole=name in self._whole,
             wavelength=self.wavelength,
             canonical=self._canonical_mode if name == "mode" else None,

@@ -8,14 +8,25 @@ import numpy as np
 import xarray as xr
 
 from patterndb.core.errors import DamagedStore, InputError, StoreReplaced, short_repr
-from patterndb.lookup.interpolator import Interpolator
-from patterndb.lookup.patterns import PatternLookup
+from patterndb.lookup.assembling import Assembler
+from patterndb.lookup.grid.interpolator import GridInterpolator
+from patterndb.lookup.query import Query
+from patterndb.lookup.results import StoredResults
 from patterndb.pattern.interpolation.resampling import check_outside
 
 if TYPE_CHECKING:
+    from patterndb.store.dataset import StoredDataset
     from patterndb.store.root import DatabaseRoot
 
 _ATTEMPTS = 4
+
+
+class _Opened:
+    """All that a table keeps about one generation of its dataset."""
+
+    def __init__(self, stored: "StoredDataset") -> None:
+        self.results = StoredResults(stored)
+        self.interpolator, self.assembler = GridInterpolator(self.results), Assembler(self.results)
 
 
 class Lookup:
@@ -29,10 +40,10 @@ class Lookup:
 
     def __init__(self, root: "DatabaseRoot", name: str) -> None:
         self.name = name
-        self._stores = root
+        self._root = root
         self._lock = threading.Lock()
         self._earlier_reads = 0
-        self._patterns = PatternLookup(Interpolator(root.open(name)))
+        self._opened = _Opened(root.open(name))
 
     def __call__(
         self,
@@ -50,7 +61,19 @@ class Lookup:
         `interpolation_error` estimates the largest error over the angles, as a ratio to the peak field.
         """
         flags = _check_flag(remove_delay), check_outside(outside)
-        return self._on_live_store(lambda patterns: patterns.dataset(values, theta, phi, *flags))
+
+        def look_up(opened: _Opened) -> xr.Dataset:
+            results, answers = opened.results, []
+            query = Query(results, values, theta, phi)
+            for place in query.places():
+                answer = opened.interpolator.at(place, results.readers, *flags)
+                if query.angles:
+                    results.angles.resample(answer, results.patterns[0], query.angles, *flags)
+                answers.append(answer)
+            query.check_agreement(answers)
+            return opened.assembler.dataset(query, answers)
+
+        return self._on_live_store(look_up)
 
     def points(
         self,
@@ -70,9 +93,7 @@ class Lookup:
         from patterndb.lookup.points import look_up_points
 
         flags = _check_flag(remove_delay), check_outside(outside)
-        return self._on_live_store(
-            lambda patterns: look_up_points(patterns.interpolator, values, theta, phi, *flags)
-        )
+        return self._on_live_store(lambda live: look_up_points(live.interpolator, values, theta, phi, *flags))
 
     @property
     def axes(self) -> dict[str, np.ndarray]:
@@ -82,36 +103,36 @@ class Lookup:
     @property
     def chunks_read(self) -> int:
         """How many chunks of results this table has fetched from the store."""
-        return self._earlier_reads + self._patterns.interpolator.source.chunks_read
+        return self._earlier_reads + self._opened.results.source.chunks_read
 
     def __repr__(self) -> str:
-        axes = "; ".join(f"{axis.name}: {axis.describe()}" for axis in self._patterns.interpolator.axes)
+        axes = "; ".join(f"{axis.name}: {axis.describe()}" for axis in self._opened.interpolator.axes)
         return f"<Lookup {self.name} ({axes})>"
 
     def __reduce__(self) -> tuple:
-        return Lookup, (self._stores, self.name)
+        return Lookup, (self._root, self.name)
 
-    def _on_live_store(self, work: Callable[[PatternLookup], xr.Dataset]) -> xr.Dataset:
+    def _on_live_store(self, work: Callable[[_Opened], xr.Dataset]) -> xr.Dataset:
         for _ in range(_ATTEMPTS - 1):
-            patterns = self._live()
+            opened = self._live()
             try:
-                return work(patterns)
+                return work(opened)
             except (StoreReplaced, DamagedStore):
-                if patterns.interpolator.stored.is_live():  # else it was replaced while it was being read
+                if opened.results.stored.is_live():  # else it was replaced while it was being read
                     raise
         return work(self._live())
 
-    def _live(self) -> PatternLookup:
-        patterns = self._patterns
-        if patterns.interpolator.stored.is_live():
-            return patterns
+    def _live(self) -> _Opened:
+        opened = self._opened
+        if opened.results.stored.is_live():
+            return opened
         with self._lock:
-            if self._patterns is patterns:
-                source = patterns.interpolator.source
+            if self._opened is opened:
+                source = opened.results.source
                 source.release()
-                self._patterns = PatternLookup(Interpolator(self._stores.open(self.name)))
+                self._opened = _Opened(self._root.open(self.name))
                 self._earlier_reads += source.chunks_read
-            return self._patterns
+            return self._opened
 
 
 def _check_flag(remove_delay: Any) -> bool:

@@ -9,8 +9,11 @@ import xarray as xr
 
 from patterndb.core.errors import InputError, NotSolved
 from patterndb.lookup.axes import OUTSIDE
-from patterndb.lookup.interpolator import NON_NEGATIVE, Interpolator, PointResult
+from patterndb.lookup.design_space import DesignSpace
+from patterndb.lookup.grid.interpolator import GridInterpolator
+from patterndb.lookup.query import check_names, require_pattern
 from patterndb.lookup.reading import Statuses, strides
+from patterndb.lookup.results import NON_NEGATIVE, PointResult, StoredResults
 from patterndb.pattern.interpolation.folding import ANGLE_TOLERANCE, fold_theta, turn_at_pole, wrap_phi
 from patterndb.pattern.interpolation.gridded import GridSampler
 from patterndb.pattern.interpolation.resampling import parse_angles, require_cover
@@ -19,11 +22,11 @@ from patterndb.pattern.variables import variable_attrs
 
 MAX_POINTS = 100_000_000
 # Up to so many, going one by one is quicker than loading the compiled loop.
-_FEW_PATTERNS, _FEW_DIRECTIONS, _FEW_PORTS = 16, 50_000, 300
+_FEW_PATTERNS, _FEW_DIRECTIONS, _FEW_NUMBERS = 16, 50_000, 300
 
 
 def look_up_points(
-    interpolator: Interpolator,
+    interpolator: GridInterpolator,
     given: Mapping[str, Any],
     theta: Any,
     phi: Any,
@@ -31,14 +34,11 @@ def look_up_points(
     lenient: bool,
 ) -> xr.Dataset:
     """See `Lookup.points`."""
-    interpolator.check_names(given, ("theta", "phi") if interpolator.fields else ())
-    arguments = {
-        **{axis.name: axis.nodes[0] for axis in interpolator.axes},
-        **given,
-        **_angles(interpolator, theta, phi),
-    }
-    arguments, labelled = _align(arguments)
-    parsed = {name: _parse(interpolator, name, value) for name, value in arguments.items()}
+    results, space = interpolator.results, interpolator.space
+    check_names(results, given)
+    defaults = {name: axis.nodes[0] for name, axis in space.axes.items()}
+    arguments, labelled = _align({**defaults, **given, **_angles(results, theta, phi)})
+    parsed = {name: _parse(space, name, value) for name, value in arguments.items()}
     shape = _shape_of(parsed)
     job = _Job(interpolator, parsed, shape, remove_delay, lenient)
     job.run()
@@ -47,28 +47,27 @@ def look_up_points(
             "Give every array as a DataArray, or none; these plain arrays do not fit the others."
         )
     dims = labelled.dims if labelled is not None else tuple(f"dim_{i}" for i in range(len(shape)))
-    results = {name: np.maximum(v, 0) if name in NON_NEGATIVE else v for name, v in job.results.items()}
-    variables = {
-        name: (dims, values.reshape(shape), variable_attrs(name)) for name, values in results.items()
-    }
-    for name, layout in interpolator.stored.variables.items():
-        if name in variables and "units" in layout.attrs:
-            variables[name][2]["units"] = layout.attrs["units"]
+    variables = {}
+    for name, values in job.found.items():
+        attrs = variable_attrs(name)
+        if name in results.stored.results and "units" in results.stored.variables[name].attrs:
+            attrs["units"] = results.stored.variables[name].attrs["units"]
+        values = np.maximum(values, 0) if name in NON_NEGATIVE else values
+        variables[name] = dims, values.reshape(shape), attrs
     coords: dict[Any, Any] = dict(labelled.coords) if labelled is not None else {}
     for name in ("theta", "phi"):
         if name in parsed and name not in coords and name not in dims:
             coords[name] = dims, np.broadcast_to(parsed[name], shape), {"units": "deg"}
-    return xr.Dataset(variables, coords, dict(interpolator.stored.attrs))
+    return xr.Dataset(variables, coords, dict(results.stored.attrs))
 
 
-def _angles(interpolator: Interpolator, theta: Any, phi: Any) -> dict[str, Any]:
-    name = interpolator.stored.name
-    if theta is None and phi is None and interpolator.ports:
+def _angles(results: StoredResults, theta: Any, phi: Any) -> dict[str, Any]:
+    if theta is None and phi is None and results.numbers:
         return {}
-    if interpolator.fields is None:
-        raise InputError(f"{name} holds no pattern, so it takes neither theta nor phi.")
+    require_pattern(results)
+    name = results.space.name
     angles = {"theta": theta, "phi": phi}
-    for key, stored in (("theta", interpolator.angles.theta), ("phi", interpolator.angles.phi)):
+    for key, stored in (("theta", results.angles.theta), ("phi", results.angles.phi)):
         if angles[key] is None:
             if len(stored) > 1:
                 raise InputError(f"points needs {key} for {name}. For whole patterns, call the table itself.")
@@ -90,17 +89,15 @@ def _align(arguments: dict[str, Any]) -> tuple[dict[str, Any], xr.DataArray | No
     return {**arguments, **{name: array.values for name, array in zip(named, spread, strict=True)}}, spread[0]
 
 
-def _parse(interpolator: Interpolator, name: str, value: Any) -> np.ndarray:
+def _parse(space: DesignSpace, name: str, value: Any) -> np.ndarray:
     if name in ("theta", "phi"):
         return parse_angles(value, name)
-    if name in interpolator.derived:
-        raise interpolator.not_an_axis(name)
-    if name in interpolator.dims:
-        return interpolator.axes[interpolator.dims.index(name)].parse_many(value)
-    axis = interpolator.fixed[name]
+    if name in space.dependent:
+        raise space.not_an_axis(name)
+    axis = space.axis(name)
     values = axis.parse_many(value)
-    for other in values[axis.codes(values) == OUTSIDE][:1]:
-        raise axis.out_of_range(other)
+    if name in space.fixed and len(others := values[axis.codes(values) == OUTSIDE]):
+        raise axis.out_of_range(others[0])
     return values
 
 
@@ -122,32 +119,28 @@ class _Job:
 
     def __init__(
         self,
-        interpolator: Interpolator,
+        interpolator: GridInterpolator,
         parsed: Mapping[str, np.ndarray],
         shape: tuple,
         remove_delay: bool,
         lenient: bool,
     ) -> None:
-        self.interpolator, self.shape, self.remove_delay, self.lenient = (
-            interpolator,
-            shape,
-            remove_delay,
-            lenient,
-        )
+        self.interpolator, self.results, self.shape = interpolator, interpolator.results, shape
+        self.remove_delay, self.lenient = remove_delay, lenient
         self.count = math.prod(shape)
-        self.design = [parsed[dim] for dim in interpolator.dims]
+        self.design = [parsed[dim] for dim in interpolator.space.dims]
         self.places = [self._flat(values) for values in self.design]
         self.angular = "theta" in parsed
         self.theta, self.phi = (self._flat(parsed.get(name, np.zeros(()))) for name in ("theta", "phi"))
-        self.channels = [interpolator.fields] if interpolator.fields and self.angular else interpolator.ports
-        self.results = {
-            name: np.full(self.count, np.nan, channel.reader.dtype)
-            for channel in self.channels
-            for name in channel.names
+        self.readers = self.results.patterns if self.angular else self.results.numbers
+        self.found = {
+            name: np.full(self.count, np.nan, reader.dtype)
+            for reader in self.readers
+            for name in reader.names
         }
-        self.results["status"] = np.full(self.count, Status.ABSENT, np.uint8)
+        self.found["status"] = np.full(self.count, Status.ABSENT, np.uint8)
         if self.angular:
-            self.results["valid"] = np.zeros(self.count, bool)
+            self.found["valid"] = np.zeros(self.count, bool)
 
     def _flat(self, values: np.ndarray) -> np.ndarray:
         return np.broadcast_to(values, self.shape).reshape(-1)
@@ -155,11 +148,11 @@ class _Job:
     def run(self) -> None:
         patterns = math.prod(np.broadcast_shapes(*(values.shape for values in self.design)))
         if self.angular:
-            few = self.interpolator.angles.scattered or (
+            few = self.results.angles.scattered or (
                 patterns <= _FEW_PATTERNS and self.count <= _FEW_DIRECTIONS
             )
         else:
-            few = patterns <= _FEW_PORTS
+            few = patterns <= _FEW_NUMBERS
         if few or not self.count:
             self._one_by_one()
         else:
@@ -170,7 +163,7 @@ class _Job:
             axis.name: float(values[point]) if axis.numeric else axis.nodes[int(values[point])]
             for axis, values in zip(self.interpolator.axes, self.places, strict=True)
         }
-        return self.interpolator.answer(place, self.channels, self.remove_delay, lenient)
+        return self.interpolator.at(place, self.readers, self.remove_delay, lenient)
 
     def _one_by_one(self) -> None:
         """Interpolate the whole pattern of each distinct design point, then sample it."""
@@ -179,18 +172,17 @@ class _Job:
         changes = np.flatnonzero(np.diff(design[:, order]).any(axis=0)) + 1
         for members in np.split(order, changes) if self.count else ():
             answer = self._answer(members[0], self.lenient)
-            self.results["status"][members] = answer.status
+            self.found["status"][members] = answer.status
             if is_solved(answer.status):
-                for name, values in (
-                    self._sampled(answer, members) if self.angular else answer.values
-                ).items():
-                    self.results[name][members] = values
+                found = self._sampled(answer, members) if self.angular else answer.values
+                for name, values in found.items():
+                    self.found[name][members] = values
 
     def _sampled(self, answer: PointResult, members: np.ndarray) -> dict[str, np.ndarray]:
-        angles, theta, phi = self.interpolator.angles, self.theta[members], self.phi[members]
+        angles, theta, phi = self.results.angles, self.theta[members], self.phi[members]
         sampler = angles.sampler(answer.order)
         if not self.lenient:
-            require_cover(sampler, self.channels[0].names[0], theta, phi)
+            require_cover(sampler, self.readers[0].names[0], theta, phi)
         found = angles.sample(
             answer.values, answer.order, theta, phi, self.remove_delay and angles.depth(answer.values)
         )
@@ -201,24 +193,24 @@ class _Job:
         from patterndb.lookup.compiled import kernel
         from patterndb.lookup.compiled.batches import Batches
 
-        statuses = Statuses(self.interpolator.source)
+        statuses = Statuses(self.results.source)
         cells, members = self._solved_cells(statuses)
         poles, turns, angles = self._poles_on_cuts()
-        for channel in self.channels:
-            batches = Batches(self.interpolator, channel, statuses, self.remove_delay)
+        for reader in self.readers:
+            batches = Batches(self.interpolator, reader, statuses, self.remove_delay)
             for points, order, values, flags in batches.run(cells, members, self.places, angles):
-                for column, name in enumerate(channel.names):
-                    self.results[name][points] = values[:, column]
+                for column, name in enumerate(reader.names):
+                    self.found[name][points] = values[:, column]
                 if self.angular:
-                    self.results["valid"][points] = flags & kernel.VALID
+                    self.found["valid"][points] = flags & kernel.VALID
                     self._settle_cover(points, order, flags & kernel.COVERED > 0)
-        if len(poles) and "e_theta" in self.results:
-            e_theta, e_phi = self.results["e_theta"], self.results["e_phi"]
+        if len(poles) and "e_theta" in self.found:
+            e_theta, e_phi = self.found["e_theta"], self.found["e_phi"]
             e_theta[poles], e_phi[poles] = turn_at_pole(e_theta[poles], e_phi[poles], angles[0][poles], turns)
 
     def _poles_on_cuts(self) -> tuple[np.ndarray, np.ndarray, tuple[np.ndarray, np.ndarray]]:
         """A pole is read from a stored cut and turned. Gives those points, their turns, and all angles."""
-        sampler = self.interpolator.angles.sampler(None) if self.angular else None
+        sampler = self.results.angles.sampler(None) if self.angular else None
         if not isinstance(sampler, GridSampler) or sampler.is_even:
             return np.empty(0, int), np.empty(0), (self.theta, self.phi)
         poles = np.flatnonzero(np.abs(self.theta - 180 * np.rint(self.theta / 180)) <= ANGLE_TOLERANCE)
@@ -250,12 +242,12 @@ class _Job:
             elif not self.lenient:
                 self._answer(order[start], lenient=False)  # raises, with the reason
                 raise NotSolved("Some of these points were solved only during this call; ask again.")
-        self.results["status"][order] = np.repeat(np.array(found, np.uint8), np.array(ends) - starts)
+        self.found["status"][order] = np.repeat(np.array(found, np.uint8), np.array(ends) - starts)
         return cells, members
 
     def _settle_cover(self, points: np.ndarray, order: int | None, covered: np.ndarray) -> None:
         """Refuse directions that the data do not reach, or blank them."""
-        sampler, name = self.interpolator.angles.sampler(order), self.channels[0].names[0]
+        sampler, name = self.results.angles.sampler(order), self.readers[0].names[0]
         # Cuts of a known order may still miss one of its two harmonics, which the kernel does not notice.
         if order is None or sampler.covers(name, 90.0, np.array([11.1, 73.7]))[1].all():
             points = points[~covered]
@@ -264,6 +256,6 @@ class _Job:
         if not self.lenient:
             require_cover(sampler, name, self.theta[points], self.phi[points])
             return
-        for key in self.channels[0].names:
-            self.results[key][points] = np.nan
-        self.results["valid"][points] = False
+        for key in self.readers[0].names:
+            self.found[key][points] = np.nan
+        self.found["valid"][points] = False

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from patterndb.core.cache import Cache
-from patterndb.core.errors import DamagedStore, InputError
+from patterndb.core.errors import InputError
 from patterndb.pattern.status import Status, is_open
 
 if TYPE_CHECKING:
@@ -39,22 +39,14 @@ class ChunkSource:
         self.owner = next(_OWNERS)
         self.chunks_read = 0
         self.wholly_done: set[tuple[int, ...]] = set()  # chunks of the status
-        status = stored.variables["status"]
-        self.dims, self.shape, self.status_chunks = status.dims, status.shape, status.chunks
 
     def release(self) -> None:
         """Drop this generation's chunks from the cache."""
         CHUNKS.forget(lambda key: key[0] == self.owner)
 
-    def read_chunk(self, name: str, index: tuple[int, ...]) -> np.ndarray | None:
-        self.chunks_read += name not in ("status", "reason")
-        return self.stored.read_chunk(name, index)
-
     def reason(self, node: Sequence[int]) -> str:
         """Why a design point is not simply done."""
-        index, offset = np.divmod(np.array(node, int), np.array(self.stored.variables["reason"].chunks, int))
-        chunk = self.read_chunk("reason", tuple(index.tolist()))
-        code = 0 if chunk is None else int(chunk[tuple(offset)])
+        code = int(self.stored.gather("reason", [np.array(index) for index in node]))
         return self.stored.reason_texts().get(code, "") if code else ""
 
 
@@ -62,18 +54,18 @@ class Statuses:
     """The statuses as one call sees them. Chunks that a build may still change are not kept beyond it."""
 
     def __init__(self, source: ChunkSource) -> None:
-        self._source = source
+        self._source, self._stored = source, source.stored
         self._changing: dict[tuple[int, ...], np.ndarray] = {}
 
     def all_done(self, low: Sequence[int], high: Sequence[int]) -> bool:
         """Whether every status in a box is done."""
-        ends = zip(low, high, self._source.status_chunks, strict=True)
+        ends = zip(low, high, self._stored.block, strict=True)
         chunks = itertools.product(*(range(a // size, (b - 1) // size + 1) for a, b, size in ends))
         return self._source.wholly_done.issuperset(chunks) or bool((self.box(low, high) == _DONE).all())
 
     def box(self, low: Sequence[int], high: Sequence[int]) -> np.ndarray:
         """The statuses from the node `low` up to, and without, `high`."""
-        spans = [list(_spans(*ends)) for ends in zip(low, high, self._source.status_chunks, strict=True)]
+        spans = [list(_spans(*ends)) for ends in zip(low, high, self._stored.block, strict=True)]
         box = np.empty([b - a for a, b in zip(low, high, strict=True)], np.uint8)
         for parts in itertools.product(*spans):
             index, within, target = zip(*parts, strict=True) if parts else ((), (), ())
@@ -88,10 +80,10 @@ class Statuses:
             chunk = self._changing.get(index)
         if chunk is not None:
             return chunk
-        chunk = source.read_chunk("status", index)
+        chunk = self._stored.read_chunk("status", index)
         if chunk is None:
-            chunk = np.full(source.status_chunks, Status.PENDING, np.uint8)
-        ends = zip(index, source.status_chunks, source.shape, strict=True)
+            chunk = np.full(self._stored.block, Status.PENDING, np.uint8)
+        ends = zip(index, self._stored.block, self._stored.shape, strict=True)
         own = chunk[tuple(slice(length - i * size) for i, size, length in ends)]
         if is_open(own).any():
             self._changing[index] = chunk
@@ -114,17 +106,13 @@ class Reader:
 
     def __init__(self, source: ChunkSource, names: tuple[str, ...]) -> None:
         self.source, self.names = source, names
-        layout = source.stored.variables[names[0]]
-        count = len(source.dims)
-        self.dtype = np.dtype(layout.dtype)
-        self.angle_shape = tuple(layout.shape[count:])
-        self.size = math.prod(self.angle_shape)
-        self._chunks, self._angle_chunks = tuple(layout.chunks[:count]), tuple(layout.chunks[count:])
+        spec, grid = source.stored.variables[names[0]], source.stored.shape
+        self.dtype, self.shape = np.dtype(spec.dtype), tuple(spec.shape[len(grid) :])
+        self.size = math.prod(self.shape)
+        self._chunks = tuple(spec.chunks[: len(grid)])
         self._chunk_shape = np.array(self._chunks, int)
-        self._node_strides, self._grid_strides = strides(self._chunks), strides(source.shape)
-        self._chunk_strides = strides(
-            [-(-n // size) for n, size in zip(source.shape, self._chunks, strict=True)]
-        )
+        self._node_strides, self._grid_strides = strides(self._chunks), strides(grid)
+        self._chunk_strides = strides([-(-n // size) for n, size in zip(grid, self._chunks, strict=True)])
 
     def take(self, nodes: np.ndarray, statuses: Statuses) -> np.ndarray:
         """Shape (n, variables, directions): the values at solved nodes."""
@@ -176,7 +164,9 @@ class Reader:
         if found is not None:
             return found
         low = [i * size for i, size in zip(index, self._chunks, strict=True)]
-        high = [min(a + size, n) for a, size, n in zip(low, self._chunks, self.source.shape, strict=True)]
+        high = [
+            min(a + size, n) for a, size, n in zip(low, self._chunks, self.source.stored.shape, strict=True)
+        ]
         status = statuses.box(low, high)
         if is_open(status).any():
             key = (*key, status.tobytes())
@@ -188,21 +178,14 @@ class Reader:
 
     def read(self, index: tuple[int, ...]) -> np.ndarray:
         """A block straight from the store."""
-        block = np.empty((math.prod(self._chunks), len(self.names), *self.angle_shape), self.dtype)
-        spans = [list(_spans(0, *ends)) for ends in zip(self.angle_shape, self._angle_chunks, strict=True)]
-        for (place, name), parts in itertools.product(enumerate(self.names), itertools.product(*spans)):
-            angles, within, target = zip(*parts, strict=True) if parts else ((), (), ())
-            chunk = self.source.read_chunk(name, (*index, *angles))
+        block = np.empty((math.prod(self._chunks), len(self.names), self.size), self.dtype)
+        for column, name in enumerate(self.names):
+            self.source.chunks_read += 1
+            chunk = self.source.stored.read_chunk(name, index)
             if chunk is None:
-                stored = self.source.stored
-                raise DamagedStore(
-                    f"{stored.name}: a chunk of {name} is missing, though its points are marked done. "
-                    f"Run `patterndb verify {stored.name} --repair`, then build again."
-                )
-            block[(slice(None), place, *target)] = chunk.reshape(-1, *self._angle_chunks)[
-                (slice(None), *within)
-            ]
-        return block.reshape(len(block), len(self.names), self.size)
+                raise self.source.stored.damage(f"a chunk of {name}", "is missing")
+            block[:, column] = chunk.reshape(len(block), -1)
+        return block
 
 
 def strides(shape: Sequence[int]) -> np.ndarray:

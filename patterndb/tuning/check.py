@@ -15,7 +15,9 @@ import xarray as xr
 from patterndb.build.solving import solve_at
 from patterndb.core.errors import InputError, NotApplicable, NotSolved, PatternDBError, StoreError, short_repr
 from patterndb.core.units import round_significant
-from patterndb.lookup.interpolator import Interpolator, PointResult, peak_of, port_scale, relative
+from patterndb.lookup.grid.interpolator import GridInterpolator
+from patterndb.lookup.norms import peak_of, relative, scale_of
+from patterndb.lookup.results import PointResult, StoredResults
 from patterndb.pattern.status import is_solved
 from patterndb.recipes.plan import plan_of
 from patterndb.recipes.recipe import plans_of
@@ -116,26 +118,21 @@ def check(
     require_count(samples, "samples", 1, MAX_SAMPLES)
     require_count(seed, "seed", 0, 2**63)
     interpolator = open_with_solver(root, name, recipe)
-    if not interpolator.stored.pointer.built:
+    if not interpolator.results.stored.pointer.built:
         _require_unchanged(interpolator)
     rows = []
     for answer, solved in solved_samples(interpolator, samples, seed):
-        plain = interpolator.answer(
-            answer.place, interpolator.error_channels, remove_delay=False, lenient=False
-        )
+        plain = interpolator.at(answer.place, interpolator.results.judged, remove_delay=False, lenient=False)
         near = interpolator.breaks.cutoff_distance(answer.place) <= CLEAR_OF_CUTOFF
-        errors = {"error": true_error(answer, solved), "error_with_delay": true_error(plain, solved)}
+        error, with_delay = (true_error(interpolator.results, each, solved) for each in (answer, plain))
+        errors = {"error": error, "error_with_delay": with_delay}
         rows.append({**answer.place, **errors, "estimate": answer.error, "near_cutoff": near})
         if progress:
             progress(len(rows), samples)
     if not rows:
         raise NotSolved(f"{name} has no solved cell to check: build it, on at least two values of an axis.")
-    report = CheckReport(
-        name,
-        pd.DataFrame(rows),
-        int(seed),
-        dict(zip(interpolator.dims, interpolator.source.shape, strict=True)),
-    )
+    grid = {axis.name: len(axis.nodes) for axis in interpolator.axes}
+    report = CheckReport(name, pd.DataFrame(rows), int(seed), grid)
     if record:
         try:
             (root.folder(name) / "check.json").write(json.dumps(report.to_dict(), indent=1).encode())
@@ -145,10 +142,10 @@ def check(
 
 
 def solved_samples(
-    interpolator: Interpolator, samples: int, seed: int
+    interpolator: GridInterpolator, samples: int, seed: int
 ) -> Iterator[tuple[PointResult, xr.Dataset]]:
     """Lookups at uniformly random places that have an answer, each with a direct solve."""
-    plan = plan_of(interpolator.stored.attrs)
+    plan = plan_of(interpolator.results.stored.attrs)
     random, found = np.random.default_rng(seed), 0
     for _ in range(_DRAWS_A_SAMPLE * samples):
         place = {
@@ -157,7 +154,7 @@ def solved_samples(
             else axis.nodes[random.integers(len(axis.nodes))]
             for axis in interpolator.axes
         }
-        answer = interpolator.answer(place, interpolator.error_channels, remove_delay=True, lenient=True)
+        answer = interpolator.at(place, interpolator.results.judged, remove_delay=True, lenient=True)
         if not is_solved(answer.status):
             continue
         try:
@@ -174,46 +171,46 @@ def solved_samples(
             return
 
 
-def _require_unchanged(interpolator: Interpolator) -> None:
+def _require_unchanged(interpolator: GridInterpolator) -> None:
     """An added dataset keeps its recipe when it is polarised or scaled; a solve must still give it."""
-    plan = plan_of(interpolator.stored.attrs)
-    for index in np.argwhere(is_solved(interpolator.stored.read("status", {})))[:1]:
-        place = {axis.name: axis.nodes[i] for axis, i in zip(interpolator.axes, index, strict=True)}
-        stored = interpolator.answer(place, interpolator.error_channels, remove_delay=False, lenient=False)
-        solved = solve_at(plan, stored.place)
-        fits = all(n in solved and solved[n].size == np.size(v) for n, v in stored.values.items())
-        if not fits or true_error(stored, solved) > _SAME_RESULT:
-            raise InputError(
-                f"{interpolator.stored.name} was changed after it was solved, so a direct solve cannot "
-                "check it. Build its recipe, and check that."
-            )
+    stored = interpolator.results.stored
+    nodes = np.argwhere(is_solved(stored.read("status")))
+    if not len(nodes):
+        return
+    place = interpolator.space.place_of(nodes[0].tolist())
+    answer = interpolator.at(place, interpolator.results.judged, remove_delay=False, lenient=False)
+    solved = solve_at(plan_of(stored.attrs), place)
+    fits = all(name in solved and solved[name].size == v.size for name, v in answer.values.items())
+    if not fits or true_error(interpolator.results, answer, solved) > _SAME_RESULT:
+        raise InputError(
+            f"{stored.name} was changed after it was solved, so a direct solve cannot check it. "
+            "Build its recipe, and check that."
+        )
 
 
-def true_error(answer: PointResult, solved: xr.Dataset) -> float:
+def true_error(results: StoredResults, answer: PointResult, solved: xr.Dataset) -> float:
     """The error of a lookup, measured as its estimate is. Directions of true poles are left out."""
-    exact = {name: solved[name].values for name in answer.values}
-    if answer.valid is None:
-        errors = [relative(abs(answer.values[n] - exact[n]), port_scale(n, exact[n].item())) for n in exact]
-        return float(np.fmax.reduce([0.0, *errors]))
-    found, wanted = (
-        np.array([values.ravel() for values in part.values()]) for part in (answer.values, exact)
-    )
-    with np.errstate(invalid="ignore"):
-        return relative(peak_of(found - wanted), peak_of(wanted))
+    errors = [0.0]
+    for reader in results.judged:
+        found = np.array([np.ravel(answer.values[name]) for name in reader.names])
+        exact = np.array([solved[name].values.ravel() for name in reader.names])
+        with np.errstate(invalid="ignore"):
+            errors.append(relative(peak_of(found - exact), scale_of(reader.names[0], exact)))
+    return max(errors)
 
 
-def open_with_solver(root: "DatabaseRoot", name: str, recipe: Any) -> Interpolator:
+def open_with_solver(root: "DatabaseRoot", name: str, recipe: Any) -> GridInterpolator:
     """A dataset that is interpolated along some axis, and whose solver can be run."""
-    interpolator = Interpolator(root.open(name))
+    interpolator = GridInterpolator(StoredResults(root.open(name)))
     if recipe is not None:
         plans_of(recipe)  # loads its plugins
     if not any(axis.continuous and len(axis.nodes) > 1 for axis in interpolator.axes):
         raise InputError(
-            f"{interpolator.stored.name} has no numeric axis of two or more values to interpolate along."
+            f"{interpolator.space.name} has no numeric axis of two or more values to interpolate along."
         )
-    if set(plan_of(interpolator.stored.attrs).grid.axes) != set(interpolator.dims):
+    if set(plan_of(interpolator.results.stored.attrs).grid.axes) != set(interpolator.space.dims):
         raise InputError(
-            f"{interpolator.stored.name} was reshaped after it was solved; build it from its recipe."
+            f"{interpolator.space.name} was reshaped after it was solved; build it from its recipe."
         )
     return interpolator
 

@@ -11,7 +11,8 @@ import numpy as np
 from patterndb.core.errors import InputError, NotSolved, short_repr
 from patterndb.core.units import round_significant, split_quantity
 from patterndb.lookup.axes import Axis
-from patterndb.lookup.interpolator import ROUNDING, Interpolator
+from patterndb.lookup.grid.interpolator import ROUNDING, GridInterpolator
+from patterndb.lookup.results import StoredResults
 from patterndb.pattern.status import is_solved
 from patterndb.recipes.plan import plan_of
 from patterndb.tuning.check import CLEAR_OF_CUTOFF, in_decibels, open_with_solver, require_count
@@ -21,7 +22,7 @@ if TYPE_CHECKING:
 
 FINEST_TOLERANCE = 1e-6
 MAX_ROUNDS = 12
-MAX_CELLS_SURVEYED = 20_000
+MAX_CELLS_ESTIMATED = 20_000
 _FINEST_STEP = 1e-9  # of the value; coordinates keep 12 digits
 
 
@@ -100,10 +101,10 @@ def refine(
 
     limit = parse_tolerance(tolerance)
     first = interpolator = _open_for_refining(root, name, recipe)
-    size = math.prod(first.source.shape)
+    size = math.prod(first.results.stored.shape)
     require_count(budget := max(3 * size, 500) if budget is None else budget, "budget", 0, 10**12)
     solved = failed = 0
-    error, unmet = _survey(interpolator, limit)
+    error, unmet = _estimate_errors(interpolator, limit)
     error_before = error
     stopped_by = f"each step was halved up to {MAX_ROUNDS} times; the results may jump there"
     for _ in range(MAX_ROUNDS):
@@ -114,17 +115,16 @@ def refine(
             break
         if log:
             log(f"Estimated error {in_decibels(error)}; adding values to {' and '.join(axes)}.")
-        plan = plan_of(interpolator.stored.attrs).with_axes(axes)
+        plan = plan_of(interpolator.results.stored.attrs).with_axes(axes)
         built = build_plans(root, [plan], workers=workers, scheduler=scheduler, progress=progress)
         solved, failed = solved + built.solved, built.failed
-        interpolator.source.release()
-        interpolator = Interpolator(root.open(name))
-        error, unmet = _survey(interpolator, limit)
+        interpolator.results.source.release()
+        interpolator = GridInterpolator(StoredResults(root.open(name)))
+        error, unmet = _estimate_errors(interpolator, limit)
     pairs = zip(first.axes, interpolator.axes, strict=True)
     added = {old.name: sorted({*new.nodes} - {*old.nodes}) for old, new in pairs if new.nodes != old.nodes}
-    return RefineReport(
-        name, limit, budget, added, solved, failed, error_before, error, unmet, stopped_by * bool(unmet)
-    )
+    stopped_by = stopped_by if unmet else ""
+    return RefineReport(name, limit, budget, added, solved, failed, error_before, error, unmet, stopped_by)
 
 
 def parse_tolerance(value: Any) -> float:
@@ -140,24 +140,26 @@ def parse_tolerance(value: Any) -> float:
     return ratio
 
 
-def _open_for_refining(root: "DatabaseRoot", name: str, recipe: Any) -> Interpolator:
+def _open_for_refining(root: "DatabaseRoot", name: str, recipe: Any) -> GridInterpolator:
     interpolator = open_with_solver(root, name, recipe)
-    if not interpolator.stored.pointer.built or interpolator.stored.attrs.get("name") != name:
+    stored = interpolator.results.stored
+    if not stored.pointer.built or stored.attrs.get("name") != name:
         raise InputError(f"{name} was added or renamed, not built here. Build its recipe, then refine that.")
-    if pending := interpolator.stored.counts().get("pending"):
+    if pending := stored.counts().get("pending"):
         raise NotSolved(
             f"{name} has {pending} points that are not solved yet. Finish its build, then refine."
         )
     return interpolator
 
 
-def _survey(interpolator: Interpolator, tolerance: float) -> tuple[float, list[Shortfall]]:
+def _estimate_errors(interpolator: GridInterpolator, tolerance: float) -> tuple[float, list[Shortfall]]:
     """The largest estimate at the middle of any cell, and the steps to blame, most urgent first."""
     worst, blamed = -1.0, dict[tuple[str, int], tuple[bool, float]]()
+    dims, axes = interpolator.space.dims, interpolator.space.axes
     middles = [_middles(axis) for axis in interpolator.axes]
-    for index in _surveyed([len(values) for values in middles]):
-        place = {dim: values[i] for dim, values, i in zip(interpolator.dims, middles, index, strict=True)}
-        answer = interpolator.answer(place, interpolator.error_channels, remove_delay=True, lenient=True)
+    for index in _cells_to_estimate([len(values) for values in middles]):
+        place = {dim: values[i] for dim, values, i in zip(dims, middles, index, strict=True)}
+        answer = interpolator.at(place, interpolator.results.judged, remove_delay=True, lenient=True)
         if not is_solved(answer.status):
             continue
         worst = max(worst, answer.error)
@@ -166,13 +168,12 @@ def _survey(interpolator: Interpolator, tolerance: float) -> tuple[float, list[S
         near = interpolator.breaks.cutoff_distance(place) <= CLEAR_OF_CUTOFF
         for dim, share in answer.errors.items():
             if share * len(answer.errors) >= max(tolerance, answer.error / 2) - ROUNDING:
-                step = dim, index[interpolator.dims.index(dim)]
+                step = dim, index[dims.index(dim)]
                 blamed[step] = max(blamed.get(step, (False, 0.0)), (not near, answer.error))
     if worst < 0:
         raise NotSolved(
-            f"{interpolator.stored.name} has no cell whose corners are all solved; widen its grid."
+            f"{interpolator.space.name} has no cell whose corners are all solved; widen its grid."
         )
-    axes = dict(zip(interpolator.dims, interpolator.axes, strict=True))
     steps = [_shortfall(axes[dim], step, error, not clear) for (dim, step), (clear, error) in blamed.items()]
     return worst, sorted(steps, key=lambda each: (each.near_cutoff, -each.error))
 
@@ -183,18 +184,20 @@ def _middles(axis: Axis) -> list[Any]:
     return [(low + high) / 2 for low, high in itertools.pairwise(axis.nodes)]
 
 
-def _surveyed(shape: list[int]) -> Iterable[tuple[int, ...]]:
+def _cells_to_estimate(shape: list[int]) -> Iterable[tuple[int, ...]]:
     """Every cell; of very many, a seeded sample that visits each step of each axis equally often."""
-    if math.prod(shape) <= MAX_CELLS_SURVEYED:
+    if math.prod(shape) <= MAX_CELLS_ESTIMATED:
         return itertools.product(*map(range, shape))
-    random, count = np.random.default_rng(0), max(MAX_CELLS_SURVEYED, *shape)
+    random, count = np.random.default_rng(0), max(MAX_CELLS_ESTIMATED, *shape)
     return sorted(set(zip(*((random.permutation(count) % size).tolist() for size in shape), strict=True)))
 
 
 def _shortfall(axis: Axis, step: int, error: float, near_cutoff: bool) -> Shortfall:
     low, high = axis.nodes[step : step + 2]
     words = f"{axis.name} from {axis.show(low, 9)} to {axis.show(high, 9)}: {in_decibels(error)}"
-    return Shortfall(axis.name, low, high, error, near_cutoff, words + ", beside a cut-off" * near_cutoff)
+    return Shortfall(
+        axis.name, low, high, error, near_cutoff, f"{words}, beside a cut-off" if near_cutoff else words
+    )
 
 
 def _midpoint(step: Shortfall) -> list[float]:
@@ -204,7 +207,7 @@ def _midpoint(step: Shortfall) -> list[float]:
 
 
 def _grown_axes(
-    interpolator: Interpolator, unmet: list[Shortfall], most_points: int
+    interpolator: GridInterpolator, unmet: list[Shortfall], most_points: int
 ) -> Mapping[str, list[float]]:
     """The axes that gain values this round. Cusps converge slowly, so they get what the rest leaves."""
     axes = {axis.name: list(axis.nodes) for axis in interpolator.axes}

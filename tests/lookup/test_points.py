@@ -153,7 +153,7 @@ def test_small_batches_give_the_same_values(table_of, monkeypatch):
     table = table_of(horn, length=LENGTHS, frequency=FREQUENCIES, **ANGLES)
     points = scatter(2000, length=LENGTHS, frequency=FREQUENCIES, **ANYWHERE)
     whole = table.points(**points)
-    monkeypatch.setattr(batches, "_POOL_BYTES", 1)
+    monkeypatch.setattr(batches, "_PACKED_BYTES", 1)
     xr.testing.assert_allclose(table.points(**points), whole, atol=1e-6)
 
 

@@ -11,36 +11,30 @@ import numpy as np
 from patterndb.lookup.compiled import kernel
 from patterndb.lookup.compiled.harmonics import HarmonicPacker
 from patterndb.lookup.grid.cells import Cell
-from patterndb.lookup.grid.variables import VariableInterpolator
-from patterndb.lookup.interpolator import Interpolator
-from patterndb.lookup.reading import Statuses, strides
+from patterndb.lookup.grid.interpolator import GridInterpolator
+from patterndb.lookup.reading import Reader, Statuses, strides
 from patterndb.pattern.interpolation.folding import changes_sign, fold
 from patterndb.pattern.interpolation.gridded import GridSampler
 from patterndb.pattern.interpolation.stencils import LocalAxis
 
-_POOL_BYTES = 48_000_000
+_PACKED_BYTES = 48_000_000
 _STENCIL_NODES_AT_ONCE = 500_000
 _POINTS_A_TASK = 20_000
 _NO_ANGLES = GridSampler(np.zeros((1, 1)), np.zeros(1))
 
 
 class Batches:
-    """Evaluates one channel at points that are grouped by cell."""
+    """Evaluates one reader's variables at points that are grouped by cell."""
 
     def __init__(
-        self,
-        interpolator: Interpolator,
-        channel: VariableInterpolator,
-        statuses: Statuses,
-        remove_delay: bool,
+        self, interpolator: GridInterpolator, reader: Reader, statuses: Statuses, remove_delay: bool
     ) -> None:
-        self._snapshot, self._channel, self._statuses = interpolator, channel, statuses
-        self._remove_delay = remove_delay and channel.is_complex
-        self._angular = channel is interpolator.fields
-        self._shape = interpolator.angles.shape if self._angular else (1, 1)
-        self._moving = [
-            i for i, axis in enumerate(interpolator.axes) if axis.continuous and len(axis.nodes) > 1
-        ]
+        self._axes, self._results, self._statuses = interpolator.axes, interpolator.results, statuses
+        self._reader, self._variable = reader, interpolator.variables[reader]
+        self._remove_delay = remove_delay and self._variable.is_complex
+        self._angular = self._variable.angles is not None
+        self._shape = self._results.angles.shape if self._angular else (1, 1)
+        self._moving = [i for i, axis in enumerate(self._axes) if axis.continuous and len(axis.nodes) > 1]
 
     def run(
         self,
@@ -53,13 +47,13 @@ class Batches:
 
         `members` lists each cell's points, as indices into `places` (one for each axis) and `angles`.
         """
-        by_order = defaultdict(list)
+        reader, by_order = self._reader, defaultdict(list)
         for index, cell in enumerate(cells):
-            by_order[self._snapshot.order_at(cell.corner) if self._angular else None].append(index)
+            by_order[self._results.order_at(cell.corner) if self._angular else None].append(index)
         for order, indices in by_order.items():
-            sampler = self._snapshot.angles.sampler(order) if self._angular else _NO_ANGLES
+            sampler = self._results.angles.sampler(order) if self._angular else _NO_ANGLES
             assert isinstance(sampler, GridSampler)
-            maker = HarmonicPacker(self._channel.reader, sampler, self._shape)
+            packer = HarmonicPacker(reader, sampler, self._shape)
             for batch, nodes, rows in self._split(cells, indices):
                 chosen = [cells[index] for index in batch]
                 points = np.concatenate([members[index] for index in batch])
@@ -68,19 +62,11 @@ class Batches:
                 for column, axis in enumerate(self._moving):
                     x[:, column] = places[axis][points]
                 theta, phi = (angle[points] for angle in angles)
-                pool = maker.pool(nodes, self._statuses, self._remove_delay)
-                values, flags = _in_threads(
-                    pool,
-                    self._table(chosen, rows, sampler),
-                    sampler,
-                    which,
-                    x,
-                    theta,
-                    phi,
-                    len(self._channel.names),
-                )
-                values = (values if self._channel.is_complex else values.real).astype(
-                    self._channel.reader.dtype, copy=False
+                packed = packer.pack(nodes, self._statuses, self._remove_delay)
+                table = self._table(chosen, rows, sampler)
+                values, flags = _in_threads(packed, table, sampler, (which, x, theta, phi), len(reader.names))
+                values = (values if self._variable.is_complex else values.real).astype(
+                    reader.dtype, copy=False
                 )
                 if len(stored := np.flatnonzero(flags & kernel.STORED)):
                     corners = np.array([cell.corner for cell in chosen], int)[which[stored]]
@@ -90,9 +76,9 @@ class Batches:
     def _split(
         self, cells: Sequence[Cell], indices: list[int]
     ) -> Iterator[tuple[list[int], np.ndarray, np.ndarray]]:
-        """Batches whose patterns fit in a pool: the cells, their distinct nodes, and each stencil's rows."""
-        reader, shape = self._channel.reader, self._snapshot.source.shape
-        most_nodes = max(_POOL_BYTES // (8 * reader.size * len(reader.names)), 2 * 4 ** len(self._moving))
+        """Batches whose patterns fit in memory: the cells, their distinct nodes, and each stencil's rows."""
+        reader, shape = self._reader, self._results.stored.shape
+        most_nodes = max(_PACKED_BYTES // (8 * reader.size * len(reader.names)), 2 * 4 ** len(self._moving))
         count = max(_STENCIL_NODES_AT_ONCE // 4 ** len(self._moving), 1)
         waiting = [indices[start : start + count] for start in range(0, len(indices), count)][::-1]
         while waiting:
@@ -112,12 +98,12 @@ class Batches:
         starts[index, axis], widths[index, axis] = start, width
         nodes = np.empty((len(cells), len(self._moving), 4))
         for column, moving in enumerate(self._moving):
-            nodes[:, column] = self._snapshot.axes[moving].values.take(
+            nodes[:, column] = self._axes[moving].values.take(
                 starts[:, moving, None] + np.arange(4), mode="clip"
             )
         delays = np.zeros((*corners.shape, 2, 4), np.float32)
         if self._remove_delay:
-            delays = np.array(self._channel.delays(cells, self._statuses))
+            delays = np.array(self._variable.delays(cells, self._statuses))
         sizes = widths.prod(axis=1)
         widths, below, delays = (
             np.ascontiguousarray(a[:, self._moving]) for a in (widths, corners - starts, delays)
@@ -128,13 +114,15 @@ class Batches:
 
     def _masks(self, cells: Sequence[Cell], sampler: GridSampler) -> tuple[np.ndarray, np.ndarray]:
         """Which mask of valid angles each cell has, and the distinct masks."""
-        interpolator, which = self._snapshot, np.zeros(len(cells), int)
+        results, which = self._results, np.zeros(len(cells), int)
         if not self._angular:
             return which, np.ones((1, 1, 1), bool)
-        masks = interpolator.valid_in(cells[0])[None]
-        if interpolator.valid.size > masks.size:
+        masks = results.valid_at(cells[0].corners)[None]
+        if results.valid.size > masks.size:
             known: dict[bytes, int] = {}
-            which[:] = [known.setdefault(interpolator.valid_in(cell).tobytes(), len(known)) for cell in cells]
+            which[:] = [
+                known.setdefault(results.valid_at(cell.corners).tobytes(), len(known)) for cell in cells
+            ]
             masks = np.frombuffer(b"".join(known), bool).reshape(-1, *self._shape)
         return which, np.array(sampler.rings("valid", masks), order="C")
 
@@ -152,31 +140,27 @@ class Batches:
         row = np.minimum(grid.theta.searchsorted(theta - 1e-6), len(grid.theta) - 1)
         cut = sampler.phi_axis.index[sampler.phi_axis.locate(phi)[0]]
         known = grid.source[row, cut] >= 0
-        found = self._channel.reader.samples(nodes[known], grid.source[row, cut][known], self._statuses)
-        if changes_sign(self._channel.names[0]):
+        found = self._reader.samples(nodes[known], grid.source[row, cut][known], self._statuses)
+        if changes_sign(self._reader.names[0]):
             found = np.where((sign * grid.sign[row, cut])[known, None] < 0, -found, found)
         values[rows[known]] = found
 
 
 def _in_threads(
-    pool: kernel.Pool,
+    packed: kernel.PackedPatterns,
     table: kernel.CellTable,
     sampler: GridSampler,
-    which: np.ndarray,
-    x: np.ndarray,
-    theta: np.ndarray,
-    phi: np.ndarray,
+    points: tuple[np.ndarray, ...],
     variables: int,
 ) -> tuple[np.ndarray, np.ndarray]:
     """Plain threads, since Numba's own pool is not safe to enter from several threads at once."""
+    which, x = points[:2]
     values, flags = np.empty((len(which), variables), np.complex64), np.empty(len(which), np.uint8)
     axes = _angle_axis(sampler.theta_axis), _angle_axis(sampler.phi_axis)
 
     def work(part: slice) -> None:
-        scratch = kernel.Scratch.sized(x.shape[1], pool.terms, sampler.theta_axis.nodes)
-        kernel.evaluate(
-            pool, table, *axes, scratch, *(array[part] for array in (which, x, theta, phi, values, flags))
-        )
+        scratch = kernel.Scratch.sized(x.shape[1], packed.terms, sampler.theta_axis.nodes)
+        kernel.evaluate(packed, table, *axes, scratch, *(array[part] for array in (*points, values, flags)))
 
     threads = min(numba.config.NUMBA_NUM_THREADS, len(which) // _POINTS_A_TASK)  # type: ignore[attr-defined]
     if threads < 2:

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from patterndb.lookup.compiled.kernel import Pool
+from patterndb.lookup.compiled.kernel import PackedPatterns
 from patterndb.lookup.compiled.simd import LANES
 from patterndb.lookup.grid.delay import fit_depths
 from patterndb.lookup.reading import Reader, Statuses
@@ -40,13 +40,13 @@ class HarmonicPacker:
         order = sampler.order
         if order is not None:
             turns = 2 * order if reader.names == ("power",) else order
-            self._harmonics = sorted(
-                {0} if turns == 0 else {2 * turns - 1, 2 * turns, *[0] * (turns != order)}
-            )
+            self._harmonics = [2 * turns - 1, 2 * turns] if turns else []
+            if turns != order or not turns:
+                self._harmonics.insert(0, 0)
         else:
             self._harmonics = list(range(len(sampler.folded.phi) // 2 * 2 + 1)) if sampler.is_even else []
 
-    def pool(self, nodes: np.ndarray, statuses: Statuses, remove_delay: bool) -> Pool:
+    def pack(self, nodes: np.ndarray, statuses: Statuses, remove_delay: bool) -> PackedPatterns:
         groups = list(self._reader.groups(nodes))
         series = bool(self._harmonics)
         parts = self._parts(groups, statuses, series)
@@ -63,7 +63,7 @@ class HarmonicPacker:
                 values[rows[:, None], :, harmonics.searchsorted(part.harmonics)] = part.values.swapaxes(1, 2)
             depths[rows] = part.depths * remove_delay
         flat = values.reshape(len(nodes), -1).view(np.float32)
-        return Pool(
+        return PackedPatterns(
             flat,
             depths,
             harmonics if series else harmonics[:0],

@@ -23,7 +23,7 @@ class AngleAxis(NamedTuple):
     last: np.ndarray
 
 
-class Pool(NamedTuple):
+class PackedPatterns(NamedTuple):
     """The patterns of the nodes that a batch of cells needs."""
 
     values: np.ndarray  # float32 (nodes, θ × terms × variables × 2), with LANES spare numbers behind it
@@ -41,7 +41,7 @@ class CellTable(NamedTuple):
     nodes: np.ndarray  # (cells, axes, 4): the stencil's values on each axis
     delays: np.ndarray  # (cells, axes, 2, 4)
     starts: np.ndarray  # (cells,): where each stencil begins in `rows`
-    rows: np.ndarray  # of the pool, in C order
+    rows: np.ndarray  # of the packed patterns, in C order
     masks: np.ndarray  # (cells,): which of `valid`
     valid: np.ndarray  # (masks, θ, cuts)
 
@@ -211,7 +211,7 @@ def _along_phi(scratch: Scratch, first: int, stride: int, terms: int) -> complex
 
 @_compiled
 def evaluate(
-    pool: Pool,
+    packed: PackedPatterns,
     cells: CellTable,
     theta_axis: AngleAxis,
     phi_axis: AngleAxis,
@@ -224,7 +224,7 @@ def evaluate(
     flags: np.ndarray,
 ) -> None:
     """Fill `results` (n, variables) and `flags` for points in the cells `which`, at `x` (n, axes)."""
-    size, series = 2 * results.shape[1], len(pool.harmonics) > 0
+    size, series = 2 * results.shape[1], len(packed.harmonics) > 0
     design, own, along_theta, along_phi = scratch[:4]
     for point in range(len(which)):
         cell = which[point]
@@ -246,25 +246,25 @@ def evaluate(
         polar, azimuth = _wave(t * _RADIAN), _wave(p * _RADIAN)
         cos_t, sin_t, cos_p, sin_p = polar.real, polar.imag, azimuth.real, azimuth.imag
         radial = (1.0, sin_t * cos_p, sin_t * sin_p, cos_t)
-        sign = -1.0 if flipped and pool.changes_sign else 1.0
+        sign = -1.0 if flipped and packed.changes_sign else 1.0
         start = cells.starts[cell]
         for most in (4, 2):  # linear where the cubic meets a true pole
             count = _design_weights(cells, cell, x[point], radial, most == 2, own, design)
             t0, rows = _extent(row, on_row, theta_axis.first[row], theta_axis.last[row], most)
             _lagrange(theta_axis.nodes, t0, rows, t, along_theta)
             if series:
-                p0, terms = 0, pool.terms
-                _harmonic_weights(pool.harmonics, cos_p, sin_p, along_phi)
+                p0, terms = 0, packed.terms
+                _harmonic_weights(packed.harmonics, cos_p, sin_p, along_phi)
                 runs = (t0 * terms * size, 0, 1, rows * terms * size)
             else:
                 p0, terms = _extent(cut, on_cut, phi_axis.first[cut], phi_axis.last[cut], most)
                 _lagrange(phi_axis.nodes, p0, terms, p, along_phi)
-                runs = ((t0 * pool.terms + p0) * size, pool.terms * size, rows, terms * size)
+                runs = ((t0 * packed.terms + p0) * size, packed.terms * size, rows, terms * size)
             nodes = cells.rows[start : start + count]
             if most == 2:
                 nodes = scratch.rows[: _without_unweighted(nodes, scratch)]
-            _gather(pool.values, nodes, runs, scratch)
-            depth = pool.depths[cells.rows[start + count // 2]]
+            _gather(packed.values, nodes, runs, scratch)
+            depth = packed.depths[cells.rows[start + count // 2]]
             first = second = 0j
             for i in range(rows):
                 weight = complex(sign * along_theta[i])

@@ -55,7 +55,7 @@ class Breaks:
 
     def _find_cutoffs(self, node: tuple[int, ...]) -> np.ndarray:
         try:
-            return np.sort(self._cutoffs_at(self._place(node)))
+            return np.sort(self._cutoffs_at(self._space.place_of(node)))
         except (PatternDBError, ArithmeticError):  # an impossible geometry, which no stencil uses
             return np.empty(0)
 
@@ -67,11 +67,8 @@ class Breaks:
         low, high = self._axes[name][node[axis] : node[axis] + 2]
         for share in _GAP_PROBES:
             try:
-                point = grid.point_at({**self._place(node), name: low + share * (high - low)})
+                point = grid.point_at({**self._space.place_of(node), name: low + share * (high - low)})
                 call(solver.check, self._space.options | point)
             except NotApplicable as refusal:
                 return refusal.reason, name
         return None
-
-    def _place(self, node: Sequence[int]) -> dict[str, Any]:
-        return {name: values[index] for (name, values), index in zip(self._axes.items(), node, strict=True)}

@@ -34,6 +34,13 @@ class Probes:
         return cls(chains.ravel(), radial[chains.ravel()], place[:, :-1].ravel(), place[:, 1:].ravel())
 
 
+#: r̂ and the probes of a result that does not vary with direction.
+NO_DIRECTION = (
+    np.zeros((1, 3)),
+    Probes(np.zeros(1, int), np.zeros((1, 3)), np.empty(0, int), np.empty(0, int)),
+)
+
+
 def _spread(count: int, most: int) -> np.ndarray:
     return np.arange(0, count, -(-count // most))
 

@@ -7,6 +7,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from patterndb.pattern.interpolation.stencils import lagrange_weights
+
 CUBIC = 4  # nodes
 WINDOW = CUBIC + 2
 
@@ -29,17 +31,11 @@ class Stencil:
         return self.places[self.start : self.start + self.width]
 
     @functools.cached_property
-    def scales(self) -> list[float]:
-        return _divided_difference(self.nodes)
-
-    @functools.cached_property
     def spare(self) -> int:
         return len(self.places) - self.width
 
-    def weights(self, place: float) -> list[float]:
-        """Lagrange's weights, at a place that is no node."""
-        product = math.prod(place - node for node in self.nodes)
-        return [product * scale / (place - node) for node, scale in zip(self.nodes, self.scales, strict=True)]
+    def weights(self, place: float) -> np.ndarray:
+        return lagrange_weights(np.array(self.nodes), np.array(place))
 
     @functools.cached_property
     def differences(self) -> np.ndarray:

@@ -1,36 +1,43 @@
-"""Interpolation over the design axes of variables that share one delay: the fields, or one port quantity."""
+"""Interpolation over the design axes of variables that share one delay: the fields, or one other result."""
 
 import itertools
 from collections import defaultdict
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
+from patterndb.lookup.angles import StoredAngles
 from patterndb.lookup.grid.cells import Cell, Span
-from patterndb.lookup.grid.delay import NEGLIGIBLE, Probes, fit_delays, phase_twist, phases, unwind
+from patterndb.lookup.grid.delay import (
+    NEGLIGIBLE,
+    NO_DIRECTION,
+    Probes,
+    fit_delays,
+    phase_twist,
+    phases,
+    unwind,
+)
 from patterndb.lookup.grid.polynomials import twist_error
+from patterndb.lookup.norms import largest
 from patterndb.lookup.reading import Reader, Statuses
 
 _LINES_AT_ONCE = 128
 
 
 class VariableInterpolator:
-    """`directions` gives r̂ of the stored directions, (n, 3), and the probes among them."""
+    """For the variables of one reader, which lie over the stored `angles`, or over none."""
 
-    def __init__(
-        self, reader: Reader, directions: Callable[[], tuple[np.ndarray, Probes]], judged: bool
-    ) -> None:
+    def __init__(self, reader: Reader, angles: StoredAngles | None, judged: bool) -> None:
         self.judged = judged  # whether its error counts in a lookup's estimate
-        self.reader, self.names = reader, reader.names
+        self.reader, self.names, self.angles = reader, reader.names, angles
         self.is_complex = reader.dtype.kind == "c"
-        self._directions = directions
         self._real = np.finfo(reader.dtype).dtype
 
     @cached_property
     def _geometry(self) -> tuple[np.ndarray, Probes]:
-        radial, probes = self._directions()
+        radial, probes = self.angles.directions() if self.angles else NO_DIRECTION
         return np.vstack([np.ones(len(radial)), radial.T]).astype(np.float32), probes
 
     def interpolate(
@@ -44,16 +51,18 @@ class VariableInterpolator:
             delays, sizes = list[Any]([None] * len(places)), list[Any]()
             if self.judged or self.is_complex:
                 delays, sizes = self._analysis(cell, statuses, remove_delay and self.is_complex)
-            weights = [np.array(s.stencil.weights(u)) for s, u in zip(cell.spans, places, strict=True)]
+            weights = [s.stencil.weights(u) for s, u in zip(cell.spans, places, strict=True)]
             result = self._combine(values, cell, places, weights, delays)
             if not np.isfinite(result.view(self._real).sum()):
                 result = np.where(np.isfinite(result), result, self._linear(values, cell, places, delays))
+        if not self.judged:
+            return result, []
         errors = []
-        for span, lines, place in zip(cell.spans, sizes, places, strict=True) if self.judged else ():
+        for span, lines, place in zip(cell.spans, sizes, places, strict=True):
             across = 0.5 + (sum(places) - place) / max(len(places) - 1, 1)  # from the one line to the other
             low, high = span.stencil.error(lines[0], place), span.stencil.error(lines[-1], place)
             errors.append(low + across * (high - low))
-        if self.judged and len(places) > 1 and any(delay is not None for delay in delays):
+        if len(places) > 1 and any(delay is not None for delay in delays):
             for (a, b), (twist, peak) in self._twists(cell, statuses).items():
                 pair = [(cell.spans[span].stencil, places[span]) for span in (a, b)]
                 share = peak * twist_error(twist, *pair) / 2
@@ -150,10 +159,3 @@ class VariableInterpolator:
         corners = np.ascontiguousarray(box[tuple(slice(offset, offset + 2) for offset in offsets)])
         result = self._combine(corners, cell, places, [np.array([0.5 - u, 0.5 + u]) for u in places], delays)
         return np.where(np.isfinite(result), result, np.nan)
-
-
-def largest(values: np.ndarray) -> float:
-    """The largest finite magnitude; 0 if there is none."""
-    sizes = np.abs(values)
-    most = float(sizes.max())
-    return most if most < np.inf else float(sizes.max(initial=0, where=np.isfinite(sizes)))

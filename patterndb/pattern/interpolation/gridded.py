@@ -16,7 +16,7 @@ from patterndb.pattern.interpolation.folding import (
     turn_at_pole,
     wrap_phi,
 )
-from patterndb.pattern.interpolation.ragged import bridged
+from patterndb.pattern.interpolation.ragged import with_gap_filler
 from patterndb.pattern.interpolation.stencils import LocalAxis
 
 Fields = Mapping[str, np.ndarray]
@@ -39,7 +39,7 @@ class GridSampler:
 
     def __init__(self, theta: ArrayLike, phi: ArrayLike, order: int | None = None) -> None:
         self.order = order
-        self.folded, self._bridges = bridged(FoldedGrid.of(theta, phi))
+        self.folded, self._gap_filler = with_gap_filler(FoldedGrid.of(theta, phi))
         self._angle_axes = np.broadcast(theta, phi).ndim
         self.phi_axis = LocalAxis.periodic(self.folded.phi)
         self.is_even = stencils.is_even_circle(self.folded.phi)
@@ -47,7 +47,7 @@ class GridSampler:
         rows = self.folded.theta
         nodes = np.concatenate([-rows[self._north], rows, 360 - rows[self._south]])
         # The rows of ragged cuts lie in clusters, and the steps between those are no holes.
-        self.theta_axis = LocalAxis.open(nodes, self._longest_bridge())
+        self.theta_axis = LocalAxis.open(nodes, self._longest_gap())
 
     def grid(self, fields: Fields, theta: np.ndarray, phi: np.ndarray) -> dict[str, np.ndarray]:
         """The fields on the grid of two 1-D axes, in shape (..., θ, φ)."""
@@ -91,7 +91,7 @@ class GridSampler:
     def arrange(self, name: str, samples: np.ndarray) -> np.ndarray:
         """Samples of shape (..., n) on the folded grid, with the gaps of ragged cuts filled."""
         rings = self.folded.arrange(name, samples)
-        return self._bridges.fill(name, rings) if self._bridges else rings
+        return self._gap_filler.fill(name, rings) if self._gap_filler else rings
 
     def rings(self, name: str, values: np.ndarray) -> np.ndarray:
         """Samples arranged as (..., the nodes of `theta_axis`, the folded cuts)."""
@@ -190,11 +190,11 @@ class GridSampler:
         for group in np.split(order, np.flatnonzero(np.diff(band[order])) + 1):
             yield from (group[start : start + most] for start in range(0, len(group), most))
 
-    def _longest_bridge(self) -> float:
+    def _longest_gap(self) -> float:
         """The longest step in θ across which a gap was filled; 0 if none was."""
-        if self._bridges is None:
+        if self._gap_filler is None:
             return 0.0
-        return float(np.ptp(self.folded.theta[self._bridges.beside // len(self.folded.phi)], axis=1).max())
+        return float(np.ptp(self.folded.theta[self._gap_filler.beside // len(self.folded.phi)], axis=1).max())
 
     def _rows_over_poles(self) -> tuple[np.ndarray, np.ndarray]:
         """The rows repeated beyond each pole, where the grid reaches it and has the opposite cuts."""
@@ -260,7 +260,7 @@ def _continuation(angles: bytes, theta: bytes) -> np.ndarray:
     first = np.concatenate([np.zeros(len(wanted) - 2, int), [1, 2]])[:, None]
     places = np.arange(len(rows))
     used = (places >= first) & (places < first + _ROWS_CONTINUED)
-    return stencils.lagrange_weights(np.broadcast_to(rows, used.shape), wanted, used)
+    return stencils.lagrange_weights(rows, wanted, used)
 
 
 def _is_pole(theta: np.ndarray) -> np.ndarray:

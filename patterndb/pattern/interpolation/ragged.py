@@ -47,9 +47,9 @@ class GapFiller:
         return flat.reshape(rings.shape)
 
 
-def bridged(grid: FoldedGrid) -> tuple[FoldedGrid, GapFiller | None]:
-    """The grid and its bridges. If it has any, it gains a row for each pole that its cuts pass over."""
-    if (bridges := GapFiller.of(grid)) is None:
+def with_gap_filler(grid: FoldedGrid) -> tuple[FoldedGrid, GapFiller | None]:
+    """The grid and what fills its gaps. With gaps, it gains a row for each pole that its cuts cross."""
+    if (filler := GapFiller.of(grid)) is None:
         return grid, None
     for pole, row in ((180.0, len(grid.theta)), (0.0, 0)):
         if pole not in grid.theta:
@@ -60,18 +60,18 @@ def bridged(grid: FoldedGrid) -> tuple[FoldedGrid, GapFiller | None]:
                 np.insert(grid.sign, row, 1, axis=0),
             )
             if (more := GapFiller.of(wider)) and (more.gaps // len(grid.phi) == row).any():
-                grid, bridges = wider, more
-    return grid, bridges
+                grid, filler = wider, more
+    return grid, filler
 
 
 def is_ragged(grid: FoldedGrid) -> bool:
     """Whether the cuts have angles of their own, and are not one grid that lacks a few samples."""
-    bridges = GapFiller.of(grid)
-    return bridges is not None and 5 * len(bridges.gaps) > int((grid.source >= 0).sum())
+    filler = GapFiller.of(grid)
+    return filler is not None and 5 * len(filler.gaps) > int((grid.source >= 0).sum())
 
 
 def _along_cut(grid: FoldedGrid, known: np.ndarray, column: int) -> tuple[np.ndarray, ...]:
-    """The fields of `Bridges` for one half plane, which the opposite one continues beyond each pole."""
+    """The fields of `GapFiller` for one half plane, which the opposite one continues beyond each pole."""
     count, rows = len(grid.phi), np.flatnonzero(known[:, column])
     other = int(np.argmin(apart := np.abs((grid.phi - grid.phi[column]) % 360 - 180)))
     beyond = np.flatnonzero(known[:, other] & (grid.theta % 180 > 0) & (apart[other] < ANGLE_TOLERANCE))

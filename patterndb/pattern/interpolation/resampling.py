@@ -158,7 +158,7 @@ def _resampled(
     sizes = dict(zip(new, np.broadcast(theta, phi).shape, strict=True))
     variables: dict[Hashable, xr.Variable] = {}
     pair = [name for name in ("e_theta", "e_phi") if name in angular]
-    for group in [pair] * bool(pair) + [[name] for name in angular if name not in pair]:
+    for group in filter(None, [pair, *([name] for name in angular if name not in pair)]):
         arrays = {name: _spread(ds[name].variable, {dim: ds.sizes[dim] for dim in old}) for name in group}
         variables.update(_apply(evaluate, arrays, orders, old, sizes))
     kept = ds.drop_dims(old)

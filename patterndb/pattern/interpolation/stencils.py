@@ -9,14 +9,13 @@ from patterndb.pattern.interpolation.folding import ANGLE_TOLERANCE
 WIDEST_STEP = 90.0  # samples this far apart are separate cuts
 
 
-def lagrange_weights(nodes: np.ndarray, x: np.ndarray, used: np.ndarray) -> np.ndarray:
-    """Weights (n, k) of the polynomials through those of `nodes` (n, k) that are `used`, at `x` (n,)."""
-    weights = used.astype(float)
-    for j in range(nodes.shape[1]):
-        span = nodes - nodes[:, j, None]
-        counts = used[:, j, None] & (span != 0)
-        weights *= np.where(counts, (x - nodes[:, j])[:, None] / np.where(counts, span, 1), 1)
-    return weights
+def lagrange_weights(nodes: np.ndarray, x: np.ndarray, used: np.ndarray | None = None) -> np.ndarray:
+    """Weights (..., k) of the polynomials through those of `nodes` (..., k) that are `used`, at `x` (...)."""
+    spans = nodes[..., :, None] - nodes[..., None, :]
+    counts = spans != 0 if used is None else (spans != 0) & used[..., None, :]
+    ratios = (x[..., None] - nodes)[..., None, :] / np.where(counts, spans, 1)
+    weights = np.multiply.reduce(ratios, axis=-1, where=counts)
+    return weights if used is None else weights * used
 
 
 def find_holes(steps: np.ndarray, periodic: bool) -> np.ndarray:

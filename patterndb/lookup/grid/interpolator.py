@@ -1,0 +1,146 @@
+"""The results at one design point of a grid: find its cell, read the nodes around it, and interpolate."""
+
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+import numpy as np
+
+from patterndb.core.errors import NotApplicable, NotSolved, PatternDBError
+from patterndb.lookup.axes import OUTSIDE, OutOfRange
+from patterndb.lookup.grid.breaks import Breaks
+from patterndb.lookup.grid.cells import Cell, Cells
+from patterndb.lookup.grid.variables import VariableInterpolator
+from patterndb.lookup.norms import relative, scale_of
+from patterndb.lookup.reading import Reader, Statuses
+from patterndb.lookup.results import NON_NEGATIVE, PointResult, StoredResults, value_at
+from patterndb.pattern.status import Status, is_solved
+
+ROUNDING = 3e-7  # of single precision, over a stencil
+_UNSOLVED = {
+    Status.PENDING: "is not solved yet. Build the study, or wait for its build",
+    Status.FAILED: "failed to solve ({reason}). Mend that and build again",
+    Status.ABSENT: "is absent from the imported files",
+}
+
+
+class GridInterpolator:
+    """Interpolates along each axis of a grid. It is safe across threads.
+
+    `at` is all that a call of a lookup needs of it, and so all that another kind of interpolator must offer.
+    """
+
+    def __init__(self, results: StoredResults) -> None:
+        self.results, self.space = results, results.space
+        self.axes, self.breaks = list(self.space.axes.values()), Breaks(self.space)
+        self.cells = Cells(self.axes, self.breaks)
+        self._derived = {name: v.set_dims(self.space.dims).values for name, v in self.space.dependent.items()}
+        self.variables = {
+            reader: VariableInterpolator(
+                reader, results.angles if reader in results.patterns else None, reader in results.judged
+            )
+            for reader in results.readers
+        }
+
+    def at(
+        self, place: Mapping[str, Any], readers: Iterable[Reader], remove_delay: bool, lenient: bool
+    ) -> PointResult:
+        """The results at a place of parsed values; if `lenient`, a bare status in place of an error."""
+        codes = tuple(axis.code(place[axis.name]) for axis in self.axes)
+        place = {
+            axis.name: place[axis.name] if code & 1 else axis.nodes[code >> 1]
+            for axis, code in zip(self.axes, codes, strict=True)
+        }
+        statuses, cell = Statuses(self.results.source), None
+        try:
+            if OUTSIDE in codes:
+                axis = self.axes[codes.index(OUTSIDE)]
+                raise axis.out_of_range(place[axis.name])
+            cell = self.cells.at(codes, statuses)
+            answer = self._without_values(place, cell, any(code & 1 for code in codes))
+        except (OutOfRange, NotApplicable, NotSolved) as refusal:
+            if not lenient:
+                raise
+            if isinstance(refusal, NotApplicable):
+                return PointResult(place, Status.NOT_APPLICABLE, reason=refusal.reason)
+            return PointResult(place, cell.status if cell else Status.ABSENT, reason=str(refusal))
+        self._interpolate(answer, cell, readers, statuses, remove_delay)
+        return answer
+
+    def _interpolate(
+        self,
+        answer: PointResult,
+        cell: Cell,
+        readers: Iterable[Reader],
+        statuses: Statuses,
+        remove_delay: bool,
+    ) -> None:
+        offsets = self._offsets(cell, answer.place)
+        shares = [0.0] * len(offsets)
+        for reader in readers:
+            variable = self.variables[reader]
+            values, errors = variable.interpolate(cell, offsets, statuses, remove_delay)
+            if reader.names[0] in NON_NEGATIVE:
+                values = np.maximum(values, 0)
+            answer.values.update(zip(reader.names, values.reshape(-1, *reader.shape), strict=True))
+            if variable.angles:
+                answer.valid = self.results.valid_at(cell.corners)
+            if variable.judged:
+                answer.peak = peak = scale_of(reader.names[0], values)
+                shares = [max(old, relative(new, peak)) for old, new in zip(shares, errors, strict=True)]
+        answer.errors = {self.axes[span.axis].name: s for span, s in zip(cell.spans, shares, strict=True)}
+        answer.error = sum(shares) + ROUNDING if offsets else 0.0
+
+    def _offsets(self, cell: Cell, place: Mapping[str, Any]) -> list[float]:
+        """Where in the cell a place lies along each span, from −1/2 to 1/2."""
+        offsets = []
+        for span in cell.spans:
+            axis, index = self.axes[span.axis], cell.corner[span.axis]
+            low, high = axis.nodes[index], axis.nodes[index + 1]
+            offsets.append(min(max((place[axis.name] - low) / (high - low) - 0.5, -0.5 + 1e-15), 0.5 - 1e-15))
+        return offsets
+
+    def _without_values(self, place: dict[str, Any], cell: Cell, off_grid: bool) -> PointResult:
+        """The status and the derived parameters of a place. It raises if the place has no answer."""
+        solved = is_solved(cell.status)
+        needs_point = (off_grid or not solved) and (self.space.solver or self._derived)
+        point = self.space.point(place) if needs_point else None
+        caveat = self.space.solver.screen(point) if self.space.solver and point else None
+        if not solved:
+            raise self._refusal(cell, place)
+        answer = PointResult(place, cell.status, order=self.results.order_at(cell.corner))
+        if caveat:
+            answer.status, answer.reason = Status.OUT_OF_RANGE, caveat
+        elif cell.culprit is not None:
+            answer.reason = self.results.source.reason(cell.culprit)
+        for name, values in self._derived.items():
+            answer.coords[name] = self._derive(values, cell, place, (point or {}).get(name))
+        return answer
+
+    def _derive(self, values: np.ndarray, cell: Cell, place: Mapping[str, Any], exact: Any) -> Any:
+        if values.dtype.kind != "f" or all(values.shape[span.axis] == 1 for span in cell.spans):
+            return value_at(values, cell.corner)
+        if exact is not None:
+            return float(f"{exact:.12g}")
+        corners = np.array([value_at(values, node) for node in cell.corners.tolist()])
+        for offset in self._offsets(cell, place):
+            corners = np.array([0.5 - offset, 0.5 + offset]) @ corners.reshape(2, -1)
+        return corners.item()
+
+    def _refusal(self, cell: Cell, place: Mapping[str, Any]) -> PatternDBError:
+        """Why a cell has no answer."""
+        here = self.space.describe(place)
+        if cell.gap:
+            reason, name = cell.gap
+            axis = self.space.axes[name]
+            low, high = (axis.show(v) for v in axis.nodes[cell.corner[self.space.dims.index(name)] :][:2])
+            return NotApplicable(
+                reason, f"that happens between {name} = {low} and {high}, so {here} is not interpolated."
+            )
+        assert cell.culprit is not None
+        there = self.space.describe(self.space.place_of(cell.culprit))
+        subject = here if here == there else f"{here} needs the stored point {there}, which"
+        name, reason = self.space.name, self.results.source.reason(cell.culprit)
+        if cell.status == Status.NOT_APPLICABLE:
+            hint = "" if here == there else " Nothing is extrapolated; add grid values between the two."
+            return NotApplicable(reason or "not applicable", f"{subject} has no result in {name}.{hint}")
+        return NotSolved(f"{name}: {subject} {_UNSOLVED[Status(cell.status)].format(reason=reason)}.")
