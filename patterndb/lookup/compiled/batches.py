@@ -1,5 +1,6 @@
 """Many points through the compiled loop, a bounded batch of cells at a time."""
 
+import functools
 import itertools
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
@@ -12,10 +13,10 @@ from patterndb.lookup.compiled import kernel
 from patterndb.lookup.compiled.harmonics import HarmonicPacker
 from patterndb.lookup.grid.cells import Cell
 from patterndb.lookup.grid.interpolator import GridInterpolator
+from patterndb.lookup.grid.polynomials import CUBIC
 from patterndb.lookup.reading import Reader, Statuses, strides
 from patterndb.pattern.interpolation.folding import changes_sign, fold
 from patterndb.pattern.interpolation.gridded import GridSampler
-from patterndb.pattern.interpolation.stencils import LocalAxis
 
 _PACKED_BYTES = 48_000_000
 _STENCIL_NODES_AT_ONCE = 500_000
@@ -154,23 +155,25 @@ def _in_threads(
     variables: int,
 ) -> tuple[np.ndarray, np.ndarray]:
     """Plain threads, since Numba's own pool is not safe to enter from several threads at once."""
-    which, x = points[:2]
-    values, flags = np.empty((len(which), variables), np.complex64), np.empty(len(which), np.uint8)
-    axes = _angle_axis(sampler.theta_axis), _angle_axis(sampler.phi_axis)
+    count = len(points[0])
+    values, flags = np.empty((count, variables), np.complex64), np.empty(count, np.uint8)
+    axes = (
+        kernel.AngleAxis(a.nodes, a.index, a.first, a.last) for a in (sampler.theta_axis, sampler.phi_axis)
+    )
+    evaluate = functools.partial(kernel.evaluate, packed, table, *axes)
 
     def work(part: slice) -> None:
-        scratch = kernel.Scratch.sized(x.shape[1], packed.terms, sampler.theta_axis.nodes)
-        kernel.evaluate(packed, table, *axes, scratch, *(array[part] for array in (*points, values, flags)))
+        evaluate(CUBIC, *(array[part] for array in (*points, values, flags)))
 
-    threads = min(numba.config.NUMBA_NUM_THREADS, len(which) // _POINTS_A_TASK)  # type: ignore[attr-defined]
+    threads = min(numba.config.NUMBA_NUM_THREADS, count // _POINTS_A_TASK)  # type: ignore[attr-defined]
     if threads < 2:
         work(slice(None))
     else:
-        ends = np.linspace(0, len(which), 4 * threads + 1).astype(int).tolist()
+        ends = np.linspace(0, count, 4 * threads + 1).astype(int).tolist()
         with ThreadPoolExecutor(threads) as workers:
             list(workers.map(work, itertools.starmap(slice, itertools.pairwise(ends))))
+    if len(spoilt := np.flatnonzero(flags & kernel.NOT_FINITE)):  # the cubic met a true pole: be linear there
+        linear = values[spoilt]
+        evaluate(2, *(array[spoilt] for array in points), linear, flags[spoilt])
+        values[spoilt] = linear
     return values, flags
-
-
-def _angle_axis(axis: LocalAxis) -> kernel.AngleAxis:
-    return kernel.AngleAxis(axis.nodes, axis.index, axis.first, axis.last)

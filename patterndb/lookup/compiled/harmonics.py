@@ -4,13 +4,11 @@ Most patterns hold few azimuthal harmonics, so a sum over those is exact and che
 """
 
 import functools
-import math
 from typing import NamedTuple
 
 import numpy as np
 
 from patterndb.lookup.compiled.kernel import PackedPatterns
-from patterndb.lookup.compiled.simd import LANES
 from patterndb.lookup.grid.delay import fit_depths
 from patterndb.lookup.reading import Reader, Statuses
 from patterndb.pattern.interpolation import stencils
@@ -54,7 +52,7 @@ class HarmonicPacker:
             series, parts = False, self._parts(groups, statuses, False)
         harmonics = np.unique(np.concatenate([part.harmonics for part in parts]))
         shape = (len(nodes), len(self._sampler.theta_axis.nodes), len(harmonics), len(self._reader.names))
-        values = np.zeros(math.prod(shape) + LANES, np.complex64)[:-LANES].reshape(shape)
+        values = np.zeros(shape, np.complex64)
         depths = np.zeros(len(nodes))
         for (_, rows, _), part in zip(groups, parts, strict=True):
             if len(part.harmonics) == len(harmonics):
@@ -63,13 +61,8 @@ class HarmonicPacker:
                 values[rows[:, None], :, harmonics.searchsorted(part.harmonics)] = part.values.swapaxes(1, 2)
             depths[rows] = part.depths * remove_delay
         flat = values.reshape(len(nodes), -1).view(np.float32)
-        return PackedPatterns(
-            flat,
-            depths,
-            harmonics if series else harmonics[:0],
-            shape[2],
-            changes_sign(self._reader.names[0]),
-        )
+        flips = changes_sign(self._reader.names[0])
+        return PackedPatterns(flat, depths, harmonics if series else harmonics[:0], shape[2], flips)
 
     def _parts(self, groups: list, statuses: Statuses, series: bool) -> list[Terms]:
         parts = []

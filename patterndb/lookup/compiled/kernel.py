@@ -1,17 +1,23 @@
-"""The compiled loop of `points`: for each point, the weighted sum over its stencil."""
+"""The compiled loop of `points`: for each point, the weighted sum over its stencil.
 
+The points of one cell go through each step together, in loops that Numba can vectorise. Indices in the
+inner loops are unsigned for the same reason: a signed one would be tested for wrapping round.
+"""
+
+import functools
 import math
-from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
-import numba
 import numpy as np
 
-from patterndb.lookup.compiled.simd import LANES, weighted_sums
 from patterndb.pattern.interpolation.folding import ANGLE_TOLERANCE
+from patterndb.physics.compiling import compiled
 
-COVERED, VALID, STORED = 1, 2, 4  # the bits of a point's flags
+COVERED, VALID, STORED, NOT_FINITE = 1, 2, 4, 8  # the bits of a point's flags
 _RADIAN = math.pi / 180
+_POINTS_AT_ONCE = 128
+
+_compiled = functools.partial(compiled, fastmath={"contract", "arcp", "nsz"})  # these kernels must see NaN
 
 
 class AngleAxis(NamedTuple):
@@ -26,7 +32,7 @@ class AngleAxis(NamedTuple):
 class PackedPatterns(NamedTuple):
     """The patterns of the nodes that a batch of cells needs."""
 
-    values: np.ndarray  # float32 (nodes, θ × terms × variables × 2), with LANES spare numbers behind it
+    values: np.ndarray  # float32 (nodes, θ × terms × variables × 2)
     depths: np.ndarray  # (nodes,): the kz to remove along θ
     harmonics: np.ndarray  # the terms: 2m is cos mφ and 2m − 1 is sin mφ; none if they are the nodes of φ
     terms: int
@@ -46,167 +52,12 @@ class CellTable(NamedTuple):
     valid: np.ndarray  # (masks, θ, cuts)
 
 
-class Scratch(NamedTuple):
-    """One thread's working arrays."""
+class _Stencils(NamedTuple):
+    """For each of n points, the run of terms that it draws on along one angle."""
 
-    design: np.ndarray
-    own: np.ndarray
-    along_theta: np.ndarray
-    along_phi: np.ndarray
-    real: np.ndarray
-    imaginary: np.ndarray
-    cosines: np.ndarray
-    rows: np.ndarray
-
-    @classmethod
-    def sized(cls, axes: int, terms: int, theta: np.ndarray) -> "Scratch":
-        weights = np.empty(4**axes, np.complex64), np.empty(4), np.empty(4), np.empty(max(terms, 4))
-        sums = np.empty((2, 16 * max(terms, 4) + LANES), np.float32)
-        return cls(*weights, sums[0], sums[1], np.cos(np.radians(theta)), np.empty(4**axes, np.intp))
-
-
-def _compiled(function: Callable) -> Any:
-    """These kernels must see NaN. They allocate nothing, so they count no references."""
-    options: dict[str, Any] = {
-        "nogil": True,
-        "error_model": "numpy",
-        "fastmath": {"contract", "arcp", "nsz"},
-        "_nrt": False,
-        "forceinline": True,
-    }
-    try:
-        return numba.njit(cache=True, **options)(function)
-    except RuntimeError:  # no folder for the cache is writable
-        return numba.njit(**options)(function)
-
-
-@_compiled
-def _lagrange(nodes: np.ndarray, start: int, width: int, x: float, weights: np.ndarray) -> None:
-    if width == 4:
-        a, b, c, d = nodes[start] - x, nodes[start + 1] - x, nodes[start + 2] - x, nodes[start + 3] - x
-        weights[0] = b * c * d / ((b - a) * (c - a) * (d - a))
-        weights[1] = a * c * d / ((a - b) * (c - b) * (d - b))
-        weights[2] = a * b * d / ((a - c) * (b - c) * (d - c))
-        weights[3] = a * b * c / ((a - d) * (b - d) * (c - d))
-        return
-    for i in range(width):
-        above = below = 1.0
-        for j in range(width):
-            if j != i:
-                above *= x - nodes[start + j]
-                below *= nodes[start + i] - nodes[start + j]
-        weights[i] = above / below
-
-
-@_compiled
-def _locate(nodes: np.ndarray, x: float) -> tuple[int, bool]:
-    """The node at or below x, and whether x is that node."""
-    low, count = 0, len(nodes)
-    while count > 1:
-        half = count >> 1
-        low += half if nodes[low + half] <= x + ANGLE_TOLERANCE else 0
-        count -= half
-    return low, abs(x - nodes[low]) <= 2 * ANGLE_TOLERANCE
-
-
-@_compiled
-def _extent(cell: int, on_node: bool, first: int, last: int, most: int) -> tuple[int, int]:
-    """The start and width of a stencil within a run of nodes."""
-    if on_node:
-        return cell, 1
-    start = max(min(cell - (most - 1) // 2, last - most + 1), first)
-    return start, min(most, last - start + 1)
-
-
-@_compiled
-def _wave(phase: float) -> complex:
-    """exp(j phase) to 1e-9, by the series for half the angle; the library's sine is far slower."""
-    half = phase / 2 - math.pi * np.rint(phase / (2 * math.pi))
-    square, cos, sin = half * half, 1.0, 1.0
-    for n in range(14, 0, -2):
-        cos = 1 - cos * (square * (1 / (n * (n - 1))))
-        sin = 1 - sin * (square * (1 / (n * (n + 1))))
-    root = complex(cos, sin * half)
-    return root * root
-
-
-@_compiled
-def _harmonic_weights(harmonics: np.ndarray, cos: float, sin: float, weights: np.ndarray) -> None:
-    order, wave = 0, 1 + 0j
-    for place, harmonic in enumerate(harmonics):
-        while 2 * order < harmonic:
-            order, wave = order + 1, wave * complex(cos, sin)
-        weights[place] = wave.imag if harmonic & 1 else wave.real
-
-
-@_compiled
-def _design_weights(
-    cells: CellTable,
-    cell: int,
-    x: np.ndarray,
-    radial: tuple,
-    linear: bool,
-    own: np.ndarray,
-    weights: np.ndarray,
-) -> int:
-    """Fill in the weight of each node of the stencil, with the delay taken out; give their number."""
-    weights[0], count = 1, 1
-    delays = cells.delays
-    for axis in range(len(x) - 1, -1, -1):
-        width, below, nodes = cells.widths[cell, axis], cells.below[cell, axis], cells.nodes[cell, axis]
-        if width == 1:
-            continue
-        middle, step = (nodes[below] + nodes[below + 1]) / 2, nodes[below + 1] - nodes[below]
-        u = (x[axis] - middle) / step
-        if linear:
-            own[0] = own[1] = own[2] = own[3] = 0
-            own[below], own[below + 1] = 0.5 - u, 0.5 + u
-        else:
-            _lagrange(nodes, 0, width, x[axis], own)
-        slope = curvature = 0.0
-        for term in range(4):
-            slope += delays[cell, axis, 0, term] * radial[term]
-            curvature += delays[cell, axis, 1, term] * radial[term]
-        for i in range(width - 1, -1, -1):
-            v = (nodes[i] - middle) / step
-            phase = (v - u) * (slope + curvature * (v + u))
-            factor = np.complex64(own[i] * _wave(-phase) if phase else complex(own[i]))
-            for j in range(count):
-                weights[i * count + j] = weights[j] * factor
-        count *= width
-    return count
-
-
-@_compiled
-def _gather(values: np.ndarray, rows: np.ndarray, runs: tuple, scratch: Scratch) -> None:
-    """Sum runs of the nodes' samples, by the real parts of their weights and by the imaginary parts."""
-    first, stride, count, length = runs
-    for run in range(count):
-        for k in range(0, length, LANES):
-            source, target = first + run * stride + k, run * length + k
-            weighted_sums(values, source, rows, scratch.design, scratch.real, scratch.imaginary, target)
-
-
-@_compiled
-def _without_unweighted(rows: np.ndarray, scratch: Scratch) -> int:
-    """Keep the nodes that have weight, since zero times a pole is NaN; give their number."""
-    count = 0
-    for node in range(len(rows)):
-        if scratch.design[node] != 0:
-            scratch.rows[count], scratch.design[count] = rows[node], scratch.design[node]
-            count += 1
-    return count
-
-
-@_compiled
-def _along_phi(scratch: Scratch, first: int, stride: int, terms: int) -> complex:
-    """One variable in one row of θ, from the gathered sums."""
-    real, imaginary, x, y = scratch.real, scratch.imaginary, 0.0, 0.0
-    for term in range(terms):
-        k = first + term * stride
-        x += scratch.along_phi[term] * (real[k] - imaginary[k + 1])
-        y += scratch.along_phi[term] * (real[k + 1] + imaginary[k])
-    return complex(x, y)
+    start: np.ndarray
+    width: np.ndarray
+    weights: np.ndarray  # (n, terms)
 
 
 @_compiled
@@ -215,7 +66,7 @@ def evaluate(
     cells: CellTable,
     theta_axis: AngleAxis,
     phi_axis: AngleAxis,
-    scratch: Scratch,
+    most: int,
     which: np.ndarray,
     x: np.ndarray,
     theta: np.ndarray,
@@ -223,57 +74,231 @@ def evaluate(
     results: np.ndarray,
     flags: np.ndarray,
 ) -> None:
-    """Fill `results` (n, variables) and `flags` for points in the cells `which`, at `x` (n, axes)."""
-    size, series = 2 * results.shape[1], len(packed.harmonics) > 0
-    design, own, along_theta, along_phi = scratch[:4]
-    for point in range(len(which)):
-        cell = which[point]
-        t = theta[point] - 360.0 * np.rint(theta[point] / 360.0)
-        flipped = t < -ANGLE_TOLERANCE and abs(theta[point] - 180.0) > ANGLE_TOLERANCE
-        t, p = abs(t), phi[point] + 180.0 * flipped
-        p -= 360.0 * math.floor((p + ANGLE_TOLERANCE) / 360.0)
-        row, on_row = _locate(theta_axis.nodes, t)
-        cut, on_cut = _locate(phi_axis.nodes, p)
-        in_theta = on_row or (t > theta_axis.nodes[row] and row < theta_axis.last[row])
-        if not (in_theta and (series or on_cut or cut < phi_axis.last[cut])):
-            results[point, 0] = results[point, -1] = complex(np.nan, np.nan)
-            flags[point] = 0
+    """Fill `results` (n, variables) and `flags` for points at `x` (n, axes), in the ascending cells `which`.
+
+    A stencil has at `most` so many nodes along each axis: 4 is cubic, and 2 is linear.
+    """
+    cosines, series, stop = np.cos(theta_axis.nodes * _RADIAN), len(packed.harmonics) > 0, 0
+    while stop < len(which):
+        start, cell = stop, which[stop]
+        while stop < min(start + _POINTS_AT_ONCE, len(which)) and which[stop] == cell:
+            stop += 1
+        t, p, flipped = _fold(theta[start:stop], phi[start:stop])
+        cos_t, sin_t, cos_p, sin_p = _cos_sin(t) + _cos_sin(p)
+        rows, weights = _design_weights(cells, cell, x[start:stop], (cos_t, sin_t, cos_p, sin_p), most)
+        row, on_row, in_theta = _locate(theta_axis, t)
+        cut, on_cut, in_phi = _locate(phi_axis, p)
+        along_theta = _stencils(theta_axis, t, row, on_row, most)
+        if series:
+            along_phi = _series(packed.harmonics, cos_p, sin_p)
+        else:
+            along_phi = _stencils(phi_axis, p, cut, on_cut, most)
+        turns = _turns(packed.depths[rows[len(rows) // 2]], cos_t, cosines, along_theta)
+        _sum(packed, rows, weights, along_theta, turns, along_phi, results[start:stop])
+        mask, samples = cells.valid[cells.masks[cell]], phi_axis.samples
+        for i in range(stop - start):
+            point, flag = start + i, 0
+            if in_theta[i] and (series or in_phi[i]):
+                up, down = row[i], row[i] + 1 - on_row[i]
+                left, right = samples[cut[i]], samples[cut[i] + 1 - on_cut[i]]
+                valid = mask[up, left] & mask[up, right] & mask[down, left] & mask[down, right]
+                both = results[point, 0] + results[point, -1]
+                flag = COVERED + VALID * valid + STORED * (on_row[i] & on_cut[i] & (len(rows) == 1))
+                flag += 0 if math.isfinite(both.real + both.imag) else NOT_FINITE
+            flags[point] = flag
+            if not flag or flag & NOT_FINITE:
+                results[point, 0] = results[point, -1] = complex(np.nan, np.nan)
+            elif flipped[i] and packed.changes_sign:
+                results[point, 0], results[point, -1] = -results[point, 0], -results[point, -1]
+
+
+@_compiled
+def _fold(theta: np.ndarray, phi: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """As `folding.fold`, with whether each direction went over a pole."""
+    t, p, flipped = np.empty(len(theta)), np.empty(len(theta)), np.empty(len(theta), np.bool_)
+    for i in range(len(theta)):
+        centred = theta[i] - 360.0 * np.rint(theta[i] / 360.0)
+        over = (centred < -ANGLE_TOLERANCE) & (abs(theta[i] - 180.0) > ANGLE_TOLERANCE)
+        turned = phi[i] + 180.0 * over
+        t[i], p[i], flipped[i] = abs(centred), turned - 360 * np.floor((turned + ANGLE_TOLERANCE) / 360), over
+    return t, p, flipped
+
+
+@_compiled
+def _wave(phase: float) -> complex:
+    """exp(j phase) to 1e-9, by the series for half the angle; the library's sine is far slower."""
+    half = phase / 2 - math.pi * np.rint(phase / (2 * math.pi))
+    square, cos, sin = half * half, 1.0, 1.0
+    for n in (14, 12, 10, 8, 6, 4, 2):
+        cos = 1 - cos * (square * (1 / (n * (n - 1))))
+        sin = 1 - sin * (square * (1 / (n * (n + 1))))
+    root = complex(cos, sin * half)
+    return root * root
+
+
+@_compiled
+def _cos_sin(degrees: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    cos, sin = np.empty(len(degrees)), np.empty(len(degrees))
+    for i in range(len(degrees)):
+        wave = _wave(degrees[i] * _RADIAN)
+        cos[i], sin[i] = wave.real, wave.imag
+    return cos, sin
+
+
+@_compiled
+def _lagrange(a: float, b: float, c: float, d: float, width: int) -> tuple[float, float, float, float]:
+    """The weights of the first `width` of four nodes, which lie at these distances from a place."""
+    ab, ac, ad, bc, bd, cd = b - a, c - a, d - a, c - b, d - b, d - c
+    if width == 4:
+        return (
+            b * c * d / (ab * ac * ad),
+            -a * c * d / (ab * bc * bd),
+            a * b * d / (ac * bc * cd),
+            -a * b * c / (ad * bd * cd),
+        )
+    if width == 3:
+        return b * c / (ab * ac), -a * c / (ab * bc), a * b / (ac * bc), 0.0
+    return (b / ab, -a / ab, 0.0, 0.0) if width == 2 else (1.0, 0.0, 0.0, 0.0)
+
+
+@_compiled
+def _design_weights(
+    cells: CellTable, cell: int, x: np.ndarray, direction: tuple, most: int
+) -> tuple[np.ndarray, np.ndarray]:
+    """The rows of a cell's stencil, and their weights (rows, n) with the delay taken out."""
+    cos_t, sin_t, cos_p, sin_p = direction
+    count, size, stride = len(x), 1, 1
+    places = np.full(most ** x.shape[1], cells.starts[cell])
+    weights, own = np.empty((len(places), count), np.complex64), np.empty((4, count), np.complex64)
+    weights[0] = 1
+    for axis in range(x.shape[1] - 1, -1, -1):
+        width, below, nodes = cells.widths[cell, axis], cells.below[cell, axis], cells.nodes[cell, axis]
+        if width == 1:
             continue
-        valid = True
-        for i in range(row, row + 2 - on_row):
-            for j in range(cut, cut + 2 - on_cut):
-                valid &= cells.valid[cells.masks[cell], i, phi_axis.samples[j]]
-        polar, azimuth = _wave(t * _RADIAN), _wave(p * _RADIAN)
-        cos_t, sin_t, cos_p, sin_p = polar.real, polar.imag, azimuth.real, azimuth.imag
-        radial = (1.0, sin_t * cos_p, sin_t * sin_p, cos_t)
-        sign = -1.0 if flipped and packed.changes_sign else 1.0
-        start = cells.starts[cell]
-        for most in (4, 2):  # linear where the cubic meets a true pole
-            count = _design_weights(cells, cell, x[point], radial, most == 2, own, design)
-            t0, rows = _extent(row, on_row, theta_axis.first[row], theta_axis.last[row], most)
-            _lagrange(theta_axis.nodes, t0, rows, t, along_theta)
-            if series:
-                p0, terms = 0, packed.terms
-                _harmonic_weights(packed.harmonics, cos_p, sin_p, along_phi)
-                runs = (t0 * terms * size, 0, 1, rows * terms * size)
-            else:
-                p0, terms = _extent(cut, on_cut, phi_axis.first[cut], phi_axis.last[cut], most)
-                _lagrange(phi_axis.nodes, p0, terms, p, along_phi)
-                runs = ((t0 * packed.terms + p0) * size, packed.terms * size, rows, terms * size)
-            nodes = cells.rows[start : start + count]
-            if most == 2:
-                nodes = scratch.rows[: _without_unweighted(nodes, scratch)]
-            _gather(packed.values, nodes, runs, scratch)
-            depth = packed.depths[cells.rows[start + count // 2]]
-            first = second = 0j
-            for i in range(rows):
-                weight = complex(sign * along_theta[i])
-                if depth:
-                    weight *= _wave(depth * (cos_t - scratch.cosines[t0 + i]))
-                first += weight * _along_phi(scratch, i * terms * size, size, terms)
-                second += weight * _along_phi(scratch, (i * terms + 1) * size - 2, size, terms)
-            if math.isfinite((first + second).real + (first + second).imag):
-                break
-            first = second = complex(np.nan, np.nan)
-        results[point, 0], results[point, -1] = first, second
-        flags[point] = COVERED + VALID * valid + STORED * (on_row and on_cut and count == 1)
+        first, used = (below, 2) if most == 2 else (0, width)
+        a, b, c, d = nodes[first], nodes[first + 1], nodes[2], nodes[3]
+        for i in range(count):
+            at = x[i, axis]
+            own[0, i], own[1, i], own[2, i], own[3, i] = _lagrange(a - at, b - at, c - at, d - at, used)
+        delay = cells.delays[cell, axis]
+        middle, step = (nodes[below] + nodes[below + 1]) / 2, nodes[below + 1] - nodes[below]
+        for node in range(used - 1, -1, -1):
+            if delay.any():
+                v = (nodes[first + node] - middle) / step
+                for i in range(count):
+                    u, rx, ry = (x[i, axis] - middle) / step, sin_t[i] * cos_p[i], sin_t[i] * sin_p[i]
+                    slope = delay[0, 0] + delay[0, 1] * rx + delay[0, 2] * ry + delay[0, 3] * cos_t[i]
+                    curvature = delay[1, 0] + delay[1, 1] * rx + delay[1, 2] * ry + delay[1, 3] * cos_t[i]
+                    own[node, i] *= _wave((u - v) * (slope + curvature * (v + u)))
+            for old in range(size):
+                places[node * size + old] = places[old] + (first + node) * stride
+                for i in range(count):
+                    weights[node * size + old, i] = weights[old, i] * own[node, i]
+        size, stride = size * used, stride * width
+    return cells.rows[places[:size]], weights
+
+
+@_compiled
+def _locate(axis: AngleAxis, x: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """As `LocalAxis.locate`, by a bisection of all points at once."""
+    nodes, last = axis.nodes, axis.last
+    low, count = np.zeros(len(x), np.intp), len(nodes)
+    while count > 1:
+        half = count >> 1
+        for i in range(len(x)):
+            low[i] += half * (nodes[np.uintp(low[i] + half)] <= x[i] + ANGLE_TOLERANCE)
+        count -= half
+    on_node, within = np.empty(len(x), np.bool_), np.empty(len(x), np.bool_)
+    for i in range(len(x)):
+        node = np.uintp(low[i])
+        on_node[i] = abs(x[i] - nodes[node]) <= 2 * ANGLE_TOLERANCE
+        within[i] = on_node[i] | ((x[i] > nodes[node]) & (low[i] < last[node]))
+    return low, on_node, within
+
+
+@_compiled
+def _stencils(axis: AngleAxis, x: np.ndarray, low: np.ndarray, on_node: np.ndarray, most: int) -> _Stencils:
+    """As `LocalAxis.stencil`."""
+    nodes, _, firsts, lasts = axis
+    starts, widths, weights = np.empty_like(low), np.empty_like(low), np.empty((len(x), 4))
+    for i in range(len(x)):
+        first, last = (low[i], low[i]) if on_node[i] else (firsts[low[i]], lasts[low[i]])
+        start = max(min(low[i] - (most - 1) // 2, last - most + 1), first)
+        starts[i], widths[i] = start, min(most, last - start + 1)
+        a, b = nodes[np.uintp(start)] - x[i], nodes[np.uintp(min(start + 1, last))] - x[i]
+        c, d = nodes[np.uintp(min(start + 2, last))] - x[i], nodes[np.uintp(min(start + 3, last))] - x[i]
+        weights[i, 0], weights[i, 1], weights[i, 2], weights[i, 3] = _lagrange(a, b, c, d, widths[i])
+    return _Stencils(starts, widths, weights)
+
+
+@_compiled
+def _series(harmonics: np.ndarray, cos: np.ndarray, sin: np.ndarray) -> _Stencils:
+    """The value of every harmonic at each φ."""
+    weights, waves, order = np.empty((len(cos), len(harmonics))), np.ones(len(cos), np.complex128), 0
+    for term, harmonic in enumerate(harmonics):
+        while 2 * order < harmonic:
+            order += 1
+            for i in range(len(cos)):
+                waves[i] *= complex(cos[i], sin[i])
+        for i in range(len(cos)):
+            weights[i, term] = waves[i].imag if harmonic & 1 else waves[i].real
+    return _Stencils(np.zeros(len(cos), np.intp), np.full(len(cos), len(harmonics)), weights)
+
+
+@_compiled
+def _turns(depth: float, cos_t: np.ndarray, cosines: np.ndarray, along_theta: _Stencils) -> np.ndarray:
+    """Shape (4, n): the factors that take the delay of a source at kz = `depth` out of each row of θ."""
+    turns, starts = np.ones((4, len(cos_t)), np.complex128), along_theta.start
+    if depth:
+        for row in range(4):
+            for i in range(len(cos_t)):
+                turns[row, i] = _wave(depth * (cos_t[i] - cosines[min(starts[i] + row, len(cosines) - 1)]))
+    return turns
+
+
+@_compiled
+def _sum(
+    packed: PackedPatterns,
+    rows: np.ndarray,
+    weights: np.ndarray,
+    along_theta: _Stencils,
+    turns: np.ndarray,
+    along_phi: _Stencils,
+    results: np.ndarray,
+) -> None:
+    """Reduce each point's stencil: first the nodes of the design axes, four at a time, then φ, then θ."""
+    (t_starts, heights, t_weights), (p_starts, p_widths, p_weights) = along_theta, along_phi
+    values, size, last, zero = packed.values, 2 * results.shape[1], len(rows) - 1, np.complex64(0)
+    real, imaginary = np.empty((2, 4 * p_weights.shape[1] * size), np.float32)
+    for i in range(len(results)):
+        height, terms = heights[i], p_widths[i]
+        runs, length = (1, height * terms * size) if terms == packed.terms else (height, terms * size)
+        for k in range(runs * length):
+            real[k] = imaginary[k] = 0
+        for n in range(0, len(rows), 4):
+            a, b = np.uintp(rows[n]), np.uintp(rows[min(n + 1, last)])
+            c, d = np.uintp(rows[min(n + 2, last)]), np.uintp(rows[min(n + 3, last)])
+            wa, wb = weights[n, i], weights[n + 1, i] if n + 1 <= last else zero
+            wc, wd = (
+                weights[n + 2, i] if n + 2 <= last else zero,
+                weights[n + 3, i] if n + 3 <= last else zero,
+            )
+            for run in range(runs):
+                source = np.uintp(((t_starts[i] + run) * packed.terms + p_starts[i]) * size)
+                target = np.uintp(run * length)
+                for k in range(np.uintp(length)):
+                    va, vb = values[a, source + k], values[b, source + k]
+                    vc, vd = values[c, source + k], values[d, source + k]
+                    real[target + k] += wa.real * va + wb.real * vb + wc.real * vc + wd.real * vd
+                    imaginary[target + k] += wa.imag * va + wb.imag * vb + wc.imag * vc + wd.imag * vd
+        for variable in range(results.shape[1]):
+            total = 0j
+            for row in range(height):
+                x = y = 0.0
+                for term in range(terms):
+                    re = np.uintp((row * terms + term) * size + 2 * variable)
+                    im = re + np.uintp(1)
+                    x += p_weights[i, term] * (real[re] - imaginary[im])
+                    y += p_weights[i, term] * (real[im] + imaginary[re])
+                total += turns[row, i] * complex(x * t_weights[i, row], y * t_weights[i, row])
+            results[i, variable] = total
