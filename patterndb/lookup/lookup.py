@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import xarray as xr
 
-from patterndb.core.errors import DamagedStore, InputError, StoreReplaced, short_repr
+from patterndb.core.errors import InputError, short_repr
 from patterndb.lookup.assembling import Assembler
 from patterndb.lookup.grid.interpolator import GridInterpolator
 from patterndb.lookup.query import Query
@@ -17,8 +17,6 @@ from patterndb.pattern.interpolation.resampling import check_outside
 if TYPE_CHECKING:
     from patterndb.store.dataset import StoredDataset
     from patterndb.store.root import DatabaseRoot
-
-_ATTEMPTS = 4
 
 
 class _Opened:
@@ -113,14 +111,9 @@ class Lookup:
         return Lookup, (self._root, self.name)
 
     def _on_live_store(self, work: Callable[[_Opened], xr.Dataset]) -> xr.Dataset:
-        for _ in range(_ATTEMPTS - 1):
-            opened = self._live()
-            try:
-                return work(opened)
-            except (StoreReplaced, DamagedStore):
-                if opened.results.stored.is_live():  # else it was replaced while it was being read
-                    raise
-        return work(self._live())
+        return self._root.on_live(
+            self.name, lambda _: work(self._opened), lambda: self._live().results.stored
+        )
 
     def _live(self) -> _Opened:
         opened = self._opened

@@ -178,12 +178,13 @@ class Reader:
 
     def read(self, index: tuple[int, ...]) -> np.ndarray:
         """A block straight from the store."""
+        stored = self.source.stored
         block = np.empty((math.prod(self._chunks), len(self.names), self.size), self.dtype)
         for column, name in enumerate(self.names):
             self.source.chunks_read += 1
-            chunk = self.source.stored.read_chunk(name, index)
+            chunk = stored.read_chunk(name, index)
             if chunk is None:
-                raise self.source.stored.damage(f"a chunk of {name}", "is missing")
+                raise stored.damage(stored.chunk_key(name, index), "is missing")
             block[:, column] = chunk.reshape(len(block), -1)
         return block
 

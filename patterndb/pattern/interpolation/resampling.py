@@ -11,7 +11,7 @@ from patterndb.core.errors import InputError, short_repr
 from patterndb.core.units import parse_quantity, round_significant
 from patterndb.pattern.interpolation.folding import fold
 from patterndb.pattern.interpolation.gridded import GridSampler
-from patterndb.pattern.schema import require_angles
+from patterndb.pattern.schema import require_angles, with_core_dims
 
 if TYPE_CHECKING:
     from patterndb.pattern.interpolation.scattered import ScatteredSampler
@@ -159,7 +159,9 @@ def _resampled(
     variables: dict[Hashable, xr.Variable] = {}
     pair = [name for name in ("e_theta", "e_phi") if name in angular]
     for group in filter(None, [pair, *([name] for name in angular if name not in pair)]):
-        arrays = {name: _spread(ds[name].variable, {dim: ds.sizes[dim] for dim in old}) for name in group}
+        arrays = {
+            name: with_core_dims(ds[name].variable, {dim: ds.sizes[dim] for dim in old}) for name in group
+        }
         variables.update(_apply(evaluate, arrays, orders, old, sizes))
     kept = ds.drop_dims(old)
     units = {name: {"units": "deg", **ds[name].attrs} for name in coords}
@@ -176,15 +178,10 @@ def _with_angle_dims(ds: xr.Dataset) -> tuple[xr.Dataset, tuple[str, ...]]:
     if single:
         known = {"e_theta", "e_phi", "amplitude", "power", "valid", "co", "cross", "rhcp", "lhcp"}
         angular = [name for name, v in ds.data_vars.items() if name in known or {"theta", "phi"} & {*v.dims}]
-        widened = {name: _spread(ds[name].variable, dict.fromkeys(single, 1)) for name in angular}
+        widened = {name: with_core_dims(ds[name].variable, dict.fromkeys(single, 1)) for name in angular}
         angles = {name: (name, [float(ds[name])], ds[name].attrs) for name in single}
         ds = ds.drop_vars(single).assign(widened).assign_coords(angles)
     return ds, ("theta", "phi")
-
-
-def _spread(variable: xr.Variable, sizes: Mapping[str, int]) -> xr.Variable:
-    """The variable over its own dimensions, then these."""
-    return variable.set_dims({**{d: n for d, n in variable.sizes.items() if d not in sizes}, **sizes})
 
 
 def _apply(
@@ -213,7 +210,7 @@ def _apply(
 
     results = xr.apply_ufunc(
         block,
-        *(v.chunk(dict.fromkeys(old, -1)) if v.chunks else v for v in arrays.values()),
+        *arrays.values(),
         orders,
         input_core_dims=[*[old] * len(names), []],
         output_core_dims=[new] * len(names),
