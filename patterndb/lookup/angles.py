@@ -3,23 +3,18 @@
 import math
 from collections.abc import Mapping
 from functools import cached_property, lru_cache
-from typing import TYPE_CHECKING
 
 import numpy as np
 import xarray as xr
 
 from patterndb.core.errors import InputError
 from patterndb.lookup.grid.delay import Probes, fit_depths
-from patterndb.lookup.norms import largest, relative
+from patterndb.lookup.norms import largest
 from patterndb.pattern.interpolation import stencils
 from patterndb.pattern.interpolation.folding import fold_theta, unit_vectors, wrap_phi
 from patterndb.pattern.interpolation.gridded import GridSampler
 from patterndb.pattern.interpolation.resampling import MAX_DIRECTIONS, Sampler, require_cover, sampler_of
 from patterndb.pattern.interpolation.stencils import LocalAxis
-
-if TYPE_CHECKING:
-    from patterndb.lookup.reading import Reader
-    from patterndb.lookup.results import PointResult
 
 LARGEST_KEPT_GRID = 100_000  # directions
 _MARGIN = 2.0
@@ -47,20 +42,14 @@ class StoredAngles:
         self._samplers: dict[int | None, Sampler] = {}
         self._kept_grid = lru_cache(maxsize=16)(WantedAngles)
 
-    def resample(
-        self, answer: "PointResult", reader: "Reader", angles: Angles, remove_delay: bool, lenient: bool
-    ) -> None:
-        """Bring an answer's pattern from the stored angles to these, and add the error of that."""
-        if answer.valid is None:
-            return
+    def wanted(self, angles: Angles, order: int | None) -> "WantedAngles":
+        """The way from these directions to a grid of others."""
         grid = self._kept_grid if direction_count(angles) <= LARGEST_KEPT_GRID else WantedAngles
-        wanted = grid(self, angles, answer.order)
-        if not lenient:
-            wanted.require_cover(reader.names[0])
-        values, error = wanted.fields({name: answer.values[name] for name in reader.names}, remove_delay)
-        answer.values.update(values)
-        answer.valid = wanted.mask(answer.valid)
-        answer.error += relative(error, answer.peak)
+        return grid(self, angles, order)
+
+    def selectable(self, name: str) -> np.ndarray | None:
+        """The values of `theta` or `phi` among which a range selects; scattered directions have none."""
+        return None if self.scattered else {"theta": self.theta, "phi": self.phi}[name]
 
     def sampler(self, order: int | None) -> Sampler:
         if order not in self._samplers:

@@ -27,6 +27,10 @@ class Assembler:
 
     def dataset(self, query: Query, answers: Sequence[PointResult]) -> xr.Dataset:
         """One dataset of the answers to a query's places."""
+        ds = self._with_all_entries(query, answers)
+        return ds.isel(query.picks) if query.picks else ds
+
+    def _with_all_entries(self, query: Query, answers: Sequence[PointResult]) -> xr.Dataset:
         first, angles = answers[0], query.angles
         if not query.sizes and first.status == Status.DONE and direction_count(angles) <= LARGEST_KEPT_GRID:
             labels = {**first.place, **first.coords}
@@ -41,7 +45,7 @@ class Assembler:
         return self._build(query, answers)
 
     def _build(self, query: Query, answers: Sequence[PointResult]) -> xr.Dataset:
-        results, sizes = self._results, query.sizes
+        results, sizes, template = self._results, query.sizes, self._stored.template
         coords, angle_sizes = self._angle_coords(query.angles)
 
         def stacked(values: Sequence[Any], dtype: Any, blank: Any, inner: Mapping[str, int]) -> tuple:
@@ -51,12 +55,22 @@ class Assembler:
                     row[:] = np.ravel(value)
             return (*sizes, *inner), data.reshape((*sizes.values(), *inner.values()))
 
-        variables = {}
+        variables: dict[str, Any] = {}
+        coords.update(results.own_coords(results.own_axes))
         for reader in results.readers:
-            inner = angle_sizes if reader in results.patterns else {}
+            inner = reader.own | angle_sizes if reader.angles else reader.own
             for name in reader.names:
                 data = stacked([a.values.get(name) for a in answers], reader.dtype, np.nan, inner)
-                variables[name] = (*data, dict(self._stored.variables[name].attrs))
+                spec = self._stored.variables.get(name) or template.variables[name]
+                (coords if name in template.coords else variables)[name] = (*data, dict(spec.attrs))
+        for key, array in template.data_vars.items():  # numbers that depend on no design point and no angle
+            if (
+                array.dtype.kind in "iufc"
+                and key not in variables
+                and not {*array.dims} & {*self._space.dims}
+            ):
+                variables[str(key)] = array.variable.copy()
+                coords.update(results.own_coords(tuple(map(str, array.dims))))
         codes = list(map(_reason_code, answers))
         texts = encode_reasons(
             {code: answer.reason for code, answer in zip(codes, answers, strict=True) if code}
@@ -74,10 +88,10 @@ class Assembler:
             variables["valid"] = (dims, valid, variable_attrs("valid"))
         variables["interpolation_error"] = (*stacked([a.error for a in answers], float, 0, {}), ERROR_ATTRS)
         attrs = dict(self._stored.attrs)
-        one_mode = "mode" in self._space.dims and "mode" not in sizes and self._stored.pointer.built
+        one_mode = "mode" in self._space.dims and not query.dims_of(["mode"]) and self._stored.pointer.built
         if one_mode and (polarization := self._space.polarization(answers[0].place["mode"])):
             attrs["polarization"] = polarization
-        return xr.Dataset(variables, {**self._design_coords(answers, sizes), **coords}, attrs)
+        return xr.Dataset(variables, {**self._design_coords(query, answers), **coords}, attrs)
 
     def _angle_coords(self, angles: Angles | None) -> tuple[dict[str, Any], dict[str, int]]:
         template = self._stored.template
@@ -94,14 +108,14 @@ class Assembler:
             }
         return coords, {str(dim): size for coord in coords.values() for dim, size in coord.sizes.items()}
 
-    def _design_coords(self, answers: Sequence[PointResult], sizes: Mapping[str, int]) -> dict[str, Any]:
-        space, template = self._space, self._stored.template
+    def _design_coords(self, query: Query, answers: Sequence[PointResult]) -> dict[str, Any]:
+        space, template, sizes = self._space, self._stored.template, query.sizes
         coords = {name: template[name].variable.copy() for name in space.fixed}
         found = {dim: [answer.place[dim] for answer in answers] for dim in space.dims}
         found.update({name: [answer.coords.get(name) for answer in answers] for name in space.dependent})
         for name, values in found.items():
             stored = template[name]
-            own = [dim for dim in sizes if dim in stored.dims]
+            own = query.dims_of([name] if name in query.located_by else stored.dims)
             table = np.moveaxis(
                 np.array(values, object).reshape(*sizes.values(), 1),
                 [*map(list(sizes).index, own)],
@@ -113,6 +127,8 @@ class Assembler:
             coords[name] = xr.Variable(
                 own, np.array(known, dtype).reshape(table.shape[: len(own)]), stored.attrs
             )
+        if query.labels is not None and "design" not in space.dims:
+            coords["design"] = xr.Variable("design", query.labels, {"units": "1"})
         return coords
 
 

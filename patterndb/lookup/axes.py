@@ -16,6 +16,8 @@ from patterndb.core.units import format_quantity, parse_quantity
 from patterndb.pattern.interpolation.resampling import parse_numbers
 
 OUTSIDE = -1
+#: Among what `Axis.parse_many` gives, this stands for a value that the axis lacks.
+ABSENT = -1e300
 
 
 class OutOfRange(InputError):
@@ -67,9 +69,17 @@ class Axis:
         labels, which = np.unique(given.astype(str), return_inverse=True)
         return np.array([self._place_of_label(label) for label in labels], float)[which].reshape(given.shape)
 
+    def value_of(self, number: float) -> Any:
+        """The parsed value behind one of the numbers from `parse_many`."""
+        return float(number) if self.numeric else self.nodes[int(number)]
+
+    def __contains__(self, text: object) -> bool:
+        """Whether a text is one of the labels, in any spelling."""
+        return not self.numeric and self._find_label(str(text)) is not None
+
     def parse_selection(self, given: Any) -> Selection:
         """A user's value, list or range, in which a stored label stays whole."""
-        return Selection.parse(given, self.name, None if self.numeric else self._places)
+        return Selection.parse(given, self.name, None if self.numeric else self)
 
     def selected(self, given: Any) -> list[Any]:
         """The values that a selection names, stored or not, in its own order."""
@@ -80,9 +90,10 @@ class Axis:
 
     def places(self, given: Any) -> np.ndarray:
         """The ascending places of the values that a selection names, all of which must be stored."""
-        return np.unique([self._place(value) for value in self.selected(given)])
+        return np.unique([self.place(value) for value in self.selected(given)])
 
-    def _place(self, value: Any) -> int:
+    def place(self, value: Any) -> int:
+        """The place of a parsed value, which must be stored."""
         code = self.code(value)
         if code == OUTSIDE:
             raise self.out_of_range(value)
@@ -108,7 +119,7 @@ class Axis:
     def codes(self, values: np.ndarray) -> np.ndarray:
         """The codes of what `parse_many` gave."""
         if not self.numeric:
-            return 2 * values.astype(np.int64)
+            return np.maximum(2 * values, OUTSIDE).astype(np.int64)
         edges = np.column_stack([self.values - self.tolerances, np.nextafter(self._reach, np.inf)]).ravel()
         codes = np.searchsorted(edges, values, side="right") - 1
         beyond = codes == len(edges) - 1 if self.continuous else codes % 2 == 1
@@ -140,6 +151,14 @@ class Axis:
 
     def _place_of_label(self, value: Any) -> int:
         text = str(value.item() if getattr(value, "shape", None) == () else value)
+        place = self._find_label(text)
+        if place is None:
+            raise InputError(
+                f"{self.name}: {short_repr(text)} is not in this dataset. {suggest(text, self._places)}"
+            )
+        return place
+
+    def _find_label(self, text: str) -> int | None:
         if text in self._places:
             return self._places[text]
         spellings = [text.strip()]
@@ -150,6 +169,4 @@ class Axis:
             alike = [place for label, place in self._places.items() if label.lower() == spelling.lower()]
             if len(alike) == 1:
                 return alike[0]
-        raise InputError(
-            f"{self.name}: {short_repr(text)} is not in this dataset. {suggest(text, self._places)}"
-        )
+        return None

@@ -14,9 +14,9 @@ import numpy as np
 
 from patterndb.core.constants import SPEED_OF_LIGHT
 from patterndb.core.errors import InputError, PatternDBError, short_repr, suggest
-from patterndb.core.units import parse_quantity
+from patterndb.core.units import parse_quantity, round_significant
 from patterndb.lookup.axes import Axis
-from patterndb.pattern.variables import ANGLE_DIMS
+from patterndb.pattern.variables import ANGLE_DIMS, RESULT_ROLE, ROLE
 from patterndb.recipes.grid import COUNT, Grid
 from patterndb.solvers.registry import builtin_model, builtin_solver
 from patterndb.solvers.spec import Model, Solver, call
@@ -42,6 +42,7 @@ class DesignSpace:
         self._coords, self._sizes, self._attrs = ds.coords.variables, ds.sizes, ds.attrs
         self.name = str(ds.attrs.get("name", "The dataset"))
         self.dims = tuple(dims)
+        self._distinct: dict[str, Axis] = {}
 
     @classmethod
     def of(cls, stored: "Generation") -> "DesignSpace":
@@ -88,11 +89,25 @@ class DesignSpace:
         if name not in self.dependent:
             known = [*self.dims, *self.fixed, *(key for key, v in self.dependent.items() if v.ndim == 1)]
             raise InputError(f"{self.name} has no axis {short_repr(name)}. {suggest(name, known)}")
-        values = self.dependent[name].values
-        if values.ndim > 1:
+        if self.dependent[name].ndim > 1:
             sources = " and ".join(map(str, self.dependent[name].dims))
             raise InputError(f"{name} follows from {sources} in {self.name}; select those instead.")
-        return self.axis_of(name, np.unique(values[values == values]))
+        if name not in self._distinct:
+            values = self._along(name)
+            self._distinct[name] = self.axis_of(name, np.unique(values[values == values]))
+        return self._distinct[name]
+
+    @cached_property
+    def design_parameters(self) -> dict[str, np.ndarray]:
+        """The parameters that vary along `design` alone, and so tell scattered or named designs apart."""
+        return {name: self._along(name) for name, v in self.dependent.items() if v.dims == ("design",)}
+
+    def _along(self, name: str) -> np.ndarray:
+        """A dependent parameter's values, rounded as an axis's are: a single-precision 0.013 is 0.013."""
+        values = self.dependent[name].values
+        if values.dtype.kind != "f":
+            return values
+        return round_significant(values.astype(str) if values.itemsize < 8 else values)
 
     def select(self, selection: Mapping[str, Any]) -> Picks:
         """The places of the stored values that a selection names. Nothing is interpolated.
@@ -106,8 +121,8 @@ class DesignSpace:
             if name in self.fixed:
                 continue
             if name in self.dependent:
-                along = self.dependent[name]
-                dim, places = str(along.dims[0]), np.flatnonzero(np.isin(along.values, axis.values[places]))
+                dim = str(self.dependent[name].dims[0])
+                places = np.flatnonzero(np.isin(self._along(name), axis.values[places]))
             picks[dim] = np.intersect1d(picks.get(dim, places), places)
             if not len(picks[dim]):
                 raise InputError(f"{name}: no stored {dim} meets this and the rest of the selection.")
@@ -125,9 +140,9 @@ class DesignSpace:
         """The stored design point at an index along each axis, as {axis: value}."""
         return {name: axis.nodes[i] for (name, axis), i in zip(self.axes.items(), node, strict=True)}
 
-    def describe(self, place: Mapping[str, Any]) -> str:
+    def describe(self, place: Mapping[str, Any], digits: int = 9) -> str:
         """A design point in words."""
-        named = [f"{name} = {self.axis(name).show(value, 9)}" for name, value in place.items()]
+        named = [f"{name} = {self.axis(name).show(value, digits)}" for name, value in place.items()]
         return ", ".join(named) or "the design point"
 
     def not_an_axis(self, name: str) -> InputError:
@@ -141,7 +156,8 @@ class DesignSpace:
             name,
             np.asarray(values),
             self.units.get(name, "1"),
-            whole=name in self._whole,
+            whole=name in self._whole
+            or (name in self._coords and self._coords[name].attrs.get(ROLE) == RESULT_ROLE),
             wavelength=self.wavelength,
             canonical=self._canonical_mode if name == "mode" else None,
         )

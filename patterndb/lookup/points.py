@@ -1,22 +1,22 @@
 """Results at scattered points. A few design points go one by one; many go through the compiled loop."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Collection, Iterator, Mapping
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
 from patterndb.core.errors import InputError, NotSolved
-from patterndb.lookup.axes import OUTSIDE
-from patterndb.lookup.design_space import DesignSpace
+from patterndb.lookup.axes import ABSENT, OUTSIDE
 from patterndb.lookup.grid.interpolator import GridInterpolator
 from patterndb.lookup.query import check_names, require_pattern
-from patterndb.lookup.reading import Statuses, strides
+from patterndb.lookup.reading import Reader, Statuses, strides
 from patterndb.lookup.results import NON_NEGATIVE, PointResult, StoredResults
+from patterndb.lookup.scattered import ScatteredInterpolator
 from patterndb.pattern.interpolation.folding import ANGLE_TOLERANCE, fold_theta, turn_at_pole, wrap_phi
 from patterndb.pattern.interpolation.gridded import GridSampler
-from patterndb.pattern.interpolation.resampling import parse_angles, require_cover
+from patterndb.pattern.interpolation.resampling import is_selection, require_cover, select_angles
 from patterndb.pattern.status import Status, is_solved
 from patterndb.pattern.variables import variable_attrs
 
@@ -35,30 +35,46 @@ def look_up_points(
 ) -> xr.Dataset:
     """See `Lookup.points`."""
     results, space = interpolator.results, interpolator.space
-    check_names(results, given)
+    located_by = check_names(results, given)
     defaults = {name: axis.nodes[0] for name, axis in space.axes.items()}
     arguments, labelled = _align({**defaults, **given, **_angles(results, theta, phi)})
-    parsed = {name: _parse(space, name, value) for name, value in arguments.items()}
+    parsed = {name: _parse(results, name, value, located_by) for name, value in arguments.items()}
     shape = _shape_of(parsed)
-    job = _Job(interpolator, parsed, shape, remove_delay, lenient)
-    job.run()
     if labelled is not None and labelled.shape != shape:
         raise InputError(
             "Give every array as a DataArray, or none; these plain arrays do not fit the others."
         )
+    if located_by:
+        parameters = {name: parsed[name] for name in located_by}
+        parsed["design"] = _designs_at(interpolator, parameters, lenient)
+    job = _Job(interpolator, parsed, shape, remove_delay, lenient)
     dims = labelled.dims if labelled is not None else tuple(f"dim_{i}" for i in range(len(shape)))
-    variables = {}
-    for name, values in job.found.items():
-        attrs = variable_attrs(name)
-        if name in results.stored.results and "units" in results.stored.variables[name].attrs:
-            attrs["units"] = results.stored.variables[name].attrs["units"]
-        values = np.maximum(values, 0) if name in NON_NEGATIVE else values
-        variables[name] = dims, values.reshape(shape), attrs
-    coords: dict[Any, Any] = dict(labelled.coords) if labelled is not None else {}
+    own = {dim for reader in job.readers for dim in job.free_dims(reader)}
+    if shared := own.intersection(dims):
+        raise InputError(
+            f"{min(shared)} is a dimension of the results. Select it, or rename the DataArrays' one."
+        )
+    job.run()
+    coords: dict[Any, Any] = results.own_coords(own) | (dict(labelled.coords) if labelled is not None else {})
     for name in ("theta", "phi"):
         if name in parsed and name not in coords and name not in dims:
             coords[name] = dims, np.broadcast_to(parsed[name], shape), {"units": "deg"}
-    return xr.Dataset(variables, coords, dict(results.stored.attrs))
+    return xr.Dataset(job.variables(dims), coords, dict(results.stored.attrs))
+
+
+def _designs_at(grid: GridInterpolator, parameters: Mapping[str, np.ndarray], lenient: bool) -> np.ndarray:
+    """The scattered designs that have these parameters, as `Axis.parse_many` gives them; else ABSENT."""
+    finder, space = ScatteredInterpolator(grid), grid.space
+    columns = np.stack(np.broadcast_arrays(*parameters.values()), axis=-1)
+    rows, which = np.unique(columns.reshape(-1, len(parameters)), axis=0, return_inverse=True)
+    axis, designs = space.axes["design"], np.full(len(rows), ABSENT)
+    for number, row in enumerate(rows.tolist()):
+        values = {name: space.axis(name).value_of(x) for name, x in zip(parameters, row, strict=True)}
+        if (index := finder.find(values)) is not None:
+            designs[number] = axis.nodes[index] if axis.numeric else index
+        elif not lenient:
+            raise finder.refusal(values)
+    return designs[which].reshape(columns.shape[:-1])
 
 
 def _angles(results: StoredResults, theta: Any, phi: Any) -> dict[str, Any]:
@@ -89,15 +105,23 @@ def _align(arguments: dict[str, Any]) -> tuple[dict[str, Any], xr.DataArray | No
     return {**arguments, **{name: array.values for name, array in zip(named, spread, strict=True)}}, spread[0]
 
 
-def _parse(space: DesignSpace, name: str, value: Any) -> np.ndarray:
+def _parse(results: StoredResults, name: str, value: Any, located_by: Collection[str]) -> np.ndarray:
+    """Numbers, or places among labels and along the results' own dimensions."""
+    space = results.space
     if name in ("theta", "phi"):
-        return parse_angles(value, name)
-    if name in space.dependent:
+        return select_angles(value, name, results.angles.selectable(name))
+    if name in space.dependent and name not in located_by:
         raise space.not_an_axis(name)
-    axis = space.axis(name)
+    axis = results.own_axes.get(name) or space.axis(name)
+    if is_selection(value) and (axis.numeric or not isinstance(value, list | tuple)):
+        selection = axis.parse_selection(value)
+        value = axis.selected(selection)[0] if selection.single else axis.selected(selection)
     values = axis.parse_many(value)
-    if name in space.fixed and len(others := values[axis.codes(values) == OUTSIDE]):
-        raise axis.out_of_range(others[0])
+    if name in space.fixed or name in results.own_axes:
+        codes = axis.codes(values)
+        if len(others := values[codes % 2 == 1]):
+            axis.place(others[0])  # raises, with the stored values
+        return codes // 2
     return values
 
 
@@ -126,21 +150,67 @@ class _Job:
         lenient: bool,
     ) -> None:
         self.interpolator, self.results, self.shape = interpolator, interpolator.results, shape
-        self.remove_delay, self.lenient = remove_delay, lenient
+        self.remove_delay, self.lenient, self._given = remove_delay, lenient, set(parsed)
         self.count = math.prod(shape)
         self.design = [parsed[dim] for dim in interpolator.space.dims]
         self.places = [self._flat(values) for values in self.design]
         self.angular = "theta" in parsed
         self.theta, self.phi = (self._flat(parsed.get(name, np.zeros(()))) for name in ("theta", "phi"))
         self.readers = self.results.patterns if self.angular else self.results.numbers
+        self.entries = {reader: self._entries(reader, parsed) for reader in self.readers}
+        columns = max((len(offsets) for _, offsets in self.entries.values()), default=1)
+        if self.count * columns > MAX_POINTS:
+            raise InputError(
+                f"{self.count:,} points of {columns:,} entries each are asked for; the limit of one call is "
+                f"{MAX_POINTS:,} values. Ask for fewer, or select among {', '.join(self.results.own_axes)}."
+            )
         self.found = {
-            name: np.full(self.count, np.nan, reader.dtype)
+            name: np.full((self.count, len(self.entries[reader][1])), np.nan, reader.dtype)
             for reader in self.readers
             for name in reader.names
         }
-        self.found["status"] = np.full(self.count, Status.ABSENT, np.uint8)
+        self.status = np.full(self.count, Status.ABSENT, np.uint8)
+        self.valid = np.zeros(self.count if self.angular else 0, bool)
+
+    def free_dims(self, reader: Reader) -> dict[str, int]:
+        """Those of a result's own dimensions that were not given, and which it therefore keeps."""
+        return {dim: size for dim, size in reader.own.items() if dim not in self._given}
+
+    def variables(self, dims: tuple) -> dict[str, tuple]:
+        """What was found, for a dataset in which the points lie along `dims`."""
+        stored, variables = self.results.stored, {}
+        for reader in self.readers:
+            free = self.free_dims(reader)
+            for name in reader.names:
+                attrs, spec = variable_attrs(name), stored.variables.get(name) or stored.constants[name]
+                attrs["units"] = spec.attrs.get("units", attrs["units"])
+                values = np.maximum(self.found[name], 0) if name in NON_NEGATIVE else self.found[name]
+                variables[name] = (*dims, *free), values.reshape((*self.shape, *free.values())), attrs
+        variables["status"] = dims, self.status.reshape(self.shape), variable_attrs("status")
         if self.angular:
-            self.found["valid"] = np.zeros(self.count, bool)
+            variables["valid"] = dims, self.valid.reshape(self.shape), variable_attrs("valid")
+        return variables
+
+    def _entries(self, reader: Reader, parsed: Mapping[str, np.ndarray]) -> tuple[np.ndarray, np.ndarray]:
+        """A point wants its own first entry, which the given dimensions set, plus each of the offsets."""
+        first, offsets = np.zeros((), int), np.zeros(1, int)
+        for (dim, size), stride in zip(reader.own.items(), strides(list(reader.own.values())), strict=True):
+            if dim in parsed:
+                first = first + parsed[dim] * stride
+            else:
+                offsets = (offsets[:, None] + np.arange(size) * stride).ravel()
+        return first, offsets
+
+    def _by_entry(
+        self, reader: Reader, groups: list[np.ndarray]
+    ) -> Iterator[tuple[int, int, list[np.ndarray]]]:
+        """Each wanted entry, its column in what is found, and those points of each group that want it."""
+        first, offsets = self.entries[reader]
+        flat = self._flat(first) if first.size > 1 else None
+        for start in np.unique(first).tolist():
+            members = groups if flat is None else [group[flat[group] == start] for group in groups]
+            for column, offset in enumerate(offsets.tolist()):
+                yield start + offset, column, members
 
     def _flat(self, values: np.ndarray) -> np.ndarray:
         return np.broadcast_to(values, self.shape).reshape(-1)
@@ -153,16 +223,16 @@ class _Job:
             )
         else:
             few = patterns <= _FEW_NUMBERS
-        if few or not self.count:
+        if not self.count:
+            return
+        if few:
             self._one_by_one()
         else:
             self._compiled()
 
     def _answer(self, point: int, lenient: bool) -> PointResult:
-        place = {
-            axis.name: float(values[point]) if axis.numeric else axis.nodes[int(values[point])]
-            for axis, values in zip(self.interpolator.axes, self.places, strict=True)
-        }
+        pairs = zip(self.interpolator.axes, self.places, strict=True)
+        place = {axis.name: axis.value_of(values[point]) for axis, values in pairs}
         return self.interpolator.at(place, self.readers, self.remove_delay, lenient)
 
     def _one_by_one(self) -> None:
@@ -170,43 +240,64 @@ class _Job:
         design = np.array([np.zeros(self.count), *self.places])
         order = np.lexsort(design)
         changes = np.flatnonzero(np.diff(design[:, order]).any(axis=0)) + 1
-        for members in np.split(order, changes) if self.count else ():
+        firsts = {reader: self._flat(first) for reader, (first, _) in self.entries.items()}
+        for members in np.split(order, changes):
+            if (design[:, members[0]] == ABSENT).any():
+                continue
             answer = self._answer(members[0], self.lenient)
-            self.found["status"][members] = answer.status
-            if is_solved(answer.status):
-                found = self._sampled(answer, members) if self.angular else answer.values
-                for name, values in found.items():
-                    self.found[name][members] = values
+            self.status[members] = answer.status
+            if not is_solved(answer.status):
+                continue
+            if self.angular:
+                self._sample(answer, members)
+                continue
+            for reader, first in firsts.items():
+                name, entries = reader.names[0], first[members, None] + self.entries[reader][1]
+                self.found[name][members] = answer.values[name][entries]
 
-    def _sampled(self, answer: PointResult, members: np.ndarray) -> dict[str, np.ndarray]:
-        angles, theta, phi = self.results.angles, self.theta[members], self.phi[members]
-        sampler = angles.sampler(answer.order)
-        if not self.lenient:
-            require_cover(sampler, self.readers[0].names[0], theta, phi)
-        found = angles.sample(
-            answer.values, answer.order, theta, phi, self.remove_delay and angles.depth(answer.values)
-        )
+    def _sample(self, answer: PointResult, members: np.ndarray) -> None:
         assert answer.valid is not None
-        return {**found, **sampler.at({"valid": answer.valid}, theta, phi)}
+        angles = self.results.angles
+        self.valid[members] = True
+        for reader in self.readers:
+            for entry, column, (points,) in self._by_entry(reader, [members]):
+                if not len(points):
+                    continue
+                theta, phi = self.theta[points], self.phi[points]
+                order = self.results.order_at(reader, answer.node, entry)
+                if reader is self.readers[0]:
+                    if not self.lenient:
+                        require_cover(angles.sampler(order), reader.names[0], theta, phi)
+                    self.valid[points] &= angles.sampler(order).at({"valid": answer.valid}, theta, phi)[
+                        "valid"
+                    ]
+                fields = {name: answer.values[name][entry] for name in reader.names}
+                depth = angles.depth(fields) if self.remove_delay else 0.0
+                for name, values in angles.sample(fields, order, theta, phi, depth).items():
+                    self.found[name][points, column] = values
 
     def _compiled(self) -> None:
         from patterndb.lookup.compiled import kernel
         from patterndb.lookup.compiled.batches import Batches
 
         statuses = Statuses(self.results.source)
-        cells, members = self._solved_cells(statuses)
+        cells, groups = self._solved_cells(statuses)
         poles, turns, angles = self._poles_on_cuts()
+        if self.angular:
+            self.valid = is_solved(self.status)
         for reader in self.readers:
-            batches = Batches(self.interpolator, reader, statuses, self.remove_delay)
-            for points, order, values, flags in batches.run(cells, members, self.places, angles):
-                for column, name in enumerate(reader.names):
-                    self.found[name][points] = values[:, column]
-                if self.angular:
-                    self.found["valid"][points] = flags & kernel.VALID
-                    self._settle_cover(points, order, flags & kernel.COVERED > 0)
+            for entry, column, members in self._by_entry(reader, groups):
+                batches = Batches(self.interpolator, reader, entry, statuses, self.remove_delay)
+                for points, order, values, flags in batches.run(cells, members, self.places, angles):
+                    for variable, name in enumerate(reader.names):
+                        self.found[name][:, column][points] = values[:, variable]
+                    if self.angular and reader is self.readers[0]:
+                        self.valid[points[flags & kernel.VALID == 0]] = False
+                        self._settle_cover(points, column, order, flags & kernel.COVERED > 0)
         if len(poles) and "e_theta" in self.found:
             e_theta, e_phi = self.found["e_theta"], self.found["e_phi"]
-            e_theta[poles], e_phi[poles] = turn_at_pole(e_theta[poles], e_phi[poles], angles[0][poles], turns)
+            turned = turn_at_pole(e_theta[poles], e_phi[poles], angles[0][poles, None], turns[:, None])
+            e_theta[poles], e_phi[poles] = turned
 
     def _poles_on_cuts(self) -> tuple[np.ndarray, np.ndarray, tuple[np.ndarray, np.ndarray]]:
         """A pole is read from a stored cut and turned. Gives those points, their turns, and all angles."""
@@ -242,10 +333,10 @@ class _Job:
             elif not self.lenient:
                 self._answer(order[start], lenient=False)  # raises, with the reason
                 raise NotSolved("Some of these points were solved only during this call; ask again.")
-        self.found["status"][order] = np.repeat(np.array(found, np.uint8), np.array(ends) - starts)
+        self.status[order] = np.repeat(np.array(found, np.uint8), np.array(ends) - starts)
         return cells, members
 
-    def _settle_cover(self, points: np.ndarray, order: int | None, covered: np.ndarray) -> None:
+    def _settle_cover(self, points: np.ndarray, column: int, order: int | None, covered: np.ndarray) -> None:
         """Refuse directions that the data do not reach, or blank them."""
         sampler, name = self.results.angles.sampler(order), self.readers[0].names[0]
         # Cuts of a known order may still miss one of its two harmonics, which the kernel does not notice.
@@ -257,5 +348,5 @@ class _Job:
             require_cover(sampler, name, self.theta[points], self.phi[points])
             return
         for key in self.readers[0].names:
-            self.found[key][points] = np.nan
-        self.found["valid"][points] = False
+            self.found[key][points, column] = np.nan
+        self.valid[points] = False

@@ -3,10 +3,11 @@
 import itertools
 import math
 import os
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
+import xarray as xr
 
 from patterndb.core.cache import Cache
 from patterndb.core.errors import InputError
@@ -102,20 +103,29 @@ def _spans(low: int, high: int, size: int) -> Iterator[tuple[int, slice, slice]]
 
 
 class Reader:
-    """Variables that are interpolated together, read in blocks of shape (nodes, variables, directions)."""
+    """Variables that are interpolated together, read in blocks of shape (nodes, variables, samples).
 
-    def __init__(self, source: ChunkSource, names: tuple[str, ...]) -> None:
+    The samples of a node are its `entries`, which span its `own` dimensions, each in all `directions`.
+    A number has one entry in one direction. `angles` are the sizes of the dataset's angle dimensions.
+    """
+
+    def __init__(self, source: ChunkSource, names: tuple[str, ...], angles: Mapping[str, int]) -> None:
         self.source, self.names = source, names
-        spec, grid = source.stored.variables[names[0]], source.stored.shape
-        self.dtype, self.shape = np.dtype(spec.dtype), tuple(spec.shape[len(grid) :])
-        self.size = math.prod(self.shape)
-        self._chunks = tuple(spec.chunks[: len(grid)])
+        stored, grid = source.stored, source.stored.shape
+        spec = stored.variables.get(names[0]) or stored.constants[names[0]]
+        self.dtype = np.dtype(spec.dtype if np.dtype(spec.dtype).kind in "fc" else float)
+        sizes = zip(spec.dims, spec.shape, strict=True)
+        self.own = {dim: size for dim, size in sizes if dim not in (*stored.dims, *angles)}
+        self.angles = angles if angles.keys() & spec.dims else {}
+        self.entries, self.directions = math.prod(self.own.values()), math.prod(self.angles.values())
+        self.shape, self.size = (self.entries, *self.angles.values()), self.entries * self.directions
+        self._chunks = tuple(spec.chunks[: len(grid)] if names[0] in stored.variables else stored.block)
         self._chunk_shape = np.array(self._chunks, int)
         self._node_strides, self._grid_strides = strides(self._chunks), strides(grid)
         self._chunk_strides = strides([-(-n // size) for n, size in zip(grid, self._chunks, strict=True)])
 
     def take(self, nodes: np.ndarray, statuses: Statuses) -> np.ndarray:
-        """Shape (n, variables, directions): the values at solved nodes."""
+        """Shape (n, variables, samples): the values at solved nodes."""
         index, within = np.divmod(nodes, self._chunk_shape)
         values = np.empty((len(nodes), len(self.names), self.size), self.dtype)
         blocks: dict[tuple[int, ...], np.ndarray] = {}
@@ -178,15 +188,26 @@ class Reader:
 
     def read(self, index: tuple[int, ...]) -> np.ndarray:
         """A block straight from the store."""
-        stored = self.source.stored
         block = np.empty((math.prod(self._chunks), len(self.names), self.size), self.dtype)
         for column, name in enumerate(self.names):
-            self.source.chunks_read += 1
-            chunk = stored.read_chunk(name, index)
-            if chunk is None:
-                raise stored.damage(stored.chunk_key(name, index), "is missing")
-            block[:, column] = chunk.reshape(len(block), -1)
+            block[:, column] = self._chunk(name, index).reshape(len(block), -1)
         return block
+
+    def _chunk(self, name: str, index: tuple[int, ...]) -> np.ndarray:
+        """A variable over a block's nodes and all samples, also where it does not vary along some of them."""
+        stored = self.source.stored
+        sizes = {**dict(zip(stored.dims, self._chunks, strict=True)), **self.own, **self.angles}
+        if name not in stored.variables:  # it is stored whole, like a coordinate
+            ends = zip(stored.dims, index, self._chunks, stored.shape, strict=True)
+            nodes = {dim: np.minimum(i * size + np.arange(size), n - 1) for dim, i, size, n in ends}
+            return stored.template.variables[name].isel(nodes, missing_dims="ignore").set_dims(sizes).values
+        self.source.chunks_read += 1
+        chunk = stored.read_chunk(name, index)
+        if chunk is None:
+            raise stored.damage(stored.chunk_key(name, index), "is missing")
+        if chunk.ndim == len(sizes):
+            return chunk
+        return xr.Variable(stored.variables[name].dims, chunk).set_dims(sizes).values
 
 
 def strides(shape: Sequence[int]) -> np.ndarray:

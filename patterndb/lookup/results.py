@@ -1,28 +1,34 @@
 """The results that a dataset stores, and those that a lookup finds at one design point."""
 
+import functools
 import math
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from patterndb.lookup.angles import StoredAngles
+from patterndb.lookup.angles import Angles, StoredAngles
 from patterndb.lookup.design_space import DesignSpace
+from patterndb.lookup.norms import relative
 from patterndb.lookup.reading import ChunkSource, Reader
 from patterndb.pattern.interpolation.resampling import known_order
+from patterndb.pattern.interpolation.stencils import FOLLOWS_ORDER
 from patterndb.pattern.variables import FIELD_NAMES
 
 if TYPE_CHECKING:
+    import xarray as xr
+
     from patterndb.store.dataset import StoredDataset
 
 NON_NEGATIVE = ("power", "reflected_power", "convergence_error")
+_NOT_RESULTS = ("valid", "azimuthal_order", "interpolation_error")
 _SELF_CHECKS = ("power_balance", "convergence_error")
 
 
 @dataclass
 class PointResult:
-    """The results at one design point. Fields lie over the stored angles, or over those asked for."""
+    """The results at one design point. Each has the shape (entries, angles...), as its `Reader` says."""
 
     place: dict[str, Any]
     status: int
@@ -30,8 +36,8 @@ class PointResult:
     coords: dict[str, Any] = field(default_factory=dict)  # those that follow from the place
     reason: str = ""
     valid: np.ndarray | None = None
-    order: int | None = None
-    peak: float = math.nan
+    node: tuple[int, ...] = ()  # a stored point beside it
+    peaks: dict[Reader, float] = field(default_factory=dict)
     error: float = math.nan  # over the peak
     errors: dict[str, float] = field(default_factory=dict)  # its share from each design axis
 
@@ -39,36 +45,102 @@ class PointResult:
 class StoredResults:
     """One generation of a dataset, as any interpolator reads it. It is safe across threads.
 
-    `patterns` vary with direction, and `numbers` do not. The error of a lookup is that of the `judged`.
+    `patterns` vary with direction, and `numbers` do not; either may have dimensions of its own, which are
+    the `own_axes`. The first pattern decides which angles are covered. The error of a lookup is that of the
+    `judged`: the field, or every result where there is none.
     """
 
     def __init__(self, stored: "StoredDataset") -> None:
         self.stored, self.source, self.space = stored, ChunkSource(stored), DesignSpace.of(stored)
-        orders = stored.template.coords.variables.get("azimuthal_order")
-        self._orders = None if orders is None else orders.set_dims(stored.dims).values
-        self.patterns: list[Reader] = []
-        if fields := tuple(name for name in FIELD_NAMES if name in stored.variables):
-            self.patterns.append(Reader(self.source, fields[:2] if "e_theta" in fields else fields[:1]))
-            self._describe_angles()
-        self.numbers = [
-            Reader(self.source, (name,))
-            for name in stored.results
-            if stored.variables[name].dims == stored.dims and name not in (*fields, "interpolation_error")
-        ]
-        self.readers = [*self.patterns, *self.numbers]
-        self.judged = self.patterns or [each for each in self.numbers if each.names[0] not in _SELF_CHECKS]
+        template, angles = stored.template, {}
+        orders = template.coords.variables.get("azimuthal_order")
+        if {"theta", "phi"} <= template.coords.keys():
+            self.angles = StoredAngles(template, orders is not None and bool((orders.values >= 0).all()))
+            angles = dict(zip(self.angles.dims, self.angles.shape, strict=True))
+        names = self._names(angles)
+        fields = tuple(name for name in FIELD_NAMES if name in names)
+        fields = fields[:2] if "e_theta" in fields else fields[:1]
+        groups = filter(None, [fields, *((name,) for name in names if name not in fields)])
+        self.readers = [Reader(self.source, group, angles) for group in groups]
+        results = [reader for reader in self.readers if reader.names[0] not in template.coords]
+        self.patterns = [reader for reader in results if reader.angles]
+        self.numbers = [reader for reader in results if not reader.angles]
+        self.judged = results[:1] if fields else [r for r in results if r.names[0] not in _SELF_CHECKS]
+        own = dict.fromkeys(dim for reader in self.readers for dim in reader.own)
+        self.own_axes = {dim: self.space.axis_of(dim, template[dim].values) for dim in own}
+        self._orders = {reader: self._orders_of(reader, orders) for reader in self.patterns}
+        if self.patterns:
+            self.valid = self._valid()
 
-    def _describe_angles(self) -> None:
+    def _names(self, angles: Collection[str]) -> list[str]:
+        """What is interpolated: the results, and other numbers that vary with the design or the angles."""
+        template, dims = self.stored.template, set(self.stored.dims)
+        names = [name for name in self.stored.results if name not in _NOT_RESULTS]
+        for name, variable in template.variables.items():
+            if name in template.coords:  # such as the places of ports, which move with a swept pitch
+                varies = (
+                    dims & {*variable.dims}
+                    and not dims >= {*variable.dims}
+                    and not {*angles} & {*variable.dims}
+                )
+            else:
+                varies = name not in _NOT_RESULTS and {*dims, *angles} & {*variable.dims}
+            if varies and variable.dtype.kind in "iufc":
+                names.append(str(name))
+        return names
+
+    def _orders_of(self, reader: Reader, orders: "xr.Variable | None") -> np.ndarray:
+        """Shape (design..., entries): the azimuthal orders, −1 where they are unknown or of no use."""
+        dims = self.stored.dims
+        if (
+            orders is None
+            or reader.names[0] not in FOLLOWS_ORDER
+            or not {*orders.dims} <= {*dims, *reader.own}
+        ):
+            return np.full((*(1 for _ in dims), reader.entries), -1)
+        sizes = {dim: orders.sizes.get(dim, 1) for dim in dims}
+        return orders.set_dims(sizes | reader.own).values.reshape(*sizes.values(), -1)
+
+    def _valid(self) -> np.ndarray:
+        """Shape (design..., angles...), of length 1 along the design axes on which it does not depend."""
         template, dims = self.stored.template, self.stored.dims
-        self.angles = StoredAngles(template, self._orders is not None and bool((self._orders >= 0).all()))
-        self.valid = np.ones((1,) * len(dims) + self.angles.shape, bool)
-        if "valid" in template:
-            valid = template["valid"].variable.set_dims((*dims, *self.angles.dims)).values.astype(bool)
-            self.valid = np.broadcast_to(valid, valid.shape[: len(dims)] + self.angles.shape)
+        if "valid" not in template:
+            return np.ones((1,) * len(dims) + self.angles.shape, bool)
+        mask, kept = template["valid"].variable.astype(bool), (*dims, *self.angles.dims)
+        valid = mask.all([dim for dim in mask.dims if dim not in kept]).set_dims(kept).values
+        return np.broadcast_to(valid, valid.shape[: len(dims)] + self.angles.shape)
 
-    def order_at(self, node: Iterable[int]) -> int | None:
+    def own_coords(self, dims: Collection[str]) -> dict[str, "xr.Variable"]:
+        """The coordinates that lie along these of the results' own dimensions, and along no other."""
+        coords = self.stored.template.coords.variables
+        return {str(name): v.copy() for name, v in coords.items() if v.dims and {*v.dims} <= {*dims}}
+
+    def order_at(self, reader: Reader, node: Iterable[int], entry: int) -> int | None:
         """The azimuthal order of a stored pattern, if it is known."""
-        return None if self._orders is None else known_order(value_at(self._orders, node))
+        return known_order(value_at(self._orders[reader], node)[entry])
+
+    def resample(self, answer: PointResult, angles: Angles, remove_delay: bool, lenient: bool) -> None:
+        """Bring an answer's patterns from the stored angles to these, and add the error of that."""
+        if answer.valid is None:
+            return
+        masks, worst = {}, 0.0
+        for reader in self.patterns:
+            entries = []
+            for entry in range(reader.entries):
+                wanted = self.angles.wanted(angles, order := self.order_at(reader, answer.node, entry))
+                if reader is self.patterns[0] and order not in masks:
+                    if not lenient:
+                        wanted.require_cover(reader.names[0])
+                    masks[order] = wanted.mask(answer.valid)
+                values, error = wanted.fields(
+                    {n: answer.values[n][entry] for n in reader.names}, remove_delay
+                )
+                entries.append(values)
+                if reader in answer.peaks:
+                    worst = max(worst, relative(error, answer.peaks[reader]))
+            answer.values.update({name: np.array([each[name] for each in entries]) for name in reader.names})
+        answer.valid = functools.reduce(np.logical_and, masks.values())
+        answer.error += worst
 
     def valid_at(self, nodes: np.ndarray) -> np.ndarray:
         """The stored angles at which the method holds for all of these nodes."""

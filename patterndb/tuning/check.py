@@ -1,6 +1,5 @@
 """The true error of lookups, measured by solving random points between the stored ones."""
 
-import json
 import math
 import numbers
 import warnings
@@ -20,7 +19,8 @@ from patterndb.lookup.norms import peak_of, relative, scale_of
 from patterndb.lookup.results import PointResult, StoredResults
 from patterndb.pattern.status import is_solved
 from patterndb.recipes.plan import plan_of
-from patterndb.recipes.recipe import plans_of
+from patterndb.recipes.recipe import Recipe, plans_of
+from patterndb.store import sidecars
 
 if TYPE_CHECKING:
     from patterndb.store.root import DatabaseRoot
@@ -33,9 +33,11 @@ _SAME_RESULT = 1e-4
 
 @dataclass(frozen=True, repr=False)
 class CheckReport:
-    """Errors are linear ratios to the peak. `table` has a row for each point solved.
+    """What `check` found. Errors are linear ratios to the peak field: 0.001 is −60 dB.
 
-    Its column `error_with_delay` is the error of a lookup with remove_delay=False.
+    `table` has a row for each point solved: its place on every axis in SI, the true `error`, the `estimate`
+    that the lookup gave, `error_with_delay` for remove_delay=False, and whether it is `near_cutoff`.
+    `grid` holds the length of each axis when it was checked, and `seed` that of the random points.
     """
 
     name: str
@@ -45,14 +47,17 @@ class CheckReport:
 
     @property
     def samples(self) -> int:
+        """How many points were solved."""
         return len(self.table)
 
     @property
     def median_error(self) -> float:
+        """The median of the true errors."""
         return float(self.table["error"].median())
 
     @property
     def worst_error(self) -> float:
+        """The largest of the true errors."""
         return float(self.table["error"].max())
 
     @property
@@ -72,6 +77,7 @@ class CheckReport:
 
     @property
     def summary(self) -> str:
+        """The figures in two sentences."""
         clear = ""
         if self.worst_error_clear_of_cutoffs < self.worst_error:
             clear = f" ({in_decibels(self.worst_error_clear_of_cutoffs)} clear of cut-offs)"
@@ -106,14 +112,16 @@ def check(
     samples: int = 20,
     *,
     seed: int = 0,
-    recipe: Any = None,
+    recipe: Recipe | None = None,
     record: bool = True,
     progress: Callable[[int, int], None] | None = None,
 ) -> CheckReport:
     """Solve `samples` random off-grid points, compare lookups with them, and record that beside the store.
 
     The error is the largest difference of the complex field over the stored angles, over the peak field.
-    The solver must be built in, registered, or a plugin of `recipe`. `progress` is told (done, wanted).
+    Without a pattern it is the largest among the results. Points are drawn along the axes that are
+    interpolated; on the others, and among scattered designs, they take stored values. The solver must be
+    built in, registered, or a plugin of `recipe`. `progress` is told (done, wanted). See `Database.check`.
     """
     require_count(samples, "samples", 1, MAX_SAMPLES)
     require_count(seed, "seed", 0, 2**63)
@@ -126,7 +134,8 @@ def check(
         near = interpolator.breaks.cutoff_distance(answer.place) <= CLEAR_OF_CUTOFF
         error, with_delay = (true_error(interpolator.results, each, solved) for each in (answer, plain))
         errors = {"error": error, "error_with_delay": with_delay}
-        rows.append({**answer.place, **errors, "estimate": answer.error, "near_cutoff": near})
+        parameters = {key: answer.coords[key] for key in interpolator.space.design_parameters}
+        rows.append({**answer.place, **parameters, **errors, "estimate": answer.error, "near_cutoff": near})
         if progress:
             progress(len(rows), samples)
     if not rows:
@@ -135,7 +144,7 @@ def check(
     report = CheckReport(name, pd.DataFrame(rows), int(seed), grid)
     if record:
         try:
-            (root.folder(name) / "check.json").write(json.dumps(report.to_dict(), indent=1).encode())
+            sidecars.write_json(root.folder(name), sidecars.CHECK, report.to_dict())
         except StoreError as error:
             warnings.warn(f"The result of the check is not recorded: {error}", stacklevel=2)
     return report
@@ -180,7 +189,8 @@ def _require_unchanged(interpolator: GridInterpolator) -> None:
     place = interpolator.space.place_of(nodes[0].tolist())
     answer = interpolator.at(place, interpolator.results.judged, remove_delay=False, lenient=False)
     solved = solve_at(plan_of(stored.attrs), place)
-    fits = all(name in solved and solved[name].size == v.size for name, v in answer.values.items())
+    sizes = {name: {**r.own, **r.angles} for r in interpolator.results.judged for name in r.names}
+    fits = all(name in solved and solved[name].sizes == own for name, own in sizes.items())
     if not fits or true_error(interpolator.results, answer, solved) > _SAME_RESULT:
         raise InputError(
             f"{stored.name} was changed after it was solved, so a direct solve cannot check it. "
@@ -193,21 +203,24 @@ def true_error(results: StoredResults, answer: PointResult, solved: xr.Dataset) 
     errors = [0.0]
     for reader in results.judged:
         found = np.array([np.ravel(answer.values[name]) for name in reader.names])
-        exact = np.array([solved[name].values.ravel() for name in reader.names])
+        exact = np.array(
+            [solved[n].transpose(..., *reader.own, *reader.angles).values.ravel() for n in reader.names]
+        )
         with np.errstate(invalid="ignore"):
             errors.append(relative(peak_of(found - exact), scale_of(reader.names[0], exact)))
     return max(errors)
 
 
-def open_with_solver(root: "DatabaseRoot", name: str, recipe: Any) -> GridInterpolator:
+def open_with_solver(root: "DatabaseRoot", name: str, recipe: Recipe | None) -> GridInterpolator:
     """A dataset that is interpolated along some axis, and whose solver can be run."""
     interpolator = GridInterpolator(StoredResults(root.open(name)))
     if recipe is not None:
         plans_of(recipe)  # loads its plugins
     if not any(axis.continuous and len(axis.nodes) > 1 for axis in interpolator.axes):
-        raise InputError(
-            f"{interpolator.space.name} has no numeric axis of two or more values to interpolate along."
+        scattered = (
+            " Lookups answer only at its stored designs." if interpolator.space.design_parameters else ""
         )
+        raise InputError(f"{name} has no numeric axis of two or more values to interpolate along.{scattered}")
     if set(plan_of(interpolator.results.stored.attrs).grid.axes) != set(interpolator.space.dims):
         raise InputError(
             f"{interpolator.space.name} was reshaped after it was solved; build it from its recipe."

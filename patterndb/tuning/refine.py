@@ -15,6 +15,7 @@ from patterndb.lookup.grid.interpolator import ROUNDING, GridInterpolator
 from patterndb.lookup.results import StoredResults
 from patterndb.pattern.status import is_solved
 from patterndb.recipes.plan import plan_of
+from patterndb.recipes.recipe import Recipe
 from patterndb.tuning.check import CLEAR_OF_CUTOFF, in_decibels, open_with_solver, require_count
 
 if TYPE_CHECKING:
@@ -40,7 +41,12 @@ class Shortfall:
 
 @dataclass(frozen=True, repr=False)
 class RefineReport:
-    """`error` is the largest estimate that remains, and `unmet` lists the steps above the tolerance."""
+    """What `refine` did. `tolerance` and the errors are linear ratios to the peak field.
+
+    `added` holds the new values of each axis, in SI, and `solved` and `failed` count design points. `error`
+    is the largest estimate that remains. `unmet` lists the steps above the tolerance, and `stopped_by` says
+    why they were left.
+    """
 
     name: str
     tolerance: float
@@ -55,10 +61,12 @@ class RefineReport:
 
     @property
     def met(self) -> bool:
+        """Whether every estimate is now within the tolerance."""
         return not self.unmet
 
     @property
     def summary(self) -> str:
+        """The figures in words, with the first steps that miss the tolerance."""
         added = " and ".join(f"{len(values)} to {axis}" for axis, values in self.added.items())
         done = f"Added values, {added}, and solved {self.solved} points." if added else "Added no values."
         figures = f"{in_decibels(self.error)}" + (f", from {in_decibels(self.error_before)}" if added else "")
@@ -72,6 +80,7 @@ class RefineReport:
         return f"{head} is not met ({self.stopped_by}) for:{places}"
 
     def to_dict(self) -> dict[str, Any]:
+        """The report in plain values."""
         unmet = [{key: value for key, value in vars(each).items() if key != "words"} for each in self.unmet]
         return {**vars(self), "met": self.met, "unmet": unmet, "summary": self.summary}
 
@@ -85,7 +94,7 @@ def refine(
     tolerance: float | str = 1e-3,
     *,
     budget: int | None = None,
-    recipe: Any = None,
+    recipe: Recipe | None = None,
     workers: int | None = None,
     scheduler: Any = None,
     progress: bool = False,
@@ -95,7 +104,8 @@ def refine(
 
     `tolerance` is a ratio to the peak field, or a level such as "-60 dB". `budget` is the most design
     points that may be added: by default three times as many as there are, or 500 if that is more.
-    `recipe` names the recipe whose plugins define a solver that is not registered yet.
+    `recipe` names the recipe whose plugins define a solver that is not registered yet. Scattered
+    designs stay as they are, and gain values on the axes beside them. See `Database.refine`.
     """
     from patterndb.build.building import build_plans
 
@@ -140,7 +150,7 @@ def parse_tolerance(value: Any) -> float:
     return ratio
 
 
-def _open_for_refining(root: "DatabaseRoot", name: str, recipe: Any) -> GridInterpolator:
+def _open_for_refining(root: "DatabaseRoot", name: str, recipe: Recipe | None) -> GridInterpolator:
     interpolator = open_with_solver(root, name, recipe)
     stored = interpolator.results.stored
     if not stored.pointer.built or stored.attrs.get("name") != name:

@@ -25,13 +25,18 @@ _NO_ANGLES = GridSampler(np.zeros((1, 1)), np.zeros(1))
 
 
 class Batches:
-    """Evaluates one reader's variables at points that are grouped by cell."""
+    """Evaluates one entry of a reader's variables at points that are grouped by cell."""
 
     def __init__(
-        self, interpolator: GridInterpolator, reader: Reader, statuses: Statuses, remove_delay: bool
+        self,
+        interpolator: GridInterpolator,
+        reader: Reader,
+        entry: int,
+        statuses: Statuses,
+        remove_delay: bool,
     ) -> None:
         self._axes, self._results, self._statuses = interpolator.axes, interpolator.results, statuses
-        self._reader, self._variable = reader, interpolator.variables[reader]
+        self._reader, self._entry, self._variable = reader, entry, interpolator.variables[reader]
         self._remove_delay = remove_delay and self._variable.is_complex
         self._angular = self._variable.angles is not None
         self._shape = self._results.angles.shape if self._angular else (1, 1)
@@ -50,11 +55,15 @@ class Batches:
         """
         reader, by_order = self._reader, defaultdict(list)
         for index, cell in enumerate(cells):
-            by_order[self._results.order_at(cell.corner) if self._angular else None].append(index)
+            if not len(members[index]):
+                continue
+            by_order[
+                self._results.order_at(reader, cell.corner, self._entry) if self._angular else None
+            ].append(index)
         for order, indices in by_order.items():
             sampler = self._results.angles.sampler(order) if self._angular else _NO_ANGLES
             assert isinstance(sampler, GridSampler)
-            packer = HarmonicPacker(reader, sampler, self._shape)
+            packer = HarmonicPacker(reader, self._entry, sampler, self._shape)
             for batch, nodes, rows in self._split(cells, indices):
                 chosen = [cells[index] for index in batch]
                 points = np.concatenate([members[index] for index in batch])
@@ -79,7 +88,9 @@ class Batches:
     ) -> Iterator[tuple[list[int], np.ndarray, np.ndarray]]:
         """Batches whose patterns fit in memory: the cells, their distinct nodes, and each stencil's rows."""
         reader, shape = self._reader, self._results.stored.shape
-        most_nodes = max(_PACKED_BYTES // (8 * reader.size * len(reader.names)), 2 * 4 ** len(self._moving))
+        most_nodes = max(
+            _PACKED_BYTES // (8 * reader.directions * len(reader.names)), 2 * 4 ** len(self._moving)
+        )
         count = max(_STENCIL_NODES_AT_ONCE // 4 ** len(self._moving), 1)
         waiting = [indices[start : start + count] for start in range(0, len(indices), count)][::-1]
         while waiting:
@@ -104,7 +115,7 @@ class Batches:
             )
         delays = np.zeros((*corners.shape, 2, 4), np.float32)
         if self._remove_delay:
-            delays = np.array(self._variable.delays(cells, self._statuses))
+            delays = np.array([each[:, self._entry] for each in self._variable.delays(cells, self._statuses)])
         sizes = widths.prod(axis=1)
         widths, below, delays = (
             np.ascontiguousarray(a[:, self._moving]) for a in (widths, corners - starts, delays)
@@ -141,7 +152,8 @@ class Batches:
         row = np.minimum(grid.theta.searchsorted(theta - 1e-6), len(grid.theta) - 1)
         cut = sampler.phi_axis.index[sampler.phi_axis.locate(phi)[0]]
         known = grid.source[row, cut] >= 0
-        found = self._reader.samples(nodes[known], grid.source[row, cut][known], self._statuses)
+        samples = self._entry * self._reader.directions + grid.source[row, cut][known]
+        found = self._reader.samples(nodes[known], samples, self._statuses)
         if changes_sign(self._reader.names[0]):
             found = np.where((sign * grid.sign[row, cut])[known, None] < 0, -found, found)
         values[rows[known]] = found

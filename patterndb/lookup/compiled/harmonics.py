@@ -31,10 +31,10 @@ class Terms(NamedTuple):
 
 
 class HarmonicPacker:
-    """For one reader's patterns of one azimuthal order, stored over `shape`."""
+    """For one entry of a reader's patterns, of one azimuthal order and stored over `shape`."""
 
-    def __init__(self, reader: Reader, sampler: GridSampler, shape: tuple[int, ...]) -> None:
-        self._reader, self._sampler, self._shape = reader, sampler, shape
+    def __init__(self, reader: Reader, entry: int, sampler: GridSampler, shape: tuple[int, ...]) -> None:
+        self._reader, self._entry, self._sampler, self._shape = reader, entry, sampler, shape
         order = sampler.order
         if order is not None:
             turns = 2 * order if reader.names == ("power",) else order
@@ -68,14 +68,14 @@ class HarmonicPacker:
         parts = []
         for index, _, offsets in groups:
             make = functools.partial(self._terms, statuses=statuses, series=series)
-            terms = self._reader.cached((self._sampler.order, series), index, statuses, make)
+            terms = self._reader.cached((self._entry, self._sampler.order, series), index, statuses, make)
             parts.append(Terms(terms.values[offsets], terms.harmonics, terms.depths[offsets]))
         return parts
 
     def _terms(self, index: tuple[int, ...], statuses: Statuses, series: bool) -> Terms:
         sampler = self._sampler
         block = self._reader.block(index, statuses)
-        block = block.reshape(*block.shape[:2], *self._shape)
+        block = block.reshape(*block.shape[:2], -1, *self._shape)[:, :, self._entry]
         with np.errstate(invalid="ignore"):
             rings = np.stack([sampler.rings(name, block[:, i]) for i, name in enumerate(self._reader.names)])
             if series:

@@ -76,11 +76,12 @@ def _ends(corner: Node, axes: Sequence[int]) -> list[Node]:
 class Cells:
     """Plans cells and remembers them, unless a build may still change them."""
 
-    def __init__(self, axes: Sequence[Axis], breaks: Breaks) -> None:
+    def __init__(self, axes: Sequence[Axis], breaks: Breaks, entries: int) -> None:
+        """A cell keeps a delay for each of the results' `entries`."""
         self._axes, self._breaks = axes, breaks
         self._known: dict[Node, Cell] = {}
         stencil = math.prod(min(len(axis.nodes), CUBIC) for axis in axes if axis.continuous)
-        self._most = _BYTES_OF_CELLS // (2000 + 8 * len(axes) * stencil)
+        self._most = _BYTES_OF_CELLS // (2000 + 8 * len(axes) * (stencil + 4 * entries))
 
     def at(self, codes: Node, statuses: Statuses) -> Cell:
         cell = self._known.get(codes)

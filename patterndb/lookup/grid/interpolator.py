@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from patterndb.core.errors import NotApplicable, NotSolved, PatternDBError
+from patterndb.core.units import round_significant
 from patterndb.lookup.axes import OUTSIDE, OutOfRange
 from patterndb.lookup.grid.breaks import Breaks
 from patterndb.lookup.grid.cells import Cell, Cells
@@ -26,17 +27,18 @@ _UNSOLVED = {
 class GridInterpolator:
     """Interpolates along each axis of a grid. It is safe across threads.
 
-    `at` is all that a call of a lookup needs of it, and so all that another kind of interpolator must offer.
+    `at` is all that a call of a lookup needs of it; `ScatteredInterpolator` offers the same.
     """
 
     def __init__(self, results: StoredResults) -> None:
         self.results, self.space = results, results.space
         self.axes, self.breaks = list(self.space.axes.values()), Breaks(self.space)
-        self.cells = Cells(self.axes, self.breaks)
+        self.cells = Cells(self.axes, self.breaks, sum(reader.entries for reader in results.readers))
         self._derived = {name: v.set_dims(self.space.dims).values for name, v in self.space.dependent.items()}
+        self._coordinates = set(results.stored.template.coords)
         self.variables = {
             reader: VariableInterpolator(
-                reader, results.angles if reader in results.patterns else None, reader in results.judged
+                reader, results.angles if reader.angles else None, reader in results.judged
             )
             for reader in results.readers
         }
@@ -81,11 +83,13 @@ class GridInterpolator:
             values, errors = variable.interpolate(cell, offsets, statuses, remove_delay)
             if reader.names[0] in NON_NEGATIVE:
                 values = np.maximum(values, 0)
+            elif reader.names[0] in self._coordinates and not variable.is_complex:
+                values = round_significant(values)
             answer.values.update(zip(reader.names, values.reshape(-1, *reader.shape), strict=True))
             if variable.angles:
                 answer.valid = self.results.valid_at(cell.corners)
             if variable.judged:
-                answer.peak = peak = scale_of(reader.names[0], values)
+                answer.peaks[reader] = peak = scale_of(reader.names[0], values)
                 shares = [max(old, relative(new, peak)) for old, new in zip(shares, errors, strict=True)]
         answer.errors = {self.axes[span.axis].name: s for span, s in zip(cell.spans, shares, strict=True)}
         answer.error = sum(shares) + ROUNDING if offsets else 0.0
@@ -107,7 +111,7 @@ class GridInterpolator:
         caveat = self.space.solver.screen(point) if self.space.solver and point else None
         if not solved:
             raise self._refusal(cell, place)
-        answer = PointResult(place, cell.status, order=self.results.order_at(cell.corner))
+        answer = PointResult(place, cell.status, node=cell.corner)
         if caveat:
             answer.status, answer.reason = Status.OUT_OF_RANGE, caveat
         elif cell.culprit is not None:

@@ -27,7 +27,10 @@ _LINES_AT_ONCE = 128
 
 
 class VariableInterpolator:
-    """For the variables of one reader, which lie over the stored `angles`, or over none."""
+    """For the variables of one reader, which lie over the stored `angles`, or over none.
+
+    Each entry, such as an element of a matrix or the pattern of a port, has a delay of its own.
+    """
 
     def __init__(self, reader: Reader, angles: StoredAngles | None, judged: bool) -> None:
         self.judged = judged  # whether its error counts in a lookup's estimate
@@ -43,7 +46,7 @@ class VariableInterpolator:
     def interpolate(
         self, cell: Cell, places: Sequence[float], statuses: Statuses, remove_delay: bool
     ) -> tuple[np.ndarray, list[float]]:
-        """The values (variables, directions) at a place in a cell, and the absolute error from each span."""
+        """The values (variables, samples) at a place in a cell, and the absolute error from each span."""
         values = self.reader.take(cell.nodes, statuses)
         if not cell.spans:
             return values[0], []
@@ -82,18 +85,21 @@ class VariableInterpolator:
         return cell.notes[key]
 
     def delays(self, cells: Sequence[Cell], statuses: Statuses) -> list[np.ndarray]:
-        """Each cell's delays, in shape (design axes, 2, 4)."""
-        key = (self.names, "delay")
+        """Each cell's delays, in shape (design axes, entries, 2, 4)."""
+        key, entries = (self.names, "delay"), self.reader.entries
+        at_once = max(_LINES_AT_ONCE // entries, 1)
         found = {
-            cell: np.zeros((len(cell.corner), 2, 4), np.float32) for cell in cells if key not in cell.notes
+            cell: np.zeros((len(cell.corner), entries, 2, 4), np.float32)
+            for cell in cells
+            if key not in cell.notes
         }
         alike = defaultdict(list)
         for cell in found:
             for span in cell.spans:
                 alike[len(span.stencil.places), len(cell.spans) > 1].append((cell, span))
         for group in alike.values():
-            for start in range(0, len(group), _LINES_AT_ONCE):
-                batch = group[start : start + _LINES_AT_ONCE]
+            for start in range(0, len(group), at_once):
+                batch = group[start : start + at_once]
                 for (cell, span), delay in zip(batch, self._fit(batch, statuses), strict=True):
                     found[cell][span.axis] = delay
         for cell, delays in found.items():
@@ -101,12 +107,23 @@ class VariableInterpolator:
         return [cell.notes[key] for cell in cells]
 
     def _fit(self, batch: Sequence[tuple[Cell, Span]], statuses: Statuses) -> np.ndarray:
-        probes = self._geometry[1]
+        probes, entries = self._geometry[1], self.reader.entries
         nodes = np.array([node for cell, span in batch for node in cell.lines(span)])
-        stencils = [span.stencil for _, span in batch]
-        places = np.array([stencil.places for stencil in stencils])
-        lines = self.reader.probe(nodes, probes.index, statuses).reshape(*places.shape, -1, len(probes.index))
-        return fit_delays(lines, places, np.array([stencil.roughness for stencil in stencils]), probes)
+        places = np.array([span.stencil.places for _, span in batch])
+        roughness = np.array([span.stencil.roughness for _, span in batch])
+        samples = (self.reader.directions * np.arange(entries)[:, None] + probes.index).ravel()
+        lines = self.reader.probe(nodes, samples, statuses).reshape(
+            *places.shape, -1, entries, len(probes.index)
+        )
+        lines = np.ascontiguousarray(lines.transpose(0, 3, 1, 2, 4)).reshape(
+            -1, *lines.shape[1:3], lines.shape[4]
+        )
+        delays = fit_delays(lines, places.repeat(entries, axis=0), roughness.repeat(entries, axis=0), probes)
+        return delays.reshape(len(batch), entries, 2, 4)
+
+    def _phases(self, delays: np.ndarray, places: Sequence[float]) -> np.ndarray:
+        """Shape (places, samples), for the delays (entries, 2, 4) along one span."""
+        return phases(delays, np.array(places), self._geometry[0]).swapaxes(0, 1).reshape(len(places), -1)
 
     def _analysis(self, cell: Cell, statuses: Statuses, remove_delay: bool) -> tuple[list, list]:
         """For each span, its delay or None, and the sizes (lines, 3) of the differences that remain."""
@@ -119,11 +136,14 @@ class VariableInterpolator:
                 lines = lines.reshape(len(span.stencil.places), -1, self.reader.size)
                 delay, size = None, self._difference_sizes(span, lines)
                 rough = (size @ span.stencil.margins).max()
-                if remove_delay and rough > NEGLIGIBLE * largest(lines[span.stencil.start]):
+                is_rough = rough > NEGLIGIBLE * largest(lines[span.stencil.start])
+                if remove_delay and (
+                    is_rough or self.reader.entries > 1
+                ):  # a weak entry may hide its roughness
                     delay = self.delays([cell], statuses)[0][span.axis]
                     delay = delay if delay.any() else None
                 if delay is not None:
-                    phase = phases(delay, np.array(span.stencil.places), self._geometry[0])
+                    phase = self._phases(delay, span.stencil.places)
                     left = self._difference_sizes(span, lines * unwind(phase)[:, None])
                     size = span.stencil.conservative_differences(size, left)
                 delays.append(delay)
@@ -147,7 +167,7 @@ class VariableInterpolator:
                 values = (weight @ values.reshape(len(weight), -1).view(self._real)).view(self.reader.dtype)
                 continue
             nodes = span.stencil.nodes if len(weight) == span.stencil.width else (-0.5, 0.5)
-            phase = phases(delay, np.array([*nodes, place]), self._geometry[0])
+            phase = self._phases(delay, [*nodes, place])
             factors = unwind(phase[:-1] - phase[-1]) * weight[:, None]
             values = (values.reshape(len(weight), -1, self.reader.size) * factors[:, None]).sum(axis=0)
         return values.reshape(len(self.names), self.reader.size)

@@ -6,8 +6,10 @@ from typing import TYPE_CHECKING, Any, TypeAlias
 
 import numpy as np
 import xarray as xr
+from numpy.typing import ArrayLike
 
 from patterndb.core.errors import InputError, short_repr
+from patterndb.core.selection import Selection
 from patterndb.core.units import parse_quantity, round_significant
 from patterndb.pattern.interpolation.folding import fold
 from patterndb.pattern.interpolation.gridded import GridSampler
@@ -21,24 +23,42 @@ MAX_DIRECTIONS = 50_000_000
 _PLACEHOLDERS = {"theta": "__theta", "phi": "__phi", "direction": "__direction"}
 
 
-def resample(ds: xr.Dataset, theta: Any = None, phi: Any = None, *, outside: str = "raise") -> xr.Dataset:
+def resample(
+    ds: xr.Dataset,
+    theta: ArrayLike | slice | None = None,
+    phi: ArrayLike | slice | None = None,
+    *,
+    outside: str = "raise",
+) -> xr.Dataset:
     """The pattern on the grid `theta` × `phi`, in degrees; lazy on a Dask-backed dataset.
 
-    An angle left out is kept, and a single value becomes a scalar coordinate. Angles may lie in any
-    range and order: φ wraps, and (−θ, φ) continues the cut through the pole. Stored samples come back
-    exactly. Between them it is cubic in θ; in φ it is exact given an `azimuthal_order`, a Fourier series
-    for even cuts all round, and else cubic. A direction that the samples do not reach is an error, or
-    NaN and not `valid` with outside="nan". Two DataArrays along `direction` give scattered directions.
+    Each is one angle, which becomes a scalar coordinate; a list; "0:90:5" for even steps; or "30..60" for
+    the stored angles within. An angle left out is kept, and so is every other dimension. Angles may lie in
+    any range and order: φ wraps, and (−θ, φ) continues the cut through the pole. Two DataArrays along
+    `direction` give scattered directions.
+
+    Stored samples come back exactly. Between them it is cubic in θ; in φ it is exact given an
+    `azimuthal_order`, a Fourier series for even cuts all round, and else cubic. A direction that the samples
+    do not reach is an error, or NaN and not `valid` with outside="nan".
+
+    >>> ds = patterndb.solve("circular_guide", "hfk", radius="12 mm", frequency="10 GHz")
+    >>> patterndb.resample(ds, theta="0:30:7.5", phi=20)["theta"].values.tolist()
+    [0.0, 7.5, 15.0, 22.5, 30.0]
     """
     require_angles(ds)
-    if all(isinstance(angle, xr.DataArray) and angle.dims == ("direction",) for angle in (theta, phi)):
+    if (
+        isinstance(theta, xr.DataArray)
+        and isinstance(phi, xr.DataArray)
+        and theta.dims == phi.dims == ("direction",)
+    ):
         return at_directions(ds, theta.values, phi.values, outside=outside)
     if theta is None and phi is None:
         return ds.copy()
     if "direction" in ds.dims and (theta is None or phi is None):
         raise InputError("This dataset holds scattered directions; give both theta and phi for a grid.")
+    stored = {name: np.atleast_1d(ds[name].values) for name in ("theta", "phi") if "direction" not in ds.dims}
     wanted = {
-        name: ds[name].values if value is None else parse_axis(value, name)
+        name: ds[name].values if value is None else parse_axis(value, name, stored.get(name))
         for name, value in (("theta", theta), ("phi", phi))
     }
     thetas, phis = (np.atleast_1d(values).astype(float) for values in wanted.values())
@@ -77,9 +97,28 @@ def parse_numbers(value: Any, unit: str, key: str, wavelength: float | None = No
     return given.astype(float, copy=False)
 
 
-def parse_axis(value: Any, key: str) -> np.ndarray:
-    """One angle or a list of them, rounded as coordinates are."""
-    angles = parse_angles(value, key)
+def is_selection(value: Any) -> bool:
+    """Whether a value needs the selection grammar: it is a text or a slice, or a flat list that has one."""
+    kinds = set(map(type, value)) if isinstance(value, list | tuple) else {type(value)}
+    return any(issubclass(kind, str | slice | Selection) for kind in kinds)
+
+
+def select_angles(value: Any, key: str, stored: np.ndarray | None = None) -> np.ndarray:
+    """As `parse_angles`, but a list or a range in the selection grammar gives an array along one axis."""
+    if not is_selection(value):
+        return parse_angles(value, key)
+    selection = Selection.parse(value, key)
+    angles = selection.numbers("deg", stored)
+    if not angles and stored is not None:
+        raise InputError(
+            f"{key}: no stored angle is selected. They run from {min(stored):g}° to {max(stored):g}°."
+        )
+    return np.array(angles[0] if selection.single else angles, float)
+
+
+def parse_axis(value: Any, key: str, stored: np.ndarray | None = None) -> np.ndarray:
+    """One angle or a list of them, rounded as coordinates are. `a..b` selects among those `stored`."""
+    angles = select_angles(value, key, stored)
     if angles.ndim > 1 or not angles.size:
         raise InputError(f"{key}: give one angle or a list of angles, not an array of shape {angles.shape}.")
     return np.asarray(round_significant(angles))

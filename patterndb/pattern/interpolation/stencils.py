@@ -7,6 +7,8 @@ import numpy as np
 from patterndb.pattern.interpolation.folding import ANGLE_TOLERANCE
 
 WIDEST_STEP = 90.0  # samples this far apart are separate cuts
+#: The variables whose dependence on φ an azimuthal order settles.
+FOLLOWS_ORDER = ("e_theta", "e_phi", "rhcp", "lhcp", "amplitude", "power")
 
 
 def lagrange_weights(nodes: np.ndarray, x: np.ndarray, used: np.ndarray | None = None) -> np.ndarray:
@@ -125,7 +127,7 @@ def suits_fourier(rings: np.ndarray) -> np.ndarray:
 
 def harmonic_terms(name: str, order: int, phi: np.ndarray) -> np.ndarray | None:
     """The functions of φ (n, terms) that make up this variable of a body of revolution, if they are known."""
-    if name not in ("e_theta", "e_phi", "rhcp", "lhcp", "amplitude", "power"):
+    if name not in FOLLOWS_ORDER:
         return None
     constant = np.ones(len(phi))
     if order == 0:
