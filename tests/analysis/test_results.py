@@ -7,6 +7,7 @@ import xarray as xr
 import patterndb
 from patterndb import InputError
 from patterndb.analysis.search import searchable
+from patterndb.analysis.stored import StoredSelection
 from patterndb.pattern.schema import conform
 
 NAME = "pair/own"
@@ -65,6 +66,12 @@ def test_a_pattern_over_ports_has_metrics_over_ports(db):
     one = db.metrics(NAME, "directivity_db", port=2, width="11 mm", frequency=9e9)
     assert one.status.dims == one.directivity_db.dims == ("design",)
     assert one.directivity_db.values == pytest.approx([directivity(0.011, 2)], abs=1e-3)
+
+
+def test_a_port_of_a_scattered_design_is_selected_between_frequencies(db):
+    ds = StoredSelection(db.root, NAME, {"width": "11 mm", "frequency": "9.5 GHz", "port": 2}).dataset()
+    assert ds.s_matrix.dims == ("design", "port_in")
+    assert ds.s_matrix.values[0] == pytest.approx(0.95j * 0.007 * np.array([21, 22]))
 
 
 def test_results_are_given_by_name(db):
