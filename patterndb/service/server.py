@@ -70,13 +70,13 @@ def serve(
     announce: Callable[[str], Any] | None = None,
 ) -> None:
     """Serve `create_app` until interrupted. Port 0 takes any free one; `announce` is told the address."""
-    import uvicorn
-
-    from patterndb.dashboard.app import warm_up
-
     allowed_hosts = list(allowed_hosts)
     _access(host, token, no_token, allowed_hosts)
-    with _bound(host, port) as listener:
+    with _bound(host, port) as listener:  # before the slow imports, so that a refusal is quick
+        import uvicorn
+
+        from patterndb.dashboard.app import warm_up
+
         app = create_app(db, host, token=token, no_token=no_token, allowed_hosts=allowed_hosts)
         warm_up(db)
         gc.freeze()  # else every full collection walks all that the libraries hold, and requests wait

@@ -66,6 +66,8 @@ class BlockWriter:
 
     def __init__(self, generation: Generation, index: Index, permit: StorePath) -> None:
         self.generation, self.index, self.permit = generation, index, permit
+        self._stored: dict[str, NDArray] = {}
+        self._has_status = False
         self._read()
 
     def arrays(self) -> dict[str, NDArray]:

@@ -5,7 +5,6 @@ import errno
 import os
 import secrets
 import shutil
-import sys
 import time
 import urllib.parse
 from collections.abc import Iterable, Iterator, Mapping
@@ -160,7 +159,7 @@ class StorePath:
             return
         with self._doing("write"), contextlib.suppress(*_ABSENT):
             # Windows syncs only what is open for writing, and in text mode would cut off a last byte 0x1A.
-            mode = os.O_RDWR | os.O_BINARY if sys.platform == "win32" else os.O_RDONLY
+            mode = os.O_RDWR | getattr(os, "O_BINARY", 0) if os.name == "nt" else os.O_RDONLY
             descriptor = retry_denied(lambda: os.open(self.url, mode))
             try:
                 os.fsync(descriptor)

@@ -49,6 +49,11 @@ def test_another_address_needs_a_token_before_anything_listens(db, host, monkeyp
         server.serve(db, host, 0, token="")
 
 
+def test_a_port_is_in_use_while_its_server_is_still_starting():
+    with server._bound("127.0.0.1", 0) as first, pytest.raises(InputError, match="--port"):
+        server._bound("127.0.0.1", first.getsockname()[1])
+
+
 def test_a_port_in_use_is_explained(db, client):
     with pytest.raises(InputError, match="Choose another with --port"):
         server.serve(db, port=client.base_url.port)

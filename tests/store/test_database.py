@@ -77,8 +77,7 @@ def test_list_and_show_print_users_text_as_text(db, cli):
 
 
 def test_the_intake_catalog_opens_the_stores(db, cli, tmp_path):
-    import intake
-
+    intake = pytest.importorskip("intake", reason="the extra `intake` is not installed")
     assert cli("intake", tmp_path / "catalog.yaml", "--db", db.root.place.url)[0] == 0
     catalog = intake.open_catalog(str(tmp_path / "catalog.yaml"))
     xr.testing.assert_equal(catalog["ka-band/hfk"].read(), db["ka-band/hfk"])
