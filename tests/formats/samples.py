@@ -6,6 +6,7 @@ The antenna is two short dipoles off the origin, so its field has no symmetry th
 import io
 
 import numpy as np
+import pytest
 import xarray as xr
 
 DIPOLES = (
@@ -318,8 +319,7 @@ def nsi():
 
 
 def workbook(content):
-    import openpyxl
-
+    openpyxl = pytest.importorskip("openpyxl", reason="the extra `xlsx` is not installed")
     book, stream = openpyxl.Workbook(), io.BytesIO()
     book.active.append(["Chamber 2, second run"])
     for number, line in enumerate(content.splitlines()):

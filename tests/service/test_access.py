@@ -124,6 +124,7 @@ def test_the_dashboard_trades_the_token_for_a_cookie_and_talks_only_to_its_own_p
 
 
 def test_xarray_gives_the_token_in_a_header(private, db):
+    pytest.importorskip("aiohttp", reason="xarray reads over HTTP with aiohttp, from the dev extra")
     options = {"headers": {"Authorization": f"Bearer {TOKEN}"}}
     ds = xr.open_zarr(f"{private.base_url}/zarr/guide/hfk", storage_options=options)
     xr.testing.assert_equal(ds["status"], db["guide/hfk"]["status"])

@@ -176,6 +176,7 @@ def test_nothing_can_be_changed_and_no_solver_runs(tmp_path):
 
 @pytest.mark.parametrize("name", ["guide/hfk", "measured/scattered"])
 def test_xarray_opens_the_address_of_a_store(client, db, name):
+    pytest.importorskip("aiohttp", reason="xarray reads over HTTP with aiohttp, from the dev extra")
     local = xr.open_zarr(db.location(name)).load()
     for path in (f"/zarr/{name}", f"/zarr/{name}/", client.get(f"/api/datasets/{name}").json()["location"]):
         xr.testing.assert_identical(xr.open_zarr(f"{client.base_url}{path}").load(), local)
