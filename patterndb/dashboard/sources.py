@@ -27,7 +27,6 @@ if TYPE_CHECKING:
 Point = Mapping[str, Any]
 
 _MOST_TRUSTED = ("mom", "mode_matching", "fem", "ptd", "grid", "total")
-_FOR_TYPISTS = "A bare number is in m or Hz."  # a hint that a slider makes needless
 _NO_RESULT = " has no result here: "
 _MAX_TRIALS = 100
 _DEMO = "flared-circular"
@@ -171,9 +170,9 @@ class ShownDataset:
         outside = [dim for dim, value in own.items() if not covers(self.axes[dim], value)]
         if outside:
             return self._only_for(outside)
-        text = str(error).removesuffix(_FOR_TYPISTS).rstrip(". ") + "."
-        if isinstance(error, NotApplicable):
-            return self.label + _NO_RESULT + text
+        if isinstance(error, NotApplicable):  # a slider makes its hint on units needless
+            return self.label + _NO_RESULT + error.without_hint.rstrip(". ") + "."
+        text = str(error).rstrip(". ") + "."
         return text if text.startswith(self.name) else f"{self.label}: {text}"
 
 
