@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 import xarray as xr
 
+from patterndb.analysis.stored import selectable
 from patterndb.core.errors import NotApplicable, PatternDBError
 from patterndb.dashboard.axes import covers, nearest, span
 from patterndb.lookup.design_space import DesignSpace
@@ -52,8 +53,11 @@ class ShownDataset:
         self.stored = stored = db.root.open(name)
         self.method = str(stored.attrs.get("method", ""))
         self.space = DesignSpace.of(stored)
-        self.units, self.axes = self.space.units, self.space.axes
+        self.units = self.space.units
+        # A page shows one port or element of a result at a time, so these have controls as design axes do.
+        self.axes = selectable(stored).axes
         self.swept = {dim: axis for dim, axis in self.axes.items() if len(axis.values) > 1}
+        self.swept_design = {dim: axis for dim, axis in self.swept.items() if dim in stored.dims}
         self.has_pattern = any(field in stored.variables for field in FIELD_NAMES)
         angular = {name for name, layout in stored.variables.items() if set(layout.dims) & set(ANGLE_DIMS)}
         self.results = ports.in_order([name for name in stored.variables if name not in angular])
@@ -136,12 +140,16 @@ class ShownDataset:
         )
 
     def derived(self, point: Point) -> dict[str, Any]:
-        """The model's parameters that follow from the swept ones, at a point."""
-        model = self.space.model
-        names = [p.name for p in model.parameters if p.name in self.space.dependent] if model else []
-        names = [name for name in names if name not in self.fixed]
-        found = (self.space.point(self.own(point)) if names else None) or {}
-        return {name: found[name] for name in names if found.get(name) is not None}
+        """At a point, the parameters of its scattered or named design, and the model's that are derived."""
+        own, found = self.own(point), {}
+        if self.space.design_parameters:
+            place = nearest(self.axes["design"].values, own["design"])
+            found = {name: values[place] for name, values in self.space.design_parameters.items()}
+        if model := self.space.model:
+            values = self.space.point(own) or {}
+            found |= {p.name: values.get(p.name) for p in model.parameters if p.name in self.space.dependent}
+        hidden = {*self.fixed, "aperture_z"}
+        return {name: v for name, v in found.items() if name not in hidden and v is not None and v == v}
 
     def outlines(self, point: Point) -> list[Outline]:
         """The drawings of a design; none for users' and imported data, or for an impossible geometry."""

@@ -93,3 +93,27 @@ def half_built(place):
     fields = {name: ds[name].where(solved) for name in ("e_theta", "e_phi")}
     db.add(ds.assign(status=ds.status.where(solved, 0), **fields), "half/hfk")
     return db
+
+
+def with_ports(folder):
+    """Two like datasets of scattered designs. The field on the axis is the gap in mm, or half that."""
+    gap = xr.DataArray([1.0, 2.0, 3.0], dims="design")
+    ghz = xr.DataArray([9.0, 10.0], {"frequency": [9e9, 10e9]})
+    ports = {dim: (dim, ["left", "right"], {"role": "result"}) for dim in ("port", "port_in")}
+    angles = {"theta": np.arange(0.0, 181, 10), "phi": np.arange(0.0, 360, 45)}
+    shape = xr.DataArray(np.cos(np.radians(angles["theta"]) / 2)[:, None] ** 2 * np.ones(8), angles)
+    field = gap * xr.ones_like(ghz) * xr.DataArray([1, 0.5], {"port": ports["port"]}) * shape + 0j
+    phi = np.radians(field.phi)
+    ds = xr.Dataset(
+        {
+            "e_theta": field * np.sin(phi),
+            "e_phi": field * np.cos(phi),
+            "coupling": gap * ghz * xr.DataArray([[0.01, 0.02j], [0.02j, 0.01]], ports),
+            "mass": (gap * ghz).assign_attrs(units="kg"),
+        },
+        {"gap": ("design", gap.values / 1000, {"units": "m"})},
+    )
+    db = patterndb.Database(folder)
+    for name in ("pair/a", "pair/b"):
+        db.add(ds, name)
+    return db

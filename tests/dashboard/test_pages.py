@@ -414,3 +414,25 @@ def test_scan_loss_follows_the_element_and_overlap_is_said(db):
     page.pitch.value = 0.5
     assert "overlap" in text_of(app)
     assert "holds no antenna's pattern" in text_of(opened(db, "array", "probe/ramp"))
+
+
+@pytest.fixture
+def ported(tmp_path):
+    """Scattered designs over frequency, with a pattern over ports, a matrix and a mass."""
+    return studies.with_ports(tmp_path / "patterns")
+
+
+def test_a_port_and_a_scattered_design_are_chosen_like_any_axis(ported):
+    app = opened(ported, dataset="pair/a", at={"design": "2", "port": "right", "frequency": "10GHz"})
+    assert list(app.page.controls.rows) == ["design", "frequency", "port", "port_in"]
+    assert level_at(app.page.cuts.cartesian[0], "a", 0) == pytest.approx(20 * math.log10(0.5 * 3), abs=1e-4)
+    assert "gap 3 mm" in text_of(app).replace("\xa0", " ")
+    slide(app, "design", 0.6)
+    assert address(app)["at.design"] == "1"
+    opened(ported, "compare", "pair/a")
+
+
+def test_the_design_space_ranks_by_a_users_own_result(ported):
+    app = opened(ported, "design-space", "pair/a", goal="min:mass", against="max:peak_gain_db")
+    assert app.page.plane.dims == ["design", "frequency"]
+    assert cells(app.page.map)[2, 10] == pytest.approx(30)

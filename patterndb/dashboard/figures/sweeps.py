@@ -19,7 +19,7 @@ Sweep = tuple[ShownDataset, np.ndarray, xr.Dataset]
 
 def sweep_axis(source: ShownDataset) -> str | None:
     """Frequency, or else the first other numeric axis that has several values."""
-    numeric = [dim for dim, axis in source.swept.items() if axis.numeric]
+    numeric = [dim for dim, axis in source.swept_design.items() if axis.numeric]
     if "frequency" in numeric or (not numeric and "frequency" in source.axes):
         return "frequency"
     return next(iter(numeric), None)

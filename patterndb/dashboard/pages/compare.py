@@ -51,7 +51,7 @@ class Compare(OverlayPage):
         rivals = {name: source.label for name, source in self.candidates.items()} or {"": "none"}
         self.measure = self.form.choice("measure", "Map", measures, width=150)
         self.rival = self.form.choice("of", "Of", rivals, next(iter(self.overlay.value), None), width=150)
-        self.plane = PlaneChoice(self.form, self.main.swept)
+        self.plane = PlaneChoice(self.form, self.main.swept_design)
         chooser = [toolbar(self.measure, self.rival), toolbar(*self.plane.widgets)]
         right = cell(*chooser, self.map.pane, self.summary, share=1.1)
         rows = [

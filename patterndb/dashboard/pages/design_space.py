@@ -8,7 +8,8 @@ import pandas as pd
 import panel as pn
 from bokeh import models
 
-from patterndb.analysis.metrics import METRICS, available
+from patterndb.analysis.metrics import METRICS
+from patterndb.analysis.search import searchable
 from patterndb.dashboard import markup
 from patterndb.dashboard.axes import address_text, shown_unit
 from patterndb.dashboard.figures.lines import Figure, HeldRange
@@ -45,9 +46,10 @@ class DesignSpacePage(Page):
         super().__init__(session, names)
         self.main = main = ShownDataset(self.db, self.chosen_dataset())
         self.quantity = str(main.stored.attrs.get("quantity", ""))
-        self.metrics = [name for name in available(main.stored.variables, 45) if name != "focus_z"]
+        known = searchable(main.stored, half_angle=45)
+        self.metrics = {name: m for name, m in known.items() if m.kind != "parameter" and name != "focus_z"}
         self.controls = PointControls(session, main.swept, main.start(), self.redraw, stepped=True)
-        self.plane = PlaneChoice(self.form, main.swept)
+        self.plane = PlaneChoice(self.form, main.swept_design)
         self.map = GridMap("metric map", colours.LEVELS, self.open_design)
         self.trade = _TradeFigure(self.open_design)
         self.listing = markup.pane(scroll=True)
@@ -84,7 +86,10 @@ class DesignSpacePage(Page):
         ):
             self.half_angle.value = 60.0  # which draws again
             return
-        options = {**held, "half_angle": self.half_angle.value, "keep": False}
+        select = {dim: value for dim, value in held.items() if dim != "frequency" or not band}
+        if "half_angle" in self.main.units:  # the horn's own, which the dish's is not meant to select
+            select.setdefault("half_angle", "..")
+        options = {"select": select, "half_angle": self.half_angle.value, "keep": False}
         if band or "frequency" in dims:
             options["frequency"] = band or "each"
         self.session.browser.polling = self.main.stored.building
@@ -118,11 +123,12 @@ class DesignSpacePage(Page):
     def _goals(self) -> dict[str, str]:
         """Each metric with the way in which it is better, or both; then the parameters."""
         goals = {}
-        for name in self.metrics:
-            for way in _WAYS[METRICS[name].better]:
-                goals[f"{way}:{name}"] = f"{METRICS[name].title}, {'low' if way == 'min' else 'high'}"
-        for dim in (dim for dim, axis in self.main.swept.items() if axis.numeric and dim != "frequency"):
-            goals |= {f"max:{dim}": f"{words(dim)}, large", f"min:{dim}": f"{words(dim)}, small"}
+        for name, metric in self.metrics.items():
+            for way in _WAYS[metric.better]:
+                goals[f"{way}:{name}"] = f"{metric.title}, {'low' if way == 'min' else 'high'}"
+        for dim, axis in self.main.swept_design.items():
+            if axis.numeric and dim != "frequency":
+                goals |= {f"max:{dim}": f"{words(dim)}, large", f"min:{dim}": f"{words(dim)}, small"}
         return goals or {"": "none"}
 
     def _band_controls(self) -> list[Any]:
@@ -179,15 +185,16 @@ class DesignSpacePage(Page):
             metric.visible, ends.visible = bool(metric.value) or metric is first_free, bool(metric.value)
 
     def _unit(self, name: str) -> Unit:
-        return (
-            metric_unit(name, np.zeros(1), self.quantity)
-            if name in METRICS
-            else shown_unit(self.main.axes[name])
-        )
+        if name not in self.metrics:
+            return shown_unit(self.main.axes[name])
+        if self.metrics[name].kind == "result":
+            return Unit("" if self.metrics[name].unit == "1" else self.metrics[name].unit, 1.0)
+        return metric_unit(name, np.zeros(1), self.quantity)
 
     def _label(self, name: str) -> str:
-        unit = self._unit(name)
-        return metric_label(name, unit, self.quantity) if name in METRICS else unit.label(name)
+        if name in self.metrics and self.metrics[name].kind == "metric":
+            return metric_label(name, self._unit(name), self.quantity)
+        return self._unit(name).label(name)
 
     def _trade_off(
         self,
