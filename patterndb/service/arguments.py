@@ -1,14 +1,13 @@
 """The arguments of a lookup, from an address or from a JSON body."""
 
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
 from pydantic import ValidationError
 
 from patterndb.core.errors import InputError, short_repr
-from patterndb.core.selection import Selection, split_list
 from patterndb.service import limits
 from patterndb.service.answers import JSON
 
@@ -17,22 +16,16 @@ _MAX_DIMENSIONS = 8
 _MAX_KEYS = 100
 
 
-def from_query(pairs: Iterable[tuple[str, str]], labels: Mapping[str, Any]) -> dict[str, Any]:
-    """Each key's value, or its list: commas and repeated keys make one. A stored label stays whole."""
-    lists: dict[str, list[Any]] = {}
-    count = 0
+def from_query(pairs: Iterable[tuple[str, str]]) -> dict[str, Any]:
+    """Each key's text, which the library reads; a repeated key gives a list of them."""
+    texts: dict[str, list[str]] = {}
     for key, text in pairs:
-        if key in ("theta", "phi"):
-            values: list[Any] = Selection.parse(text, key).numbers("deg")
-        else:
-            values = [text] if text in labels.get(key, ()) else split_list(text, key)
-        limits.check(count := count + len(values), limits.SAMPLES, "values")
-        lists.setdefault(key, []).extend(values)
-    return {key: values[0] if len(values) == 1 else values for key, values in lists.items()}
+        texts.setdefault(key, []).append(text)
+    return {key: given[0] if len(given) == 1 else given for key, given in texts.items()}
 
 
 def from_body(body: bytes) -> dict[str, Any]:
-    """The values and arrays of a JSON object, which must broadcast within the limit."""
+    """The values and arrays of a JSON object, none of them past the limit."""
     # Counted before they fill the memory.
     limits.check(body.count(b",") + body.count(b"["), 16 * limits.POINTS, "values")
     try:
@@ -43,18 +36,7 @@ def from_body(body: bytes) -> dict[str, Any]:
         raise InputError(
             'The body must be a JSON object of axes, such as {"frequency": "10 GHz", "theta": [0, 5]}.'
         )
-    arguments = {key: _array(value, key[:80]) for key, value in given.items()}
-    limits.check(point_count(arguments), limits.POINTS, "points")
-    return arguments
-
-
-def point_count(arguments: Mapping[str, Any]) -> int:
-    """How many points the arrays among the arguments broadcast to."""
-    shapes = {key: value.shape for key, value in arguments.items() if isinstance(value, np.ndarray)}
-    try:
-        return math.prod(np.broadcast_shapes(*shapes.values()))
-    except ValueError:
-        raise InputError(f"These shapes do not broadcast: {shapes}.") from None
+    return {key: _array(value, key[:80]) for key, value in given.items()}
 
 
 def _array(value: Any, key: str) -> Any:

@@ -1,27 +1,24 @@
 """The routes under /api/datasets."""
 
 import asyncio
-import math
 import re
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Container
 from concurrent.futures import ThreadPoolExecutor
 from typing import TYPE_CHECKING, Any
 from urllib.parse import quote
 
-import numpy as np
 from fastapi import APIRouter, Request
 from fastapi.responses import Response
 
-from patterndb.core.errors import InputError, NotFound, ValidityWarning, short_repr
+from patterndb.core.errors import InputError, NotFound, short_repr
 from patterndb.core.names import is_part
-from patterndb.formats.registry import format_named
-from patterndb.formats.writing import to_bytes
+from patterndb.formats.registry import Format, format_named
+from patterndb.formats.writing import results_left_out, to_bytes
 from patterndb.pattern.status import Status
 from patterndb.service import arguments, limits, schema
 from patterndb.service.answers import json_answer, without_place
 from patterndb.service.opened import OpenDatasets
-from patterndb.store.dataset import StoredDataset
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -29,7 +26,7 @@ if TYPE_CHECKING:
     from patterndb.database import Database
 
 _ON_ANY_GRID = ("json", "csv", "nc")
-_PYTHON_ONLY = ("self", "remove_delay")
+_PYTHON_ONLY = ("self", "remove_delay", "designs", "select")
 
 
 def dataset_name(study: str, label: str) -> str:
@@ -46,7 +43,7 @@ class DatasetRoutes:
         # From a disk, more threads would only contend for Python's lock; on S3 they wait for the network.
         self._quick = ThreadPoolExecutor(2 if db.root.place.is_local else 8)
         self._slow = ThreadPoolExecutor(2)
-        warnings.filterwarnings("ignore", category=ValidityWarning, module=__name__)  # a header says it
+        warnings.filterwarnings("ignore", category=UserWarning, module=__name__)  # a header says it
 
     def router(self) -> APIRouter:
         router, one = APIRouter(prefix="/api/datasets"), "/{study}/{label}"
@@ -58,16 +55,14 @@ class DatasetRoutes:
 
     async def _run(self, work: Callable[..., Any], *given: Any) -> Response:
         """Try a quick thread first, in which `work` gives None if it finds the request large."""
-        run = asyncio.get_running_loop().run_in_executor
+        run: Callable[..., Any] = asyncio.get_running_loop().run_in_executor
         return await run(self._quick, work, *given, True) or await run(self._slow, work, *given, False)
 
     def search(self, request: Request) -> Response:
         """The datasets that meet all conditions. Any parameter may be named, with a value in its range."""
-        conditions = _checked(arguments.from_query(request.query_params.multi_items(), {}))
-        text = conditions.pop("text", None)
-        rows = self.db.search(" ".join(text) if isinstance(text, list) else text, **conditions).to_dict(
-            "records"
-        )
+        conditions = _checked(arguments.from_query(request.query_params.multi_items()))
+        words = " ".join(request.query_params.getlist("text")).replace(",", " ")
+        rows = self.db.search(**conditions | {"text": words}).to_dict("records")
         place = self.db.root.place.url
         return json_answer([row | {"problem": without_place(row["problem"], place)} for row in rows])
 
@@ -84,14 +79,13 @@ class DatasetRoutes:
         return await self._run(self._pattern, dataset_name(study, label), request.query_params.multi_items())
 
     def _pattern(self, name: str, query: list[tuple[str, str]], only_if_quick: bool) -> Response | None:
-        stored = self.opened[name]
-        labels = {dim: values.tolist() for dim, values in stored.axes.items() if values.dtype == object}
-        values = _checked(arguments.from_query(query, labels))
-        kind = str(values.pop("format", "json")).lower()
+        sizes = self.opened.sizes(name)
+        values = _checked(arguments.from_query(query), sizes.stored.dims)
+        kind = "json" if "format" in sizes.stored.dims else str(values.pop("format", "json")).lower()
         file_format = None if kind == "json" else format_named(kind)
-        patterns, samples = _size(stored, values, is_regridded=kind not in _ON_ANY_GRID)
+        patterns, samples = sizes.of_pattern(values, is_regridded=kind not in _ON_ANY_GRID)
         limits.check(patterns, limits.PATTERNS, "patterns")
-        limits.check(samples, limits.SAMPLES, "samples (patterns × theta × phi)")
+        limits.check(samples, limits.SAMPLES, "samples (patterns × theta × phi, or the values of a result)")
         if only_if_quick and (file_format or samples > limits.QUICK_SAMPLES or patterns > 16):
             return None
         ds = self.db.lookup(name)(**values)
@@ -100,7 +94,7 @@ class DatasetRoutes:
         stem = re.sub(r"[^A-Za-z0-9.+-]", "_", name)
         headers = {
             "Content-Disposition": f'attachment; filename="{stem}{file_format.suffix}"',
-            **_caveats(ds),
+            **_caveats(ds, file_format),
         }
         return Response(to_bytes(ds, kind), media_type=file_format.media_type, headers=headers)
 
@@ -114,23 +108,12 @@ class DatasetRoutes:
     ) -> Response | None:
         if only_if_quick and len(body) >= 20_000:
             return None
-        table = self.db.lookup(name)
-        values = _checked(dict(query) | arguments.from_body(body))
-        if only_if_quick and arguments.point_count(values) > limits.QUICK_POINTS:
+        sizes = self.opened.sizes(name)
+        values = sizes.expanded(_checked(dict(query) | arguments.from_body(body), sizes.stored.dims))
+        limits.check(count := sizes.of_points(values), limits.POINTS, "points or values")
+        if only_if_quick and count > limits.QUICK_POINTS:
             return None
-        return json_answer(table.points(**values))
-
-
-def _size(stored: StoredDataset, values: dict[str, Any], is_regridded: bool) -> tuple[int, int]:
-    """The patterns and the samples that a lookup gives. Most files hold angles in even steps."""
-    lists = {key: value if isinstance(value, list) else [value] for key, value in values.items()}
-    angles = {dim: len(nodes) for dim, nodes in stored.axes.items() if dim not in stored.dims}
-    for key in {"theta", "phi"} & set(lists):
-        given = np.unique(lists.pop(key))
-        steps = np.ptp(given) / np.diff(given).min(initial=np.inf) if is_regridded else 0
-        angles |= {"direction": 1, key: max(np.size(values[key]), round(np.fmin(steps, 1e9)) + 1)}
-    patterns = math.prod(map(len, lists.values()))
-    return patterns, patterns * math.prod(angles.values())
+        return json_answer(self.db.lookup(name).points(**values))
 
 
 async def _body(request: Request) -> bytes:
@@ -145,15 +128,18 @@ async def _body(request: Request) -> bytes:
     raise InputError("The body was cut off.")
 
 
-def _checked(values: dict[str, Any]) -> dict[str, Any]:
-    if taken := set(values).intersection(_PYTHON_ONLY):
-        raise InputError(f"{min(taken)}: there is no such axis or key.")
+def _checked(values: dict[str, Any], axes: Container[str] = ()) -> dict[str, Any]:
+    if taken := [key for key in values if key in _PYTHON_ONLY and key not in axes]:
+        raise InputError(f"{taken[0]}: there is no such axis or key.")
     return values
 
 
-def _caveats(ds: "xr.Dataset") -> dict[str, str]:
+def _caveats(ds: "xr.Dataset", file_format: Format) -> dict[str, str]:
     """What a file in another tool's format cannot say itself."""
     faults = ["at some angles"] if "valid" in ds and not ds["valid"].all() else []
     if (ds["status"] == int(Status.OUT_OF_RANGE)).any():
         faults.append("at some design points")
-    return {"X-Patterndb-Warning": f"The method is not valid {' and '.join(faults)}."} if faults else {}
+    notes = [f"The method is not valid {' and '.join(faults)}."] if faults else []
+    if left_out := results_left_out(ds, file_format)[:20]:
+        notes.append(f"The file leaves out {', '.join(quote(name) for name in left_out)}; NetCDF holds them.")
+    return {"X-Patterndb-Warning": " ".join(notes)} if notes else {}

@@ -14,7 +14,7 @@ from fastapi.responses import JSONResponse, RedirectResponse, Response
 from patterndb.core.errors import InputError, short_repr
 from patterndb.service import limits
 
-Scope = Message = MutableMapping[str, Any]
+Scope = MutableMapping[str, Any]
 Call = Callable[..., Awaitable[Any]]  # an ASGI application, or its `receive` or `send`
 
 _AUTHORITY = re.compile(r"(?:\[([0-9a-f:.]+)\]|([a-z0-9_.-]+?)\.?)(?::(\d{1,5}))?")
@@ -92,7 +92,7 @@ class Guard:
         self.app, self.access = app, access
 
     async def __call__(self, scope: Scope, receive: Call, send: Call) -> None:
-        async def send_marked(message: Message) -> None:
+        async def send_marked(message: MutableMapping[str, Any]) -> None:
             if message["type"] == "http.response.start":
                 message["headers"] = [*message.get("headers", ()), *_SAFETY_HEADERS]
             await send(message)

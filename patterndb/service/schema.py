@@ -8,9 +8,12 @@ from patterndb.service import limits
 
 DESCRIPTION = (
     "Read-only access to a database of antenna patterns. A bare number is SI (m, Hz) and an angle is in "
-    "degrees; a value may carry one unit, as in 12.3mm. In JSON a complex array is an object with re and im, "
-    f"and NaN is null. One request may ask for {limits.PATTERNS:,} patterns of {limits.SAMPLES:,} samples in "
-    f"all, or for {limits.POINTS:,} points in a body of {limits.BODY_BYTES // 2**20} MiB."
+    "degrees; a value may carry one unit, as in 12.3mm. An axis or an angle takes one value, a list (a,b), "
+    "the stored values in a range (a..b, a.. or ..b) or steps (a:b:step). In JSON a complex array is an "
+    "object with re and im, and NaN is null. "
+    f"One request may ask for {limits.PATTERNS:,} patterns of {limits.SAMPLES:,} samples in "
+    f"all, or for {limits.POINTS:,} points in a body of {limits.BODY_BYTES // 2**20} MiB. "
+    "The limits count the values that a range stands for, and every value of a result such as a matrix."
 )
 
 _TEXT = {"type": "string"}
@@ -60,7 +63,7 @@ SEARCH = _route(
     parameters=[
         *(_query(key, f"The dataset's {key}.") for key in ("model", "method", "study", "quantity")),
         _query("mode", "A mode that it holds."),
-        _query("frequency", "A frequency within its range, such as 10GHz."),
+        _query("frequency", "A frequency within its range, such as 10GHz, or a range that it overlaps."),
         _query("text", "Words in its name, title or model."),
     ],
 )
@@ -69,15 +72,16 @@ PATTERN = _route(
     "pattern",
     _json(_RESULTS) | {found.media_type: {} for found in export_formats().values()},
     parameters=[
-        _query("frequency", "Such as 10.1GHz. A list, with commas, makes a dimension."),
+        _query("frequency", "Such as 10.1GHz. 9GHz,10GHz, 9GHz.. and 9GHz:11GHz:0.5GHz make a dimension."),
         _query("mode", "Such as TE11."),
-        _query("theta", "A list, or start:stop:step. By default the stored angles."),
+        _query("theta", "A value, a list, from..to or start:stop:step. By default the stored angles."),
         _query("phi", "Like theta; 0,90 gives the principal planes."),
         _query("format", "JSON, or a file.", {"type": "string", "enum": ["json", *export_formats()]}),
         _query("outside", "With nan, a point without a result gives null and its status.", _OUTSIDE),
         _query(
             "geometry",
-            "Each swept parameter under its own name, such as radius=12.3mm.",
+            "Each swept parameter under its own name, such as radius=12.3mm, with lists and ranges as for "
+            "frequency. A dimension of the results, such as a port, is selected alike.",
             {"type": "object", "additionalProperties": _TEXT},
         )
         | {"style": "form", "explode": True},
