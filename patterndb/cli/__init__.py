@@ -9,7 +9,7 @@ from typing import Annotated, Any
 
 import typer
 
-from patterndb.cli import analysis, arrays, build, catalog, files, lookup, serve
+from patterndb.cli import analysis, arrays, build, catalog, files, lookup, plot, serve, solve
 from patterndb.cli.common import say
 from patterndb.core.errors import DamagedStore, PatternDBError
 from patterndb.core.version import __version__
@@ -26,6 +26,7 @@ app = typer.Typer(
 _COMMANDS: dict[str, Any] = {
     "demo": build.demo,
     "build": build.build,
+    "solve": solve.solve,
     "models": catalog.models,
     "recipes": catalog.recipes,
     "list": catalog.list_datasets,
@@ -38,6 +39,7 @@ _COMMANDS: dict[str, Any] = {
     "compare": analysis.compare,
     "metrics": analysis.metrics,
     "find": analysis.find,
+    "plot": plot.plot,
     "array": arrays.array,
     "import": files.import_files,
     "export": files.export,

@@ -10,14 +10,15 @@ import typer
 
 from patterndb.cli.common import (
     DEFAULT_DATABASE,
+    CsvOption,
     DatabaseOption,
     JsonOption,
     open_database,
     parse_assignments,
-    print_json,
-    print_table,
+    refuse_options,
     say,
 )
+from patterndb.cli.printing import Printer, print_table
 from patterndb.core.constants import SPEED_OF_LIGHT
 from patterndb.core.errors import InputError, ValidityWarning
 from patterndb.core.files import written_whole
@@ -46,6 +47,7 @@ def _option(help: str, panel: str, *names: str) -> Any:
 
 
 def array(
+    context: typer.Context,
     name: Annotated[str, typer.Argument(help="The element's dataset, or 'isotropic'.")],
     values: Annotated[
         list[str] | None,
@@ -70,7 +72,9 @@ def array(
     sidelobe_db: Annotated[float, _option("Depth of the sidelobes of taylor and chebyshev.", "Feed")] = 30,
     nbar: Annotated[int, _option("Taylor's n-bar.", "Feed")] = 4,
     failed: Annotated[str | None, _option("Elements that are off, counted from 0: 3,17.", "Feed")] = None,
-    theta: Annotated[list[str] | None, _option("Scan angle; 0 by default. Repeatable.", "Steering")] = None,
+    theta: Annotated[
+        list[str] | None, _option("Scan angles: 30, 0,30 or 0:60:15; 0 by default. Repeatable.", "Steering")
+    ] = None,
     phi: Annotated[str, _option("Plane of scan.", "Steering")] = "0",
     steer_at: Annotated[
         str | None,
@@ -92,17 +96,19 @@ def array(
     plot: Annotated[bool, typer.Option(help="Save the plot.")] = True,
     db: DatabaseOption = DEFAULT_DATABASE,
     as_json: JsonOption = False,
+    as_csv: CsvOption = False,
 ) -> None:
     """Print an array's gain, beamwidth, sidelobes, grating lobes and scan loss, and save a plot."""
     from patterndb.analysis import arrays
     from patterndb.analysis.arrays.elements import wave_speed
     from patterndb.core.units import parse_quantity
 
+    printer = Printer(as_json, as_csv)
     if output and output.suffix.lower() not in _PICTURES:
         raise InputError(f"--output: end the plot's name in one of {', '.join(_PICTURES)}.")
     if layout and (lattice or shape or pitch):
         raise InputError("Give either --layout, or --lattice, --shape and --pitch.")
-    element = _element(name, parse_assignments(values or []), db)
+    element = _element(name, parse_assignments(values), db, context)
     middle = _middle(element, steer_at)
     reference = parse_quantity(steer_at or middle["frequency"].item(), "Hz", "--steer-at")
     speed = float(wave_speed(middle))
@@ -114,7 +120,7 @@ def array(
     )
     amplitudes = placed.weights * arrays.taper(placed.positions, taper, sidelobe_db=sidelobe_db, nbar=nbar)
     weights = arrays.steer(
-        placed.positions, reference, theta or [0], phi, wave_speed=speed,
+        placed.positions, reference, _numbers(theta or [0], "theta", "deg"), phi, wave_speed=speed,
         amplitudes=amplitudes, bits=bits, true_time_delay=true_time_delay, failed=_indices(failed),
     )  # fmt: skip
     with warnings.catch_warnings(action="ignore", category=ValidityWarning):  # said below, with the others
@@ -124,12 +130,12 @@ def array(
 
         with written_whole(output or _DEFAULT_PLOT, overwrite or not output) as path:
             array_figure(middle, placed, weights, name).savefig(path, dpi=110)
-    _report(figures, as_json)
+    _report(figures, printer)
     if plot:
         say(f"Saved the plot in {output or _DEFAULT_PLOT}.")
 
 
-def _element(name: str, values: dict[str, Any], place: str) -> "xr.Dataset":
+def _element(name: str, values: dict[str, Any], place: str, context: typer.Context) -> "xr.Dataset":
     """The element at one design point, along `frequency`."""
     from patterndb.analysis.arrays.elements import ISOTROPIC, prepare_element
     from patterndb.pattern.status import is_solved
@@ -141,12 +147,14 @@ def _element(name: str, values: dict[str, Any], place: str) -> "xr.Dataset":
     if name == ISOTROPIC:
         if set(values) != {"frequency"}:
             raise InputError("An isotropic element takes a frequency and nothing else: frequency=10GHz.")
-        return prepare_element(name, [values["frequency"]])
-    table = open_database(place).lookup(name)
+        return prepare_element(name, _numbers(values["frequency"], "frequency", "Hz"))
+    database = open_database(place)
+    refuse_options(context, values, {"frequency", *database.root.open(name).template.coords})
+    table = database.lookup(name)
     stored = table.axes.get("frequency", ())
     if not len(stored):
         frequency = values.pop("frequency", None)
-        return prepare_element(table(**values), frequency)
+        return prepare_element(table(**values), frequency and _numbers(frequency, "frequency", "Hz"))
     if "frequency" in values:
         return prepare_element(table(**values), None)
     point: dict[str, Any] = {**values, "frequency": stored}
@@ -154,6 +162,12 @@ def _element(name: str, values: dict[str, Any], place: str) -> "xr.Dataset":
     if not is_solved(element["status"]).any():
         table(**point)  # raises, saying why
     return prepare_element(element, None)
+
+
+def _numbers(given: Any, key: str, unit: str) -> list[float]:
+    from patterndb.core.selection import Selection
+
+    return Selection.parse(given, key).numbers(unit)
 
 
 def _middle(element: "xr.Dataset", frequency: str | None) -> "xr.Dataset":
@@ -190,7 +204,7 @@ def _indices(text: str | None) -> list[int]:
     return list(map(int, parts))
 
 
-def _report(figures: "xr.Dataset", as_json: bool) -> None:
+def _report(figures: "xr.Dataset", printer: Printer) -> None:
     from patterndb.analysis.arrays import ARRAY_METRICS
     from patterndb.pattern.schema import reasons
 
@@ -202,10 +216,10 @@ def _report(figures: "xr.Dataset", as_json: bool) -> None:
         notes.append(
             f"The element is known and valid over {coverage:.0%} of the sphere, so directivity is not."
         )
-    if as_json:
-        print_json([{**row, "notes": notes} for row in rows])
-    else:
+    if printer.for_people:
         print_table(list(map(_shown, rows)))
+    else:
+        printer.data([{**row, "notes": notes} for row in rows])
     for note in notes:
         say(note)
 

@@ -8,13 +8,13 @@ import typer
 
 from patterndb.cli.common import (
     DEFAULT_DATABASE,
+    CsvOption,
     DatabaseOption,
     JsonOption,
     open_database,
-    print_json,
-    print_table,
     say,
 )
+from patterndb.cli.printing import Printer, print_table
 
 if TYPE_CHECKING:
     from patterndb.build.reports import BuildReport, Estimate
@@ -47,14 +47,15 @@ def build(
     ] = 3600,
     db: DatabaseOption = DEFAULT_DATABASE,
     as_json: JsonOption = False,
+    as_csv: CsvOption = False,
 ) -> None:
     """Solve and store the points of a recipe that are not done."""
-    database = open_database(db)
+    printer, database = Printer(as_json, as_csv), open_database(db)
     if dry_run:
         _print_estimates(
             database.estimate(recipe, method, workers=workers, discard=discard),
             database.root.place.free_space(),
-            as_json,
+            printer,
         )
         return
     try:
@@ -70,7 +71,7 @@ def build(
     except KeyboardInterrupt:
         say("Interrupted. What was solved is kept; run the same command to go on.")
         raise typer.Exit(130) from None
-    _print_report(report, as_json)
+    _print_report(report, printer)
 
 
 def demo(
@@ -79,11 +80,12 @@ def demo(
     port: Annotated[int, typer.Option(help="The dashboard's port on 127.0.0.1.")] = 5006,
     db: DatabaseOption = DEFAULT_DATABASE,
     as_json: JsonOption = False,
+    as_csv: CsvOption = False,
 ) -> None:
     """Build a study of the flared circular guide, and serve a dashboard of it."""
     from patterndb.recipes.recipe_file import bundled_recipes
 
-    build(str(bundled_recipes()[DEMO_RECIPE]), workers=workers, db=db, as_json=as_json)
+    build(str(bundled_recipes()[DEMO_RECIPE]), workers=workers, db=db, as_json=as_json, as_csv=as_csv)
     place = "" if db == DEFAULT_DATABASE else f" --db {shlex.quote(db)}"
     say(
         f"Try: patterndb lookup {DEMO_RECIPE}/mom radius=12.3mm flare_radius=3mm "
@@ -95,11 +97,11 @@ def demo(
         serve_database(port=port, db=db)
 
 
-def _print_estimates(estimates: "list[Estimate]", free: float, as_json: bool) -> None:
+def _print_estimates(estimates: "list[Estimate]", free: float, printer: Printer) -> None:
     from patterndb.core.units import format_bytes, format_duration
 
-    if as_json:
-        print_json([dataclasses.asdict(estimate) for estimate in estimates])
+    if not printer.for_people:
+        printer.data([dataclasses.asdict(estimate) for estimate in estimates])
     else:
         print_table(
             [
@@ -117,9 +119,10 @@ def _print_estimates(estimates: "list[Estimate]", free: float, as_json: bool) ->
         say(f"Warning: only {format_bytes(free)} of disk space is free there, so the build would be refused.")
 
 
-def _print_report(report: "BuildReport", as_json: bool) -> None:
-    if as_json:
-        print_json(dataclasses.asdict(report))
+def _print_report(report: "BuildReport", printer: Printer) -> None:
+    if not printer.for_people:
+        facts = dataclasses.asdict(report)
+        printer.data(facts, rows=facts["datasets"])
     else:
         keys = ("name", "solved", "reused", "not_applicable", "failed", "out_of_range")
         print_table([{key.replace("_", " "): getattr(part, key) for key in keys} for part in report.datasets])

@@ -9,20 +9,20 @@ import typer
 
 from patterndb.cli.common import (
     DEFAULT_DATABASE,
+    CsvOption,
     DatabaseOption,
     JsonOption,
+    NameArgument,
+    OverwriteOption,
     open_database,
     parse_assignments,
-    print_json,
-    print_table,
     printable,
     say,
 )
+from patterndb.cli.printing import Printer, key_value_rows, print_table
 
 if TYPE_CHECKING:
-    from patterndb.solvers.spec import Parameter
-
-NameArgument = Annotated[str, typer.Argument(help="A dataset, as study/label.")]
+    from patterndb.store.dataset import StoredDataset
 
 _MAX_PROBLEMS = 50
 
@@ -31,13 +31,16 @@ def models(
     model: Annotated[str | None, typer.Argument(help="Give this model's parameters and validity.")] = None,
     db: DatabaseOption = DEFAULT_DATABASE,
     as_json: JsonOption = False,
+    as_csv: CsvOption = False,
 ) -> None:
     """List the models and their methods."""
-    from patterndb.solvers import registry
+    from patterndb.solvers.listing import describe_model, list_models
 
-    found = [_model_facts(name) for name in ([model] if model else registry.model_names())]
-    if as_json:
-        print_json(found[0] if model else found)
+    printer, table = Printer(as_json, as_csv), list_models(model)
+    found = [describe_model(name) for name in table["model"].unique()]
+    if not printer.for_people:
+        names = {key: table[key].map(" ".join) for key in ("parameters", "options", "modes")}
+        printer.data(found[0] if model else found, _settings(found[0]) if model else table.assign(**names))
     elif not model:
         print_table(
             [{"model": m["name"], "methods": " ".join(m["methods"]), "about": m["summary"]} for m in found]
@@ -55,87 +58,67 @@ def models(
             )
 
 
-def _model_facts(name: str) -> dict[str, Any]:
-    from patterndb.solvers import registry
-
-    solvers = registry.methods_of(name)
-    model = next(iter(solvers.values())).model
-    keys = ("summary", "version", "quantity", "validity", "max_size", "extra")
-    return {
-        "name": name,
-        "summary": model.summary,
-        "parameters": [_parameter_facts(parameter) for parameter in model.parameters],
-        "modes": list(model.modes.names) if model.modes else [],
-        "methods": {
-            method: {key: getattr(solver, key) for key in keys}
-            | {"options": list(map(_parameter_facts, solver.options))}
-            for method, solver in solvers.items()
-        },
+def _settings(model: dict[str, Any]) -> list[dict[str, Any]]:
+    """A row for each of a model's parameters, and for each option of its methods."""
+    groups = {"": model["parameters"]} | {
+        name: method["options"] for name, method in model["methods"].items()
     }
+    return [{**setting, "option_of": method} for method, settings in groups.items() for setting in settings]
 
 
-def _parameter_facts(parameter: "Parameter") -> dict[str, Any]:
-    from patterndb.solvers.spec import REQUIRED
-
-    choices = f": {', '.join(map(str, parameter.choices))}" if parameter.choices else ""
-    return {
-        "name": parameter.name,
-        "unit": "" if parameter.unit == "1" else parameter.unit,
-        "default": "required" if parameter.default is REQUIRED else parameter.default,
-        "description": parameter.description + choices,
-    }
-
-
-def recipes(db: DatabaseOption = DEFAULT_DATABASE, as_json: JsonOption = False) -> None:
+def recipes(
+    db: DatabaseOption = DEFAULT_DATABASE, as_json: JsonOption = False, as_csv: CsvOption = False
+) -> None:
     """List the bundled recipes, which `build` takes by name."""
-    from patterndb.recipes.recipe_file import bundled_recipes, read_recipe
+    from patterndb.recipes.recipe_file import list_recipes
 
-    contents = {name: (path, read_recipe(path)) for name, path in bundled_recipes().items()}
-    rows = [
-        {
-            "name": name,
-            "model": content["model"],
-            "title": content["title"],
-            **({"path": str(path)} if as_json else {}),
-        }
-        for name, (path, content) in contents.items()
-    ]
-    print_table(rows, as_json)
-    say(f"Their files, to copy and change, are in {next(iter(contents.values()))[0].parent}")
+    printer, table = Printer(as_json, as_csv), list_recipes()
+    if printer.for_people:
+        print_table(table[["name", "model", "title"]])
+    else:
+        printer.data(table)
+    say(f"Their files, to copy and change, are in {Path(table['path'][0]).parent}")
 
 
 def list_datasets(
     conditions: Annotated[
-        list[str] | None, typer.Argument(help="Such as model=circular_guide frequency=10GHz.")
+        list[str] | None,
+        typer.Argument(help="Such as model=circular_guide frequency=10GHz; a range, a..b, must overlap."),
     ] = None,
     db: DatabaseOption = DEFAULT_DATABASE,
     as_json: JsonOption = False,
+    as_csv: CsvOption = False,
 ) -> None:
     """List the datasets, or those that meet conditions."""
     from patterndb.core.units import format_bytes
 
-    database = open_database(db)
-    found = database.search(**parse_assignments(conditions)).to_dict("records")
-    keys = ("name", "model", "method", "points", "solved", "failed", "pending")
-    print_table(
-        found
-        if as_json
-        else [{k: row[k] for k in keys} | {"size": format_bytes(row["bytes"])} for row in found],
-        as_json,
-    )
+    printer = Printer(as_json, as_csv)
+    table = open_database(db).search(**parse_assignments(conditions))
+    found = table.to_dict("records")
+    if printer.for_people:
+        keys = ("name", "model", "method", "points", "solved", "failed", "pending")
+        print_table([{k: row[k] for k in keys} | {"size": format_bytes(row["bytes"])} for row in found])
+    else:
+        printer.data(table)
     for problem in filter(None, (row["problem"] for row in found)):
         say(f"Warning: {problem}")
     if not found:
         say("No dataset meets that." if conditions else f"{db} holds no datasets. Try `patterndb demo`.")
 
 
-def show(name: NameArgument, db: DatabaseOption = DEFAULT_DATABASE, as_json: JsonOption = False) -> None:
+def show(
+    name: NameArgument,
+    db: DatabaseOption = DEFAULT_DATABASE,
+    as_json: JsonOption = False,
+    as_csv: CsvOption = False,
+) -> None:
     """Give a dataset's grid, state, provenance and validity."""
     from patterndb.core.units import format_bytes
 
-    facts = open_database(db).describe(name)
-    if as_json:
-        print_json(facts)
+    printer, database = Printer(as_json, as_csv), open_database(db)
+    facts = database.describe(name)
+    if not printer.for_people:
+        printer.data(facts, rows=key_value_rows(facts))
         return
     version = f", version {facts['solver_version']}" if "solver_version" in facts else ""
     package, size = facts.get("package_version"), format_bytes(facts["bytes"])
@@ -154,7 +137,7 @@ def show(name: NameArgument, db: DatabaseOption = DEFAULT_DATABASE, as_json: Jso
             ),
             "frame": facts.get("frame"),
             "quantity": f"{facts['quantity']}; polarisation {facts['polarization']}",
-            "variables": ", ".join(facts["variables"]),
+            "variables": ", ".join(_with_own_dims(database.root.open(name))),
             "points": f"{facts['points']:,}: {counts}",
             "reasons": "; ".join(facts["reasons"][:10]),
             "building": running or (facts["growing"] and "a larger build is unfinished; run it again"),
@@ -166,6 +149,14 @@ def show(name: NameArgument, db: DatabaseOption = DEFAULT_DATABASE, as_json: Jso
     )
     ordered = sorted(facts["coordinates"], key=lambda key: [*facts["dimensions"], key].index(key))
     print_table([_coordinate_row(key, facts["coordinates"][key]) for key in ordered], title=" ")
+
+
+def _with_own_dims(stored: "StoredDataset") -> list[str]:
+    """The names of the results, as `s11` or `s_matrix (port, port_in)`."""
+    dims = {
+        name: [d for d in stored.variables[name].dims if d in stored.result_dims] for name in stored.results
+    }
+    return [f"{name} ({', '.join(own)})" if own else name for name, own in dims.items()]
 
 
 def _pairs(values: Any) -> str:
@@ -206,13 +197,20 @@ def verify(
     ] = False,
     db: DatabaseOption = DEFAULT_DATABASE,
     as_json: JsonOption = False,
+    as_csv: CsvOption = False,
 ) -> None:
     """Read all stored data and report damage. Exit status 1 means that some was found."""
-    database = open_database(db)
+    import pandas as pd
+
+    from patterndb.store.verifying import Problem
+
+    printer, database = Printer(as_json, as_csv), open_database(db)
     problems = database.verify(name, repair=repair)
-    print_table(
-        [dataclasses.asdict(problem) for problem in problems[: None if as_json else _MAX_PROBLEMS]], as_json
-    )
+    table = pd.DataFrame(problems, columns=[field.name for field in dataclasses.fields(Problem)])
+    if printer.for_people:
+        print_table(table.head(_MAX_PROBLEMS))
+    else:
+        printer.data(table)
     if not problems:
         say("No damage found." if database.names() else f"{db} holds no datasets.")
         return
@@ -235,7 +233,7 @@ def remove(name: NameArgument, db: DatabaseOption = DEFAULT_DATABASE) -> None:
 
 def intake(
     file: Annotated[Path, typer.Argument(help="The YAML file to write.")],
-    overwrite: Annotated[bool, typer.Option("--overwrite", help="Replace the file if it exists.")] = False,
+    overwrite: OverwriteOption = False,
     db: DatabaseOption = DEFAULT_DATABASE,
 ) -> None:
     """Write an Intake catalog of the datasets."""

@@ -1,10 +1,10 @@
-"""Options and printing that the commands share. Results go to standard output, messages to standard error."""
+"""The options and arguments that the commands share, and their messages, which go to standard error."""
 
-import json
 import math
 import re
 import sys
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Container, Iterable
+from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
@@ -23,8 +23,29 @@ DatabaseOption = Annotated[
     typer.Option("--db", envvar="PATTERNDB", metavar="PLACE", help="The database: a folder or an s3:// URL."),
 ]
 JsonOption = Annotated[bool, typer.Option("--json", help="Print JSON, in SI units, in place of a table.")]
+CsvOption = Annotated[bool, typer.Option("--csv", help="Print CSV, in SI units, in place of a table.")]
+OverwriteOption = Annotated[bool, typer.Option("--overwrite", help="Replace the file if it exists.")]
+OutputOption = Annotated[
+    Path | None, typer.Option("--output", "-o", help="Write it, in the format that the suffix tells.")
+]
+RecipeOption = Annotated[
+    str | None,
+    typer.Option(help="A recipe whose plugins define the solver, if it is your own.", show_default=False),
+]
+NameArgument = Annotated[str, typer.Argument(help="The dataset, as study/label.", show_default=False)]
+GRAMMAR = "A value may be a list (a,b), a range of stored values (a..b, a.. or ..b) or steps (a:b:step)."
 
 _CONTROL = re.compile(r"[\x00-\x09\x0b-\x1f\x7f-\x9f]")
+
+
+def option(help: str, *names: str, metavar: str | None = None) -> Any:
+    """An option whose help shows no default."""
+    return typer.Option(*names, help=help, metavar=metavar, show_default=False)
+
+
+def argument(help: str, metavar: str | None = None) -> Any:
+    """An argument whose help shows no default."""
+    return typer.Argument(help=help, metavar=metavar, show_default=False)
 
 
 def open_database(place: str) -> "Database":
@@ -46,6 +67,16 @@ def parse_assignments(words: Iterable[str] | None) -> dict[str, str]:
     return values
 
 
+def refuse_options(context: typer.Context, values: dict[str, str], axes: Container[Any]) -> None:
+    """`name=value` is always an axis. Where there is no such axis but an option of that name, say so."""
+    options = {flag: parameter for parameter in context.command.params for flag in parameter.opts}
+    for name, text in values.items():
+        flag = f"--{name.replace('_', '-')}"
+        if name not in axes and flag in options:
+            written = flag if getattr(options[flag], "is_flag", False) else f"{flag} {text}"
+            raise InputError(f"{name} is an option, and no axis here: write {written}.")
+
+
 def printable(text: object) -> str:
     """Text without the characters that would steer a terminal."""
     return _CONTROL.sub(" ", str(text))
@@ -60,35 +91,3 @@ def say_if_interpolated(name: str, ds: "xr.Dataset") -> None:
     """Give the estimated error of a dataset that was looked up between stored values."""
     if "interpolation_error" in ds and (error := float(ds["interpolation_error"].fillna(0).max())):
         say(f"{name} was interpolated; the estimated error is {20 * math.log10(error):.0f} dB of the peak.")
-
-
-def print_json(value: Any) -> None:
-    """Print JSON. NaN and infinity become null, and a complex value {"re": ..., "im": ...}."""
-    from patterndb.pattern.json_form import plain
-
-    typer.echo(json.dumps(plain(value), indent=2, allow_nan=False))
-
-
-def print_table(table: Any, as_json: bool = False, title: str | None = None) -> None:
-    """Print a DataFrame or a list of dicts. No cell is cut or wrapped, so that names can be copied."""
-    rows: Sequence[Mapping[str, Any]] = table.to_dict("records") if hasattr(table, "to_dict") else table
-    if as_json:
-        print_json(rows)
-        return
-    if title:
-        typer.echo(printable(title))
-    columns = []
-    for name in dict.fromkeys(name for row in rows for name in row):
-        cells = [printable(name), *(_cell(row.get(name)) for row in rows)]
-        is_text = any(
-            isinstance(row.get(name), str) and not re.match(r"[-+]?\d|$", row[name]) for row in rows
-        )
-        columns.append([(cell.ljust if is_text else cell.rjust)(max(map(len, cells))) for cell in cells])
-    for line in zip(*columns, strict=True):
-        typer.echo("  ".join(line).rstrip())
-
-
-def _cell(value: Any) -> str:
-    if value is None or value != value:
-        return "-"
-    return f"{value:.5g}" if isinstance(value, float | complex) else printable(value).replace("\n", " ")

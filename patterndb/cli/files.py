@@ -2,74 +2,83 @@
 
 import dataclasses
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 from patterndb.cli.common import (
     DEFAULT_DATABASE,
+    GRAMMAR,
+    CsvOption,
     DatabaseOption,
     JsonOption,
+    NameArgument,
+    OverwriteOption,
     open_database,
+    option,
     parse_assignments,
-    print_json,
+    refuse_options,
     say,
     say_if_interpolated,
 )
-from patterndb.core.errors import InputError
+from patterndb.cli.printing import Printer
+from patterndb.core.errors import InputError, short_repr, suggest
 
-
-def _text(help: str) -> Any:
-    return typer.Option(help=help, show_default=False)
+if TYPE_CHECKING:
+    import xarray as xr
 
 
 def import_files(
-    name: Annotated[str, _text("The dataset's name: study/label, or study for study/imported.")],
+    name: Annotated[str, option("The dataset's name: study/label, or study for study/imported.")],
     files: Annotated[
         list[str] | None, typer.Argument(help="Files, or folders of them.", show_default=False)
     ] = None,
     frequency: Annotated[
-        list[str] | None, _text("For files that state none, in their order: 9GHz,10GHz.")
+        list[str] | None, option("For files that state none, in their order: 9GHz,10GHz.")
     ] = None,
     azimuthal_order: Annotated[
-        int | None, _text("Of a round horn (TE11: 1), so that a few cuts give every phi.")
+        int | None, option("Of a round horn (TE11: 1), so that a few cuts give every phi.")
     ] = None,
     polarization: Annotated[
-        str | None, _text("x, y, rhcp or lhcp; by default it is found from the data.")
+        str | None, option("x, y, rhcp or lhcp; by default it is found from the data.")
     ] = None,
-    mode: Annotated[str | None, _text("Keep one of a file's feeds, requests or polarisations.")] = None,
-    format: Annotated[str | None, _text("By default it is found from the content.")] = None,
-    title: Annotated[str | None, _text("A title for the catalog.")] = None,
+    mode: Annotated[str | None, option("Keep one of a file's feeds, requests or polarisations.")] = None,
+    format: Annotated[str | None, option("By default it is found from the content.")] = None,
+    title: Annotated[str | None, option("A title for the catalog.")] = None,
     overwrite: Annotated[bool, typer.Option("--overwrite", help="Replace a dataset of this name.")] = False,
     template: Annotated[
-        str | None, _text("Of the files' names: 'horn_L{length}mm_{frequency}GHz.txt'.")
+        str | None, option("Of the files' names: 'horn_L{length}mm_{frequency}GHz.txt'.")
     ] = None,
     manifest: Annotated[
-        Path | None, _text("A table with a column 'file', and one for each parameter.")
+        Path | None, option("A table with a column 'file', and one for each parameter.")
     ] = None,
     parameter: Annotated[
-        list[str] | None, _text("A fixed parameter to record: radius=12mm. Repeatable.")
+        list[str] | None, option("A fixed parameter to record: radius=12mm. Repeatable.")
     ] = None,
-    quantity: Annotated[str | None, _text("What the level is, where the file does not say.")] = None,
-    incident_power: Annotated[str | None, _text("In W; turns a field in volts into realized gain.")] = None,
-    offset_db: Annotated[str | None, _text("A calibration to add to the level.")] = None,
-    line_impedance: Annotated[str | None, _text("NEC-2: in ohms; turns gain into realized gain.")] = None,
-    basis: Annotated[str | None, _text("CST: Left and Right are on spherical or ludwig3 components.")] = None,
+    quantity: Annotated[str | None, option("What the level is, where the file does not say.")] = None,
+    incident_power: Annotated[str | None, option("In W; turns a field in volts into realized gain.")] = None,
+    offset_db: Annotated[str | None, option("A calibration to add to the level.")] = None,
+    line_impedance: Annotated[str | None, option("NEC-2: in ohms; turns gain into realized gain.")] = None,
+    basis: Annotated[
+        str | None, option("CST: Left and Right are on spherical or ludwig3 components.")
+    ] = None,
     column: Annotated[
-        list[str] | None, _text("Name a column: 'gain (dBi)=S21', or theta=1. Repeatable.")
+        list[str] | None, option("Name a column: 'gain (dBi)=S21', or theta=1. Repeatable.")
     ] = None,
-    phi: Annotated[str | None, _text("The phi of a single cut that has no column for it.")] = None,
-    snap: Annotated[str | None, _text("Move jittering angles to a grid of this step: 2, or 10,2.")] = None,
-    separator: Annotated[str | None, _text("The character between cells.")] = None,
-    decimal: Annotated[str | None, _text("The decimal mark: . or ,")] = None,
-    sheet: Annotated[str | None, _text("The sheet of an xlsx workbook.")] = None,
+    phi: Annotated[str | None, option("The phi of a single cut that has no column for it.")] = None,
+    snap: Annotated[str | None, option("Move jittering angles to a grid of this step: 2, or 10,2.")] = None,
+    separator: Annotated[str | None, option("The character between cells.")] = None,
+    decimal: Annotated[str | None, option("The decimal mark: . or ,")] = None,
+    sheet: Annotated[str | None, option("The sheet of an xlsx workbook.")] = None,
     db: DatabaseOption = DEFAULT_DATABASE,
     as_json: JsonOption = False,
+    as_csv: CsvOption = False,
 ) -> None:
     """Store other tools' pattern files, or a sweep's folder of them, as one dataset."""
-    from patterndb.core.selection import split_list
+    from patterndb.core.selection import Selection
 
-    frequencies = [part for text in frequency or [] for part in split_list(text, "frequency")]
+    printer = Printer(as_json, as_csv)
+    frequencies = Selection.parse(frequency or [], "frequency").numbers("Hz")
     report = open_database(db).import_files(
         files or [], name, template=template, manifest=manifest,
         parameters=parse_assignments(parameter or []),
@@ -82,8 +91,8 @@ def import_files(
     )  # fmt: skip
     if report.skipped:
         say(f"Left out {len(report.skipped)} not matching the template: {', '.join(report.skipped[:5])}")
-    if as_json:
-        print_json(dataclasses.asdict(report))
+    if not printer.for_people:
+        printer.data(facts := dataclasses.asdict(report), rows=[facts])
         return
     grid = " x ".join(f"{size} {dim}" for dim, size in report.sizes.items())
     absent = (
@@ -104,25 +113,29 @@ def _columns(given: list[str] | None) -> dict[str, str] | None:
 
 
 def export(
-    name: Annotated[str, typer.Argument(help="The dataset, as study/label.")],
+    context: typer.Context,
+    name: NameArgument,
     file: Annotated[
         Path, typer.Argument(help="Ending in .cut .grd .sph .ffs .ffd .ffe .msi .beamfits .csv .nc or .s1p.")
     ],
     values: Annotated[
         list[str] | None,
         typer.Argument(
-            help="Such as radius=12.3mm, frequency=9GHz,10GHz or 9GHz..11GHz. Other axes stay whole.",
+            help=f"Such as radius=12.3mm frequency=9GHz..11GHz. {GRAMMAR} Other axes stay whole.",
             show_default=False,
         ),
     ] = None,
-    format: Annotated[str | None, _text("By default the file's suffix tells it.")] = None,
-    theta: Annotated[str | None, _text("Angles to write: start:stop:step, or a list.")] = None,
-    phi: Annotated[str | None, _text("Angles to write: start:stop:step, or a list.")] = None,
+    format: Annotated[str | None, option("By default the file's suffix tells it.")] = None,
+    result: Annotated[
+        list[str] | None, option("Write only this result, such as s11. Repeatable.", metavar="NAME")
+    ] = None,
+    theta: Annotated[str | None, option("Angles to write: a list, from..to or start:stop:step.")] = None,
+    phi: Annotated[str | None, option("Angles to write: a list, from..to or start:stop:step.")] = None,
     fill_zero: Annotated[
         bool, typer.Option("--fill-zero", help="ffs, sph: write zero where there is no value.")
     ] = False,
-    boresight: Annotated[str | None, _text("MSI: the axis that points ahead, z or x.")] = None,
-    overwrite: Annotated[bool, typer.Option("--overwrite", help="Replace the file if it exists.")] = False,
+    boresight: Annotated[str | None, option("MSI: the axis that points ahead, z or x.")] = None,
+    overwrite: OverwriteOption = False,
     db: DatabaseOption = DEFAULT_DATABASE,
 ) -> None:
     """Write a stored or an interpolated pattern in another tool's format."""
@@ -130,14 +143,35 @@ def export(
     from patterndb.core.selection import Selection
     from patterndb.formats.writing import format_of_path, write
 
-    chosen = format_of_path(file, format)
-    given = parse_assignments(values or [])
+    chosen, database, given = format_of_path(file, format), open_database(db), parse_assignments(values)
     texts = {"theta": given.pop("theta", theta), "phi": given.pop("phi", phi)}
-    angles = {key: Selection.parse(text, key).numbers("deg") for key, text in texts.items() if text}
-    selected = StoredSelection(open_database(db).root, name, given)
+    refuse_options(context, given, database.root.open(name).template.coords)
+    selected = StoredSelection(database.root, name, given)
     ds = selected.dataset(squeeze=False, outside="raise")
-    named = selected.stored.dims if selected.is_between else given
-    ds = ds.squeeze([dim for dim in named if ds.sizes.get(dim) == 1])
+    named = [*given, *selected.stored.dims] if selected.is_between else given
+    ds = ds.squeeze({dim for dim in named if ds.sizes.get(dim) == 1})
     say_if_interpolated(name, ds)
-    options = {"fill_zero": fill_zero or None, "boresight": boresight}
-    say(f"Wrote {write(ds, file, chosen.name, overwrite=overwrite, **angles, **options)} ({chosen.title}).")
+    angles = {
+        key: Selection.parse(text, key).numbers(
+            "deg", sorted(set(ds[key].values.flat)) if key in ds else None
+        )
+        for key, text in texts.items()
+        if text
+    }
+    options: dict[str, Any] = {**angles, "fill_zero": fill_zero or None, "boresight": boresight}
+    path = write(_only(ds, result) if result else ds, file, chosen.name, overwrite=overwrite, **options)
+    say(f"Wrote {path} ({chosen.title}).")
+
+
+def _only(ds: "xr.Dataset", texts: list[str]) -> "xr.Dataset":
+    """The dataset with these results, and with what tells how far to trust them."""
+    from patterndb.formats.shared.gridding import result_names
+    from patterndb.pattern.schema import angle_dims, field_names
+
+    names, known = [part.strip() for text in texts for part in text.split(",")], result_names(ds)
+    if unknown := [name for name in names if name not in known]:
+        raise InputError(f"--result: there is no {short_repr(unknown[0])}. {suggest(unknown[0], known)}")
+    others = [name for name in known if name not in names]
+    if not angle_dims(ds[names]) and not field_names(ds[names]):
+        others.append("valid")
+    return ds[[name for name in ds.data_vars if name not in others]]

@@ -118,7 +118,7 @@ def _write(ds: xr.Dataset, stream: BinaryIO, chosen: Format, theta: Any, phi: An
     ds = ds.assign({name: ds[name].astype(complex) for name in real})
     options = {name: value for name, value in options.items() if value is not None}
     chosen.check_options(chosen.write, options)
-    left_out = _left_out(ds, chosen)
+    left_out = results_left_out(ds, chosen)
     ds = ds[[name for name in ds.data_vars if name not in left_out]] if left_out else ds
     if chosen.holds != ("s11",) and (theta is not None or phi is not None):
         ds = at_angles(ds, theta, phi)
@@ -133,7 +133,7 @@ def _write(ds: xr.Dataset, stream: BinaryIO, chosen: Format, theta: Any, phi: An
         )
 
 
-def _left_out(ds: xr.Dataset, chosen: Format) -> list[str]:
+def results_left_out(ds: xr.Dataset, chosen: Format) -> list[str]:
     """The results that a user would miss in the file: a user's own, and any with dimensions of its own.
 
     Nobody expects a pattern file to hold the usual numbers, such as `s11`, and some writers use them.

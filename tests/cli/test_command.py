@@ -1,10 +1,12 @@
 import json
 import subprocess
 import sys
+from pathlib import Path
 
 import pytest
 
 from patterndb.cli import app
+from tests.analysis.test_search import NAME, feeds
 
 COMMANDS = [command.name for command in app.registered_commands]
 
@@ -40,3 +42,15 @@ def test_the_demo_builds_five_hundred_full_wave_points_that_a_lookup_can_use(cli
     assert cli(*suggested)[0] == 0
     assert cli("remove", "flared-circular/hfk")[0] == 0
     assert [row["name"] for row in json.loads(cli("list", "--json")[1])] == ["flared-circular/mom"]
+
+
+@pytest.mark.filterwarnings("always")
+def test_remove_and_repair_name_the_files_that_they_leave(cli, db):
+    db.add(feeds().isel(radius=0), NAME)
+    place = Path(db.root.place.url)
+    (place / NAME / "notes.txt").write_text("mine")
+    (place / "index.sqlite").write_text("another program's")
+    _, out, err = cli("verify", "--repair", "--db", place)
+    assert "index.sqlite" in out + err
+    status, _, err = cli("remove", NAME, "--db", place)
+    assert (status, "notes.txt" in err, (place / NAME / "notes.txt").read_text()) == (0, True, "mine")
