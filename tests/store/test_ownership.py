@@ -43,10 +43,10 @@ def files(folder):
 
 
 def link(path, target):
-    try:
+    with contextlib.suppress(OSError):
         path.symlink_to(target, target_is_directory=target.is_dir())
-    except OSError:
-        pytest.skip("this account may not make symbolic links")
+    if not path.is_symlink():
+        pytest.skip("symbolic links cannot be made here: Windows needs a privilege, and Wine has none")
 
 
 @pytest.mark.parametrize("change", ["grow", "overwrite", "repair", "remove"])

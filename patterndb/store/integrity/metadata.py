@@ -54,15 +54,12 @@ def read(folder: StorePath, generation: str, name: str) -> Metadata:
     is_sealed = seal.is_sound(data, generation)
     try:
         group = json.loads(data)
-        original = None if is_sealed else _original(folder, generation)
+        original = None if is_sealed else _original(folder, generation, data, group)
         _check_version(group, original, name)
         arrays = _own_arrays(group, folder / generation)
         if original is None and not is_sealed and seal.KEY in (group.get(CONSOLIDATED) or {}):
             raise UnsoundMetadataError("fails its checksum")
-        if original and not (
-            _holds(group["attributes"], original["attributes"])
-            and _holds(arrays, _own_arrays(original, folder / generation))
-        ):
+        if original and original is not group and not _agrees(group, arrays, original, folder / generation):
             raise UnsoundMetadataError("differs from its spare copy")
         specs = {key: ArraySpec.of(array) for key, array in arrays.items()}
         constants = {key: specs.pop(key) for key in json.loads(specs["status"].attrs[CONSTANTS])}
@@ -109,9 +106,18 @@ def restored(data: bytes | None, original: bytes) -> bytes:
     return original if merged == then else json.dumps(merged, indent=2).encode()
 
 
-def _original(folder: StorePath, generation: str) -> Json | None:
+def _original(folder: StorePath, generation: str, data: bytes, group: Json) -> Json | None:
+    """The group as its spare copy has it. That is `group` itself where the bytes are the same."""
     files = spare.read(folder, generation, only_group=True)
-    return seal.parsed(files[METADATA]) if files else None
+    if not files:
+        return None
+    return group if files[METADATA] == data else seal.parsed(files[METADATA])
+
+
+def _agrees(group: Json, arrays: dict[str, Json], original: Json, place: StorePath) -> bool:
+    return _holds(group["attributes"], original["attributes"]) and _holds(
+        arrays, _own_arrays(original, place)
+    )
 
 
 def _check_version(group: Json, original: Json | None, name: str) -> None:
