@@ -6,7 +6,7 @@ import pytest
 import xarray as xr
 
 from patterndb import InputError, ValidityWarning, compare, polarize, solve
-from patterndb.analysis.compare import difference_db
+from patterndb.analysis.compare import LevelsDiffer, difference_db
 from tests.analysis.patterns import front, huygens, no_computing, pattern, round_horn, scattered
 
 pytestmark = pytest.mark.filterwarnings("error")
@@ -131,8 +131,9 @@ def test_ports_compare():
 
 
 def test_other_quantities_and_conventions_are_refused_or_labelled():
-    with pytest.raises(InputError, match=r"relative and the other realized gain.*normalize"):
+    with pytest.raises(InputError, match=r"relative and the other realized gain.*normalize") as refusal:
         compare(horn().assign_attrs(quantity="relative"), horn())
+    assert isinstance(refusal.value, LevelsDiffer) and refusal.value.cause.endswith("levels do not compare.")
     assert compare(horn().assign_attrs(quantity="relative"), horn(), normalize=True).quantity_a == "relative"
     with pytest.warns(ValidityWarning, match="directivity against realized gain"):
         assert "directivity" in compare(horn().assign_attrs(quantity="directivity"), horn()).notes

@@ -20,6 +20,17 @@ _LOOK_UP = "Look one of them up at the other's values first."
 _RELABEL = "If they are the same under other labels, give one the other's with `assign_coords`."
 
 
+class LevelsDiffer(InputError):
+    """Two patterns are of quantities whose levels do not compare. `cause` says so, without the mend."""
+
+    def __init__(self, cause: str) -> None:
+        super().__init__(cause)
+        self.cause = cause
+
+    def __str__(self) -> str:
+        return f"{self.cause} Compare their shapes with normalize=True (--normalize)."
+
+
 class Pair(NamedTuple):
     """Aligned datasets. `warnings` say why they may not be comparable, `remarks` how they were aligned."""
 
@@ -125,9 +136,8 @@ def _conventions(a: xr.Dataset, b: xr.Dataset, normalize: bool) -> list[str]:
     found = []
     if first != second and not normalize:
         if first not in GAINS or second not in GAINS:
-            raise InputError(
-                f"One quantity is {first} and the other {second}, so their levels do not compare. "
-                "Compare their shapes with normalize=True (--normalize)."
+            raise LevelsDiffer(
+                f"One quantity is {first} and the other {second}, so their levels do not compare."
             )
         found.append(
             f"The quantities differ, {first} against {second}: levels differ by the losses between them."
