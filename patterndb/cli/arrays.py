@@ -100,8 +100,8 @@ def array(
 ) -> None:
     """Print an array's gain, beamwidth, sidelobes, grating lobes and scan loss, and save a plot."""
     from patterndb.analysis import arrays
-    from patterndb.analysis.arrays.elements import wave_speed
     from patterndb.core.units import parse_quantity
+    from patterndb.pattern.schema import wave_speed
 
     printer = Printer(as_json, as_csv)
     if output and output.suffix.lower() not in _PICTURES:

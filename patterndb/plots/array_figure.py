@@ -9,11 +9,11 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from patterndb.analysis.arrays import Layout, array_pattern
-from patterndb.analysis.arrays.elements import wavenumbers
 from patterndb.core.errors import ValidityWarning
 from patterndb.core.units import format_quantity, natural_unit
 from patterndb.pattern.interpolation.folding import angles_of
 from patterndb.pattern.polarization import level_db
+from patterndb.pattern.schema import wavenumbers
 from patterndb.plots.colours import MUTED, PLANES, RULE
 
 _RANGE_DB = 60

@@ -14,8 +14,6 @@ from patterndb.core.errors import InputError, PatternDBError, short_repr
 from patterndb.core.units import format_quantity, round_significant
 from patterndb.lookup.design_space import DesignSpace
 from patterndb.pattern.schema import conform, design_dims, field_names, require_angles
-from patterndb.pattern.schema import wave_speed as wave_speed
-from patterndb.pattern.schema import wavenumbers as wavenumbers
 from patterndb.recipes.grid import Grid
 from patterndb.solvers.registry import builtin_model
 from patterndb.solvers.spec import Model, call
