@@ -125,7 +125,7 @@ class DesignSpacePage(Page):
         goals = {}
         for name, metric in self.metrics.items():
             for way in _WAYS[metric.better]:
-                goals[f"{way}:{name}"] = f"{metric.title}, {'low' if way == 'min' else 'high'}"
+                goals[f"{way}:{name}"] = f"{words(metric.title)}, {'low' if way == 'min' else 'high'}"
         for dim, axis in self.main.swept_design.items():
             if axis.numeric and dim != "frequency":
                 goals |= {f"max:{dim}": f"{words(dim)}, large", f"min:{dim}": f"{words(dim)}, small"}
@@ -194,7 +194,7 @@ class DesignSpacePage(Page):
     def _label(self, name: str) -> str:
         if name in self.metrics and self.metrics[name].kind == "metric":
             return metric_label(name, self._unit(name), self.quantity)
-        return self._unit(name).label(name)
+        return self._unit(name).label(self.metrics[name].title if name in self.metrics else name)
 
     def _trade_off(
         self,
