@@ -2,9 +2,11 @@
 
 import itertools
 import math
+import re
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from typing import Any
 
+import numpy as np
 import pandas as pd
 import xarray as xr
 
@@ -17,6 +19,7 @@ from patterndb.lookup.results import PointResult, StoredResults
 from patterndb.pattern.interpolation.resampling import parse_axis
 
 MAX_PATTERNS, MAX_SAMPLES = 100_000, 200_000_000
+_MAY_BE_MANY = re.compile(r"[,:]|\.\.")  # any other text is one value, and is spared the grammar
 
 
 class Query:
@@ -30,7 +33,9 @@ class Query:
         self, results: StoredResults, given: Mapping[str, Any], theta: Any, phi: Any, designs: Any
     ) -> None:
         self._results, self._space = results, results.space
-        self._given, self._columns, self.labels = dict(given), dict[str, Sequence[Any]](), None
+        self._given = dict(given)
+        self._columns: dict[str, Sequence[Any]] = {}
+        self.labels: np.ndarray | None = None
         if designs is not None:
             self._take_designs(designs)
         named = {**self._given, **self._columns}
@@ -131,6 +136,8 @@ class Query:
         return axis.place(values[0]) if single else list(map(axis.place, values))
 
     def _check_size(self) -> None:
+        if not self.sizes and not self.angles:
+            return
         patterns, count, samples = math.prod(self.sizes.values()), direction_count(self.angles), 0
         for reader in self._results.readers:
             samples = max(
@@ -189,10 +196,12 @@ def _parse_angles(results: StoredResults, theta: Any, phi: Any) -> Angles | None
 
 def _parse(axis: Axis, value: Any) -> tuple[list[Any], bool]:
     """The values asked of an axis, and whether that is one plain value, which makes no dimension."""
+    if isinstance(value, float):
+        return [axis.parse(value)], True
     if isinstance(value, list | tuple | range) or getattr(value, "ndim", 0) > 0:
         if not 0 < len(value) <= MAX_PATTERNS or getattr(value, "ndim", 1) > 1:
             raise InputError(f"{axis.name}: give one value, or a flat list of 1 to {MAX_PATTERNS:,} values.")
-    elif not isinstance(value, str | slice | Selection):
+    elif not (_MAY_BE_MANY.search(value) if isinstance(value, str) else isinstance(value, slice | Selection)):
         return [axis.parse(value)], True
     selection = axis.parse_selection(value)
     return axis.selected(selection), selection.single

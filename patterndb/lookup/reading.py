@@ -113,7 +113,7 @@ class Reader:
         self.source, self.names = source, names
         stored, grid = source.stored, source.stored.shape
         spec = stored.variables.get(names[0]) or stored.constants[names[0]]
-        self.dtype = np.dtype(spec.dtype if np.dtype(spec.dtype).kind in "fc" else float)
+        self.dtype: np.dtype = np.dtype(spec.dtype if np.dtype(spec.dtype).kind in "fc" else float)
         sizes = zip(spec.dims, spec.shape, strict=True)
         self.own = {dim: size for dim, size in sizes if dim not in (*stored.dims, *angles)}
         self.angles = angles if angles.keys() & spec.dims else {}

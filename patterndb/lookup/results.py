@@ -69,22 +69,22 @@ class StoredResults:
         own = dict.fromkeys(dim for reader in self.readers for dim in reader.own)
         self.own_axes = {dim: self.space.axis_of(dim, template[dim].values) for dim in own}
         self._orders = {reader: self._orders_of(reader, orders) for reader in self.patterns}
+        self.common_valid: np.ndarray | None = None  # the mask, if all design points share one
         if self.patterns:
             self.valid = self._valid()
+            if self.valid.size == math.prod(self.angles.shape):
+                self.common_valid = self.valid.reshape(self.angles.shape)
 
     def _names(self, angles: Collection[str]) -> list[str]:
         """What is interpolated: the results, and other numbers that vary with the design or the angles."""
         template, dims = self.stored.template, set(self.stored.dims)
         names = [name for name in self.stored.results if name not in _NOT_RESULTS]
         for name, variable in template.variables.items():
+            along = set(variable.dims)
             if name in template.coords:  # such as the places of ports, which move with a swept pitch
-                varies = (
-                    dims & {*variable.dims}
-                    and not dims >= {*variable.dims}
-                    and not {*angles} & {*variable.dims}
-                )
+                varies = bool(along & dims and along - dims) and along.isdisjoint(angles)
             else:
-                varies = name not in _NOT_RESULTS and {*dims, *angles} & {*variable.dims}
+                varies = name not in _NOT_RESULTS and not along.isdisjoint({*dims, *angles})
             if varies and variable.dtype.kind in "iufc":
                 names.append(str(name))
         return names
@@ -144,8 +144,6 @@ class StoredResults:
 
     def valid_at(self, nodes: np.ndarray) -> np.ndarray:
         """The stored angles at which the method holds for all of these nodes."""
-        if self.valid.size == math.prod(self.angles.shape):
-            return self.valid.reshape(self.angles.shape)
         nodes = np.minimum(nodes, np.array(self.valid.shape[: nodes.shape[1]]) - 1)
         return self.valid[tuple(nodes.T)].all(axis=0)
 

@@ -130,7 +130,7 @@ class Batches:
         if not self._angular:
             return which, np.ones((1, 1, 1), bool)
         masks = results.valid_at(cells[0].corners)[None]
-        if results.valid.size > masks.size:
+        if results.common_valid is None:
             known: dict[bytes, int] = {}
             which[:] = [
                 known.setdefault(results.valid_at(cell.corners).tobytes(), len(known)) for cell in cells

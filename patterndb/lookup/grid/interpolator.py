@@ -87,7 +87,8 @@ class GridInterpolator:
                 values = round_significant(values)
             answer.values.update(zip(reader.names, values.reshape(-1, *reader.shape), strict=True))
             if variable.angles:
-                answer.valid = self.results.valid_at(cell.corners)
+                common = self.results.common_valid
+                answer.valid = self.results.valid_at(cell.corners) if common is None else common
             if variable.judged:
                 answer.peaks[reader] = peak = scale_of(reader.names[0], values)
                 shares = [max(old, relative(new, peak)) for old, new in zip(shares, errors, strict=True)]

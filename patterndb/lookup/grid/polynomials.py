@@ -11,6 +11,8 @@ from patterndb.pattern.interpolation.stencils import lagrange_weights
 
 CUBIC = 4  # nodes
 WINDOW = CUBIC + 2
+_IN_CELL = np.array([-0.5, -0.25, 0.25, 0.5])
+_TO_POWERS = np.linalg.inv(np.vander(_IN_CELL, increasing=True))
 
 # Margins on the leading term of the error: where it is smooth, where it changes sign from node to node (a
 # jump, or a solver's noise) or soars toward the stencil's end (a cusp), and where few nodes tell of it. They
@@ -35,7 +37,13 @@ class Stencil:
         return len(self.places) - self.width
 
     def weights(self, place: float) -> np.ndarray:
-        return lagrange_weights(np.array(self.nodes), np.array(place))
+        """Lagrange's weights, at a place in the cell."""
+        return np.dot((1.0, place, place**2, place**3), self._coefficients)
+
+    @functools.cached_property
+    def _coefficients(self) -> np.ndarray:
+        """Shape (4, width): the weights as cubics in the place, which are quicker to evaluate."""
+        return _TO_POWERS @ lagrange_weights(np.array(self.nodes), _IN_CELL)
 
     @functools.cached_property
     def differences(self) -> np.ndarray:
@@ -49,7 +57,7 @@ class Stencil:
 
     def node_product(self, place: float) -> float:
         """What multiplies the next divided difference in the error."""
-        return abs(math.prod(place - node for node in self.nodes))
+        return abs(math.prod([place - node for node in self.nodes]))
 
     def error(self, sizes: Sequence[float], place: float) -> float:
         """An estimate of the error at `place`, from the sizes of the `differences`."""
