@@ -16,6 +16,7 @@ from patterndb.dashboard.sources import ShownDataset
 from patterndb.pattern.status import Status
 from patterndb.plots.colours import RULE
 from patterndb.plots.labels import point_text, quantity_text, status_text, words
+from patterndb.store import sidecars
 from patterndb.store.catalog import Summary, summaries
 
 _MAX_LISTED = 200
@@ -137,10 +138,8 @@ class Catalog(Page):
     def _checked(self, name: str) -> str:
         """What `check` last found."""
         try:
-            return str(
-                json.loads((self.db.root.folder(name) / "check.json").read() or b"{}").get("summary", "")
-            )
-        except (ValueError, AttributeError, PatternDBError):
+            return str((sidecars.read_json(self.db.root.folder(name)) or {}).get("summary", ""))
+        except (AttributeError, PatternDBError):
             return ""
 
 
