@@ -156,8 +156,8 @@ def _keep(task: Task, returned: Any, members: list[int], outcome: Outcome) -> No
             outcome.mark(i, Status.OUT_OF_RANGE, caveat)
     essential = [array for name, array in arrays.items() if name in FIELD_NAMES] or list(arrays.values())
     void = (~np.isfinite(array) if task.angles else np.isnan(array) for array in essential)
-    empty = [array.reshape(count, -1).all(axis=1) for array in void]
-    for position in np.flatnonzero(np.any(empty, axis=0) if task.angles else np.all(empty, axis=0)):
+    empty = np.reshape([array.reshape(count, -1).all(axis=1) for array in void], (-1, count))
+    for position in np.flatnonzero(empty.any(axis=0) if task.angles else empty.all(axis=0)):
         outcome.mark(members[position], Status.FAILED, "the solver returned only NaN or infinity")
     for name, array in arrays.items():
         if count == total:

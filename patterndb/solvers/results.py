@@ -31,6 +31,8 @@ def result_arrays(solver: Solver, returned: Any, count: int, angles: tuple[int, 
     for name, value in returned.items():
         if name == "caveat":
             continue
+        if hasattr(value, "isel"):  # one of xarray's, which workers need not import
+            value = _in_order(solver, name, value, angles)
         array = _numbers(solver, name, value)
         if name in solver.dims:
             if name in FIELD_NAMES or array.ndim or not np.isnan(array):  # else this point lacks the result
@@ -83,8 +85,6 @@ def _numbers(solver: Solver, name: str, value: Any) -> NDArray:
         value = (value * 1.0).filled(np.nan)
     elif value is None and name not in FIELD_NAMES:
         value = np.nan
-    elif hasattr(value, "expand_dims"):  # a DataArray; workers need not import xarray to tell
-        value = _in_order(solver, name, value)
     try:
         # A copy of a user's, as the solver may fill the same array again at its next call.
         array = np.asarray(value) if solver.builtin else np.array(value)
@@ -97,18 +97,22 @@ def _numbers(solver: Solver, name: str, value: Any) -> NDArray:
     return array
 
 
-def _in_order(solver: Solver, name: str, value: Any) -> Any:
-    """A DataArray with its dimensions, and the labels along its own ones, in the declared order."""
-    own, order = solver.dims.get(name, ()), _dims(solver, name)
-    if not value.dims or value.dims == tuple(f"dim_{i}" for i in range(value.ndim)):  # xarray's "no name"
+def _in_order(solver: Solver, name: str, value: Any, angles: tuple[int, ...]) -> Any:
+    """A DataArray or Variable with its dimensions, and the labels along its own, in the declared order."""
+    own, order, given = solver.dims.get(name, ()), _dims(solver, name), set(value.dims)
+    if value.dims == tuple(f"dim_{i}" for i in range(value.ndim)):  # xarray's "no name"
         return value
-    if not set(value.dims) <= set(order) or (name not in FIELD_NAMES and not set(own) <= set(value.dims)):
-        if not own:  # names of the user's own choosing say nothing, so its axes count by position
+    if not own:  # axes count by position where their names are not ours, or do not suit their sizes
+        sizes = zip(("theta", "phi"), angles, strict=False)
+        if any(value.sizes.get(dim, 1) not in (1, size) for dim, size in sizes):
             return value
-        given = ", ".join(map(str, value.dims))
-        raise _wrong(solver, f"{name} over ({given}); `dims` declares it over ({', '.join(order)}).")
+        if not given <= set(order):
+            return value.transpose(..., "theta", "phi") if {"theta", "phi"} <= given else value
+    elif not given <= set(order) or (name not in FIELD_NAMES and not set(own) <= given):
+        names = ", ".join(map(str, value.dims))
+        raise _wrong(solver, f"{name} over ({names}); `dims` declares it over ({', '.join(order)}).")
     for dim in own:
-        if dim in value.dims and dim in value.coords:
+        if dim in given and dim in getattr(value, "coords", ()):
             labels = value[dim].values.tolist()
             wanted = list(solver.coords.get(dim) or range(1, len(labels) + 1))
             if len(labels) != len(wanted) or set(labels) != set(wanted):
@@ -118,7 +122,7 @@ def _in_order(solver: Solver, name: str, value: Any) -> Any:
                     f'Declare them as coords={{"{dim}": [...]}}, or leave them off the DataArray.',
                 )
             value = value.isel({dim: [labels.index(label) for label in wanted]})
-    return value.expand_dims([dim for dim in order if dim not in value.dims]).transpose(*order)
+    return getattr(value, "variable", value).set_dims(order)
 
 
 def _dims(solver: Solver, name: str) -> tuple[str, ...]:
@@ -164,7 +168,7 @@ def _with_own_dims(solver: Solver, name: str, array: NDArray, count: int, angles
     given, own = array.shape, solver.dims[name]
     wanted = (count, *(None for _ in own), *(angles if name in FIELD_NAMES else ()))
     extra = array.ndim - len(wanted)
-    if extra < 0 and count > 1 and count in (given[:-2] if name in FIELD_NAMES else given):
+    if count > 1 and count in (given[:-2] if name in FIELD_NAMES else given)[-len(own) :]:
         raise AmbiguousBatch
     if extra == -1 or (extra < 0 and name in FIELD_NAMES and (array.ndim > 1 or array.size == 1)):
         array = array.reshape((1,) * -extra + given)  # a pattern broadcasts, as an e_phi of 0 does

@@ -72,6 +72,19 @@ def test_a_batch_as_long_as_the_ports_is_not_mistaken_for_them(strict):
     np.testing.assert_array_equal(found.results["s"], [2 * S, 3 * S])
 
 
+@pytest.mark.parametrize("frequencies", [(2.0, 3.0), (2.0, 3.0, 5.0)])
+@pytest.mark.parametrize(
+    ("function", "dims"),
+    [
+        (lambda frequency: {"s": S[..., None] * frequency}, MATRIX),
+        (lambda frequency, theta: {"power": [gain * frequency * FIELD for gain in GAINS]}, {"power": "port"}),
+    ],
+)
+def test_a_batch_that_is_not_the_first_axis_is_refused_whatever_its_length(function, dims, frequencies):
+    with pytest.raises(patterndb.InputError, match=r"must be \(frequency, port"):
+        outcome(function, frequencies, dims=dims, batch=True)
+
+
 def test_a_constant_matrix_serves_a_whole_batch():
     found = outcome(lambda frequency: {"s": S}, (1.0, 2.0, 3.0), dims=MATRIX, batch=True)
     np.testing.assert_array_equal(found.results["s"], [S] * 3)
@@ -88,20 +101,38 @@ def test_points_of_a_batch_that_lack_the_matrix_hold_nan():
 @pytest.mark.parametrize("nothing", [None, np.nan, np.full((2, 2), np.nan)])
 def test_a_point_with_no_number_at_all_fails(nothing):
     assert outcome(lambda frequency: {"s": nothing}, dims=MATRIX).status == [3]
+    assert (
+        outcome(lambda frequency: {"s": nothing}, (1.0, 2.0, 3.0), dims=MATRIX, batch=True).status == [3] * 3
+    )
 
 
 def test_a_data_array_is_read_by_its_names_and_labels():
     coords = {"port": ["a", "b"], "port_in": [1, 2]}
     turned = xr.DataArray(S, coords, MATRIX["s"]).isel(port=[1, 0], port_in=[1, 0]).T
-    for returned in ({"s": turned}, turned.to_dataset(name="s"), {"s": xr.DataArray(S)}):
+    bare = xr.Variable(MATRIX["s"], S).T
+    for returned in ({"s": turned}, turned.to_dataset(name="s"), {"s": xr.DataArray(S)}, {"s": bare}):
         found = outcome(lambda frequency, r=returned: r, dims=MATRIX, coords={"port": ["a", "b"]})
         np.testing.assert_array_equal(found.results["s"], [S])
 
 
-@pytest.mark.parametrize("dims", [("phi", "theta"), ("elevation", "azimuth")])
-def test_a_plain_pattern_as_a_data_array_is_read_by_name_or_else_by_position(dims):
-    power = xr.DataArray(FIELD.T if "phi" in dims else FIELD, dims=dims)
+@pytest.mark.parametrize(
+    "power",
+    [
+        xr.DataArray(FIELD.T, dims=("phi", "theta")),
+        xr.DataArray(FIELD.T[None], dims=("feed", "phi", "theta")),
+        xr.DataArray(FIELD, dims=("elevation", "azimuth")),
+        xr.DataArray(FIELD, dims=("phi", "theta")),  # misnamed, as its sizes show
+        xr.DataArray(FIELD, {name: np.radians(angles) for name, angles in ANGLES.items()}),
+        xr.Variable(("theta", "phi"), FIELD),
+    ],
+)
+def test_a_plain_pattern_as_a_data_array_is_read_by_name_or_else_by_position(power):
     np.testing.assert_array_equal(outcome(lambda theta: {"power": power}).results["power"], [FIELD])
+
+
+def test_a_cut_may_carry_the_other_angle_as_a_coordinate():
+    cut = xr.DataArray(FIELD[:, 0], {"phi": ("theta", [0, 0, 0])}, "theta")
+    assert outcome(lambda theta: {"power": cut}).results["power"][0].T.tolist() == [[0, 90, 180]] * 4
 
 
 @pytest.mark.parametrize(
