@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from patterndb.core.constants import wavenumber
 from patterndb.core.errors import NotApplicable
 from patterndb.physics.revolution.profile import Profile, flared_guide
 from patterndb.solvers.families import round_feeds as feeds
@@ -51,7 +52,7 @@ MODEL = feeds.round_model(
 
 
 def _hfk_caveat(guide: Guide) -> str | None:
-    if feeds.wavenumber(guide.frequency) * guide.flare_radius > LARGEST_LIP * (1 + 1e-9):
+    if wavenumber(guide.frequency) * guide.flare_radius > LARGEST_LIP * (1 + 1e-9):
         return f"the lip is too large for this method: k × flare_radius is over {LARGEST_LIP:g}"
     return feeds.cutoff_caveat(guide.radius, guide.mode, guide.frequency)
 
@@ -80,13 +81,13 @@ def hfk(guide: Guide) -> dict[str, Any]:
     from patterndb.physics.revolution.apertures import open_end
 
     incident = feeds.mode_named(guide.mode)
-    cuts = open_end(incident, feeds.wavenumber(np.ravel(guide.frequency)) * guide.radius, guide.theta.ravel())
+    cuts = open_end(incident, wavenumber(np.ravel(guide.frequency)) * guide.radius, guide.theta.ravel())
     return feeds.pattern(incident, cuts, guide.phi)
 
 
 def _check_hybrid(guide: Guide) -> None:
     for name, value in (("radius", guide.radius), ("flare_radius", guide.flare_radius)):
-        if guide.flare_radius and (size := feeds.wavenumber(guide.frequency) * value) > _HYBRID_LIMITS[name]:
+        if guide.flare_radius and (size := wavenumber(guide.frequency) * value) > _HYBRID_LIMITS[name]:
             raise NotApplicable(
                 f"k × {name} is over the {_HYBRID_LIMITS[name]:g} that the hybrid methods are limited to",
                 f"it is {size:.4g}. Use mom, or check the units: a bare number is in m or Hz.",
@@ -94,7 +95,7 @@ def _check_hybrid(guide: Guide) -> None:
 
 
 def _hybrid_caveat(guide: Guide) -> str | None:
-    k = feeds.wavenumber(guide.frequency)
+    k = wavenumber(guide.frequency)
     if guide.flare_radius and guide.mode not in _HYBRID_MODES:
         return f"the hybrid methods are established only for {', '.join(_HYBRID_MODES)}"
     if guide.flare_radius and k * guide.radius > WIDEST_GUIDE * (1 + 1e-9):
@@ -128,7 +129,7 @@ def _add_hybrid(name: str, summary: str, measured_error: str) -> None:
         from patterndb.physics.revolution.apertures import open_end
         from patterndb.physics.revolution.hybrid import lip_field
 
-        incident, k = feeds.mode_named(guide.mode), feeds.wavenumber(guide.frequency)
+        incident, k = feeds.mode_named(guide.mode), wavenumber(guide.frequency)
         radius, lip, theta = k * guide.radius, k * guide.flare_radius, guide.theta.ravel()
         cuts = np.array(open_end(incident, radius, theta), dtype=complex)
         if lip >= _UNRESOLVED_LIP:

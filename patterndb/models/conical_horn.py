@@ -4,6 +4,7 @@ import math
 from functools import lru_cache
 from typing import Any
 
+from patterndb.core.constants import wavenumber
 from patterndb.core.errors import OutOfBand
 from patterndb.physics.revolution.profile import Profile, from_points
 from patterndb.solvers.families import round_feeds as feeds
@@ -63,7 +64,7 @@ def _caveat(horn: Horn) -> str | None:
         return (
             f"the flare's half angle is outside the 0° to {WIDEST_HALF_ANGLE:g}° in which this method holds"
         )
-    if feeds.wavenumber(horn.frequency) * horn.aperture_radius < math.pi * SMALLEST_MOUTH * (1 - 1e-9):
+    if wavenumber(horn.frequency) * horn.aperture_radius < math.pi * SMALLEST_MOUTH * (1 - 1e-9):
         return f"the mouth is under {SMALLEST_MOUTH:g} wavelengths across, so its rim and reflection matter"
     if half_angle and (horn.mode != "TE11" or horn.frequency > feeds.cutoff(horn.radius, "TM11")):
         return "the throat converts modes strongly: this method holds for TE11, in a feed too narrow for TM11"
@@ -91,7 +92,7 @@ def aperture(horn: Horn) -> dict[str, Any]:
     """The classic aperture method: the feed's mode fills the mouth, with a spherical phase front."""
     from patterndb.physics.revolution.apertures import cone_aperture
 
-    incident, k = feeds.mode_named(horn.mode), feeds.wavenumber(horn.frequency)
+    incident, k = feeds.mode_named(horn.mode), wavenumber(horn.frequency)
     sizes = k * horn.radius, k * horn.aperture_radius, k * horn.flare_length
     return feeds.pattern(incident, cone_aperture(incident, *sizes, horn.theta.ravel()), horn.phi)
 

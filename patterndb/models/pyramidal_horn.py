@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from patterndb.core.constants import wavenumber
 from patterndb.core.errors import NotApplicable
 from patterndb.core.units import format_quantity
 from patterndb.solvers.families import rectangular_feeds as feeds
@@ -94,7 +95,7 @@ def aperture(horn: Horn) -> dict[str, Any]:
     """The TE10 cosine with a quadratic phase in both planes, matched to free space."""
     from patterndb.physics.rectangular.flat_aperture import aperture_field, taper_delay
 
-    k = feeds.wavenumber(horn.frequency)
+    k = wavenumber(horn.frequency)
     b, slope_x = _plane(k * horn.width, k * horn.aperture_width, k * horn.flare_length)
     d, slope_y = _plane(k * horn.height, k * horn.aperture_height, k * horn.flare_length)
     f_theta, f_phi = aperture_field(b, d, slope_x / b, slope_y / d, horn.theta, horn.phi)

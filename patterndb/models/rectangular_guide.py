@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from patterndb.core.constants import wavenumber
 from patterndb.core.errors import CHECK_UNITS, NotApplicable
 from patterndb.physics.rectangular.modes import parse_mode
 from patterndb.physics.rectangular.walls import Walls, flared_guide
@@ -68,7 +69,7 @@ MODEL = Model(
 
 
 def _hfk_caveat(guide: Guide) -> str | None:
-    if feeds.wavenumber(guide.frequency) * guide.flare_radius > LARGEST_FLARE * feeds.SLACK:
+    if wavenumber(guide.frequency) * guide.flare_radius > LARGEST_FLARE * feeds.SLACK:
         return f"the flare is too large for this method: k × flare_radius is over {LARGEST_FLARE:g}"
     return feeds.cutoff_caveat(guide)
 
@@ -94,7 +95,7 @@ def hfk(guide: Guide) -> dict[str, Any]:
     """Huygens-Fresnel-Kirchhoff: the incident mode radiates from the open end, in closed form."""
     from patterndb.physics.rectangular.hfk import hfk
 
-    k = feeds.wavenumber(guide.frequency)
+    k = wavenumber(guide.frequency)
     b, d = k * guide.width / 2, k * guide.height / 2
     return feeds.results(hfk(parse_mode(guide.mode), b, d, guide.theta, guide.phi))
 
@@ -110,7 +111,7 @@ def _flare_plane_ahead(
 def _check_green(guide: Guide) -> None:
     if guide.flare_radius:
         feeds.check_dominant(guide.mode)
-    if (size := feeds.wavenumber(guide.frequency) * guide.flare_radius) > _HYBRID_LIMIT:
+    if (size := wavenumber(guide.frequency) * guide.flare_radius) > _HYBRID_LIMIT:
         raise NotApplicable(
             f"k × flare_radius is over the {_HYBRID_LIMIT:g} that the hybrid methods are limited to",
             f"it is {size:.4g}.",
@@ -120,7 +121,7 @@ def _check_green(guide: Guide) -> None:
 
 def _check_published(guide: Guide) -> None:
     _check_green(guide)
-    if 0 < (size := feeds.wavenumber(guide.frequency) * guide.flare_radius) < SMALLEST_FLARE / feeds.SLACK:
+    if 0 < (size := wavenumber(guide.frequency) * guide.flare_radius) < SMALLEST_FLARE / feeds.SLACK:
         raise NotApplicable(
             f"the hybrid method diverges for 0 < k × flare_radius < {SMALLEST_FLARE:g}",
             f"it is {size:.4g}. Use hybrid_green or fem, or no flare.",
@@ -128,7 +129,7 @@ def _check_published(guide: Guide) -> None:
 
 
 def _hybrid_caveat(guide: Guide) -> str | None:
-    per_metre = feeds.wavenumber(guide.frequency) / (2 * math.pi)
+    per_metre = wavenumber(guide.frequency) / (2 * math.pi)
     for name, size, (least, most) in (("width", guide.width, WIDTHS), ("height", guide.height, HEIGHTS)):
         if guide.flare_radius and not least / feeds.SLACK <= size * per_metre <= most * feeds.SLACK:
             return f"this method's error is known only for a {name} of {least:g} to {most:g} wavelengths"
@@ -158,7 +159,7 @@ def _add_hybrid(name: str, summary: str, smallest_flare: str, measured_error: st
     def method(guide: Guide) -> dict[str, Any]:
         from patterndb.physics.rectangular.hybrid import hybrid
 
-        k = feeds.wavenumber(guide.frequency)
+        k = wavenumber(guide.frequency)
         if k * guide.flare_radius < _UNRESOLVED_FLARE:
             return hfk(guide)
         b, d, a = k * guide.width / 2, k * guide.height / 2, k * guide.flare_radius
@@ -184,7 +185,7 @@ _add_hybrid(
 
 
 def _walls(guide: Guide) -> Walls:
-    k = feeds.wavenumber(guide.frequency)
+    k = wavenumber(guide.frequency)
     b, d = k * guide.width / 2, k * guide.height / 2
     return flared_guide(b, d, k * guide.length, k * guide.flare_radius, guide.flare_plane)
 

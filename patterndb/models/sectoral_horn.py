@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from patterndb.core.constants import wavenumber
 from patterndb.core.errors import NotApplicable
 from patterndb.core.units import format_quantity
 from patterndb.physics.rectangular.walls import Walls, sectoral_horn
@@ -112,7 +113,7 @@ MODEL = Model(
 
 
 def _range_caveat(distance: float | None, diagonal: float, frequency: float) -> str | None:
-    wavelengths = feeds.wavenumber(frequency) * diagonal / (2 * math.pi)
+    wavelengths = wavenumber(frequency) * diagonal / (2 * math.pi)
     if distance is not None and distance < diagonal * max(3, 0.62 * math.sqrt(wavelengths)):
         return (
             "nearer than the Fresnel zone, which starts at 3 D or 0.62 √(D³/λ) for an aperture's diagonal D"
@@ -124,7 +125,7 @@ def _add_closed_form(name: str, described_mouth: str, **declared: Any) -> Any:
     """The decorator for a method that radiates from one kind of mouth, whichever the horn has."""
 
     def caveat(horn: Horn) -> str | None:
-        depth = feeds.wavenumber(horn.frequency) * _arc_depth(horn)
+        depth = wavenumber(horn.frequency) * _arc_depth(horn)
         if horn.mouth != described_mouth and depth > DEEPEST_SHALLOW_ARC:
             return f"this method is for the {described_mouth} mouth, and the arc is too deep to pass for flat"
         axial, half_mouth = _rim(horn.slant_length, horn.half_angle)
@@ -164,7 +165,7 @@ def cylindrical(horn: CylindricalOptions) -> dict[str, Any]:
     """Hankel waves on the cylinder through the rims, radiating by a Fourier-Bessel series."""
     from patterndb.physics.rectangular import cylindrical
 
-    k = feeds.wavenumber(horn.frequency)
+    k = wavenumber(horn.frequency)
     b, slant, angles = k * horn.width / 2, k * horn.slant_length, (horn.theta, horn.phi)
     gamma = cylindrical.matched_reflection(b, slant) if horn.reflection == "matched" else 0j
     if horn.distance is None:
@@ -189,7 +190,7 @@ def aperture(horn: Horn) -> dict[str, Any]:
     """The classic flat aperture: the TE10 cosine with a quadratic phase, matched to free space."""
     from patterndb.physics.rectangular import flat_aperture
 
-    k = feeds.wavenumber(horn.frequency)
+    k = wavenumber(horn.frequency)
     axial, half_mouth = _rim(k * horn.slant_length, horn.half_angle)
     b, angles = k * horn.width / 2, (horn.theta, horn.phi)
     if horn.distance is None:
@@ -200,7 +201,7 @@ def aperture(horn: Horn) -> dict[str, Any]:
 
 
 def _walls(horn: Horn) -> Walls:
-    k = feeds.wavenumber(horn.frequency)
+    k = wavenumber(horn.frequency)
     b, d = k * horn.width / 2, k * horn.height / 2
     return sectoral_horn(b, d, k * horn.length, k * horn.slant_length, horn.half_angle, horn.mouth)
 

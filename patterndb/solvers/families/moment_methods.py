@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from typing import Any
 
+from patterndb.core.constants import wavenumber
 from patterndb.physics.revolution.matching.interior import interior_of
 from patterndb.solvers.families import round_feeds as feeds
 from patterndb.solvers.registry import add_method
@@ -33,7 +34,7 @@ def add_mom(model: Model, profile_of: Hook) -> None:
 
     def cost(point: DesignPoint) -> float:
         profile = profile_of(point)
-        unknowns = 2 * feeds.wavenumber(point.frequency) * profile.wall_length + 5 * len(profile.pieces)
+        unknowns = 2 * wavenumber(point.frequency) * profile.wall_length + 5 * len(profile.pieces)
         return _moment_seconds(unknowns, point)
 
     @add_method(
@@ -47,7 +48,7 @@ def add_mom(model: Model, profile_of: Hook) -> None:
     def moment_method(point: DesignPoint) -> list[dict[str, Any]]:
         from patterndb.physics.revolution.moment.solver import solve
 
-        profile = profile_of(point).scaled(feeds.wavenumber(point.frequency))
+        profile = profile_of(point).scaled(wavenumber(point.frequency))
         return _results(
             solve(profile, [feeds.mode_named(name) for name in point.mode], point.accuracy), point
         )
@@ -57,7 +58,7 @@ def add_mode_matching(model: Model, profile_of: Hook) -> None:
     """Register mode matching. `profile_of` gives the wall at a point, in m."""
 
     def cost(point: DesignPoint) -> float:
-        profile, k = profile_of(point), feeds.wavenumber(point.frequency)
+        profile, k = profile_of(point), wavenumber(point.frequency)
         pieces, mouth = interior_of(profile).pieces, k * profile.aperture_radius
         slope = k * sum(piece.length for piece in pieces if piece.z0 != piece.z1 and piece.rho0 != piece.rho1)
         inside = len(pieces) * (1e-4 + 2e-9 * mouth**3) + slope * (4e-4 + 2e-7 * mouth**3)  # fitted
@@ -75,7 +76,7 @@ def add_mode_matching(model: Model, profile_of: Hook) -> None:
     def mode_matching(point: DesignPoint) -> list[dict[str, Any]]:
         from patterndb.physics.revolution.matching.solver import solve
 
-        modes, k = [feeds.mode_named(name) for name in point.mode], feeds.wavenumber(point.frequency)
+        modes, k = [feeds.mode_named(name) for name in point.mode], wavenumber(point.frequency)
         return _results(solve(profile_of(point), k, modes, point.accuracy), point)
 
 

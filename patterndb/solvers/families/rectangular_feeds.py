@@ -6,14 +6,15 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from patterndb.core.constants import wavenumber
 from patterndb.core.errors import NotApplicable, OutOfBand
 from patterndb.core.units import format_quantity
 from patterndb.physics.rectangular.modes import canonical_name, parse_mode
-from patterndb.solvers.families.round_feeds import FIELDS, FORWARD, wavenumber
+from patterndb.solvers.families.round_feeds import FIELDS, FORWARD
 from patterndb.solvers.families.waveguide_sizes import WAVEGUIDE_SIZES
 from patterndb.solvers.spec import DesignPoint, Modes, Outline, parameter
 
-__all__ = ["FIELDS", "FORWARD", "wavenumber"]
+__all__ = ["FIELDS", "FORWARD"]
 
 MODES = Modes(("TE10", "TE20", "TE01", "TE11", "TM11"), canonical_name)
 HORN_MODES = Modes(("TE10",), lambda text: "TE10" if canonical_name(text) == "TE10" else None)

@@ -3,6 +3,7 @@
 import math
 from typing import Any
 
+from patterndb.core.constants import wavenumber
 from patterndb.core.errors import NotApplicable
 from patterndb.physics.rectangular.walls import Walls
 from patterndb.solvers.families import rectangular_feeds as feeds
@@ -50,7 +51,7 @@ def add_fem(model: Model, walls_of: Hook) -> None:
 def _distance(point: DesignPoint) -> float | None:
     """The range times k, or None for the far field."""
     distance = getattr(point, "distance", None)
-    return None if distance is None else distance * feeds.wavenumber(point.frequency)
+    return None if distance is None else distance * wavenumber(point.frequency)
 
 
 def _check(walls: Walls, distance: float | None) -> None:

@@ -1,6 +1,5 @@
 """What the bodies of revolution share: a circular feed, its modes, and the way from cuts to a pattern."""
 
-import math
 from collections.abc import Sequence
 from functools import lru_cache
 from typing import Any
@@ -8,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from patterndb.core.constants import SPEED_OF_LIGHT
+from patterndb.core.constants import wavenumber
 from patterndb.core.errors import OutOfBand
 from patterndb.physics.revolution.modes import CircularMode, canonical_name, coupled_modes, parse_mode
 from patterndb.physics.revolution.profile import Profile
@@ -35,15 +34,6 @@ class Feed(DesignPoint):
 @lru_cache(maxsize=256)
 def mode_named(name: str) -> CircularMode:
     return parse_mode(name)
-
-
-def wavenumber(frequency: Any) -> Any:
-    """In rad/m, for a frequency in Hz.
-
-    It rounds otherwise than `core.constants.wavenumber`, and the last bit decides how many nodes a rule gets
-    at a round electrical size, so stored results rest on this form.
-    """
-    return frequency * (2 * math.pi / SPEED_OF_LIGHT)
 
 
 @lru_cache(maxsize=256)

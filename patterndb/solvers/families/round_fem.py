@@ -2,6 +2,7 @@
 
 from typing import Any
 
+from patterndb.core.constants import wavenumber
 from patterndb.physics.revolution.profile import Profile
 from patterndb.solvers.families import round_feeds as feeds
 from patterndb.solvers.registry import add_method
@@ -17,7 +18,7 @@ def add_fem(model: Model, profile_of: Hook) -> None:
     """Register the method. `profile_of` gives the wall at a point, in m."""
 
     def electrical(point: DesignPoint) -> Profile:
-        return profile_of(point).scaled(feeds.wavenumber(point.frequency))
+        return profile_of(point).scaled(wavenumber(point.frequency))
 
     def check(point: DesignPoint) -> None:
         from patterndb.physics.revolution import fem
