@@ -1,5 +1,7 @@
 """The HTTP routes give what the library gives, and refuse the rest with a cause."""
 
+import contextlib
+import sys
 import threading
 from concurrent.futures import ThreadPoolExecutor
 
@@ -188,14 +190,17 @@ def test_only_the_files_of_a_store_are_served_and_a_lost_one_is_an_error(tmp_pat
     (tmp_path / "notes.txt").write_text("private")
     (store,) = (tmp_path / "patterns/guide/hfk").glob("*.zarr")
     (store / "notes.txt").write_text("private")
-    (store / "e_phi/zarr.json").unlink()
-    (store / "e_phi/zarr.json").symlink_to(tmp_path / "notes.txt")
+    with contextlib.suppress(OSError):  # Windows lets only some users make a link, and Wine makes none
+        (tmp_path / "link").symlink_to(tmp_path / "notes.txt")
+        (tmp_path / "link").replace(store / "e_phi/zarr.json")
+    links = ["e_phi/zarr.json"] if (store / "e_phi/zarr.json").is_symlink() else []
+    assert links or sys.platform == "win32"
     lost = "e_theta/c.0.0.0.0.0"
     (store / lost).unlink()
     with running(create_app(db, dashboard=False)) as client:
         for key in (
             "notes.txt",
-            "e_phi/zarr.json",
+            *links,
             "..%2F..%2F..%2F..%2Fnotes.txt",
             "e_phi/c.9.9.9.9.9",
             "e_phi/c",
