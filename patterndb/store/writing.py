@@ -7,7 +7,7 @@ import math
 import os
 from collections.abc import Iterator, Mapping
 from concurrent.futures import ThreadPoolExecutor
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -38,6 +38,14 @@ _SYNC_THREADS = 8  # a disk commits what waits at one time together
 
 #: A result's dimensions after those of the design (its own, then the angles), its type and its attributes.
 Result = tuple[tuple[str, ...], Any, Mapping[str, Any]]
+
+
+class NewFile(NamedTuple):
+    """A file to write at `key` in a generation. If `durable`, it must be synced before it is put in place."""
+
+    key: str
+    data: bytes
+    durable: bool
 
 
 def result_layouts(
@@ -157,6 +165,36 @@ def read_block(generation: Generation, index: Index) -> dict[str, NDArray]:
     return {name: generation.read(name, selection) for name in generation.variables}
 
 
+def block_files(
+    generation: Generation,
+    index: Index,
+    arrays: Mapping[str, NDArray],
+    changed: NDArray | None = None,
+    durable: bool = False,
+    texts: Mapping[int, str] | None = None,
+) -> Iterator[NewFile]:
+    """The files that save a block, in the order in which they must be put in place. Nothing is written.
+
+    They are the `texts` not yet stored, the chunks that hold `changed` points (by default the solved),
+    `reason`, and last `status`.
+    """
+    yield from _text_files(generation, texts or {})
+    changed = np.asarray(is_solved(arrays["status"]) if changed is None else changed)
+    durable = durable or generation.complete  # its pointer vouches for every block
+    for name, spec in generation.variables.items():
+        for chunk, part in chunks_of_block(generation, name, index):
+            if name in ("status", "reason") or changed[part].any():
+                yield NewFile(
+                    spec.chunk_key(name, chunk), spec.encode(np.asarray(arrays[name][part])), durable
+                )
+
+
+def _text_files(generation: Generation, texts: Mapping[int, str]) -> Iterator[NewFile]:
+    for code, text in texts.items():
+        if not (generation.place / (key := f"{reasons.FOLDER}/{code}")).exists():
+            yield NewFile(key, reasons.file_content(generation, code, text), durable=True)
+
+
 def write_block(
     generation: Generation,
     index: Index,
@@ -164,22 +202,15 @@ def write_block(
     changed: NDArray | None = None,
     durable: bool = False,
 ) -> None:
-    """Write a block's chunks that hold `changed` points (by default the solved), then its `status`."""
-    changed = np.asarray(is_solved(arrays["status"]) if changed is None else changed)
-    durable = durable or generation.complete  # its pointer vouches for every block
-    for name, spec in generation.variables.items():
-        for place, part in chunks_of_block(generation, name, index):
-            if name in ("status", "reason") or changed[part].any():
-                (generation.place / generation.chunk_key(name, place)).write(
-                    spec.encode(np.asarray(arrays[name][part])), durable
-                )
+    """Write what `block_files` gives. A build's workers, who may share a block, use `blocks.py` instead."""
+    for file in block_files(generation, index, arrays, changed, durable):
+        (generation.place / file.key).write(file.data, file.durable)
 
 
 def write_texts(generation: Generation, texts: Mapping[int, str]) -> None:
     """Keep reasons' texts, one file a code, so that writers need not agree. They go before their blocks."""
-    for code, text in texts.items():
-        if not (file := generation.place / reasons.FOLDER / str(code)).exists():
-            file.write(reasons.file_content(generation, code, text), durable=True)
+    for file in _text_files(generation, texts):
+        (generation.place / file.key).write(file.data, file.durable)
 
 
 def publish_texts(generation: Generation, texts: Mapping[int, str]) -> None:
@@ -211,11 +242,6 @@ def clear_leftovers(folder: StorePath, pointer: Pointer) -> None:
             with contextlib.suppress(DamagedStore):  # whoever reads it says so
                 _forget_lost_blocks(Generation(folder, "", generation))
     ownership.warn_of(left)
-
-
-def clear_partial_files(place: StorePath) -> None:
-    """Delete the half-written files in the dataset of the generation at `place`; `clear_leftovers` does."""
-    ownership.remove_files(place.parent, ownership.partial_files(place.parent))
 
 
 def _forget_lost_blocks(generation: Generation) -> None:
