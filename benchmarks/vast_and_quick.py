@@ -46,7 +46,8 @@ def make_store(folder):
 
     from patterndb.pattern.schema import conform
     from patterndb.pattern.template import DatasetTemplate
-    from patterndb.store import chunking, finishing, writing
+    from patterndb.store import finishing, writing
+    from patterndb.store.arrays import chunking
     from patterndb.store.pointer import Pointer
     from patterndb.store.root import DatabaseRoot
 

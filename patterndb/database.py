@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 from patterndb.core.cache import Cache
 from patterndb.core.errors import InputError
-from patterndb.store import catalog
+from patterndb.store.catalog import summaries
 from patterndb.store.root import DatabaseRoot
 
 if TYPE_CHECKING:
@@ -20,7 +20,7 @@ if TYPE_CHECKING:
     from patterndb.build.reports import BuildReport, Estimate
     from patterndb.lookup.lookup import Lookup
     from patterndb.recipes.recipe import Recipe
-    from patterndb.store.verifying import Problem
+    from patterndb.store.integrity.verifying import Problem
     from patterndb.tuning.check import CheckReport
     from patterndb.tuning.refine import RefineReport
 
@@ -98,7 +98,7 @@ class Database:
         >>> db.describe("guide/hfk")["coordinates"]["radius"]["max"]
         0.014
         """
-        from patterndb.store.describing import describe
+        from patterndb.store.catalog.describing import describe
 
         return describe(self.root.open(name))
 
@@ -114,7 +114,7 @@ class Database:
         """
         import pandas as pd
 
-        from patterndb.store.searching import COLUMNS, search
+        from patterndb.store.catalog.searching import COLUMNS, search
 
         return pd.DataFrame(search(self.root, text, conditions, _canonical_mode), columns=COLUMNS)
 
@@ -218,7 +218,7 @@ class Database:
         ([], [])
         """
         left = self.root.remove(name)
-        catalog.note_change(self.root, name)
+        summaries.note_change(self.root, name)
         return left
 
     def verify(self, name: str | None = None, *, repair: bool = False) -> "list[Problem]":
@@ -230,7 +230,7 @@ class Database:
         >>> db.verify()
         []
         """
-        from patterndb.store.verifying import verify
+        from patterndb.store.integrity.verifying import verify
 
         return verify(self.root, name, repair)
 
@@ -382,7 +382,7 @@ class Database:
 
         >>> db.export_intake("catalog.yaml")
         """
-        from patterndb.store.intake_export import export_intake
+        from patterndb.store.catalog.intake_export import export_intake
 
         export_intake(self.root, path, overwrite)
 

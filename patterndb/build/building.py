@@ -27,7 +27,9 @@ from patterndb.recipes import screening
 from patterndb.recipes.plan import Plan
 from patterndb.recipes.recipe import Recipe, plans_of
 from patterndb.solvers.calling import Outcome
-from patterndb.store import catalog, chunking, finishing, writing
+from patterndb.store import finishing, writing
+from patterndb.store.arrays import chunking
+from patterndb.store.catalog import summaries
 from patterndb.store.generation import Generation, Index
 from patterndb.store.lease import Lease, check_held, refuse_if_busy
 from patterndb.store.path import StorePath
@@ -313,4 +315,4 @@ def _sole_writer(root: DatabaseRoot, name: str) -> Iterator[Lease]:
             if lease.place.exists():
                 root.tidy(name)
             raise
-    catalog.note_change(root, name)
+    summaries.note_change(root, name)

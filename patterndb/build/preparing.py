@@ -17,7 +17,7 @@ from patterndb.pattern.variables import FIELD_NAMES, VARIABLES
 from patterndb.recipes import screening
 from patterndb.recipes.plan import Plan
 from patterndb.solvers.calling import Outcome, WrongOutput
-from patterndb.store.encoding import ArraySpec
+from patterndb.store.arrays.encoding import ArraySpec
 
 _THREAD_SECONDS = 4.0  # less work than this is done before processes would repay their start
 _BATCH = 4

@@ -21,8 +21,8 @@ from patterndb.recipes import screening
 from patterndb.recipes.grid import Grid
 from patterndb.recipes.plan import Plan
 from patterndb.recipes.recipe import Recipe, plans_of
-from patterndb.store import chunking
-from patterndb.store.lazy import lazy_array
+from patterndb.store.arrays import chunking
+from patterndb.store.arrays.lazy import lazy_array
 
 _BLOCK_SECONDS = 0.3
 _LEAST_BLOCKS = 32

@@ -152,8 +152,8 @@ def _table(
     fill = functools.partial(_tabulate, grid, dims, of_point, dtype, tail)
     if math.prod(shape) <= _MAX_EAGER and math.prod(shape + tail) <= 2**26:
         return ArrayWithDims((*dims, *angles), fill([slice(0, n) for n in shape]), {})
-    from patterndb.store.chunking import fitted
-    from patterndb.store.lazy import lazy_array
+    from patterndb.store.arrays.chunking import fitted
+    from patterndb.store.arrays.lazy import lazy_array
 
     chunks = fitted(shape, min(2000, 2**24 // math.prod(tail)))
     return ArrayWithDims((*dims, *angles), lazy_array(fill, shape + tail, chunks + tail, dtype), {})

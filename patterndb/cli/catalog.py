@@ -202,7 +202,7 @@ def verify(
     """Read all stored data and report damage. Exit status 1 means that some was found."""
     import pandas as pd
 
-    from patterndb.store.verifying import Problem
+    from patterndb.store.integrity.verifying import Problem
 
     printer, database = Printer(as_json, as_csv), open_database(db)
     problems = database.verify(name, repair=repair)

@@ -13,9 +13,9 @@ from patterndb.core.errors import NotFound, StoreReplaced, short_repr
 from patterndb.service import schema
 from patterndb.service.datasets import dataset_name
 from patterndb.service.opened import OpenDatasets
-from patterndb.store import chunking
+from patterndb.store.arrays import chunking
+from patterndb.store.arrays.encoding import METADATA
 from patterndb.store.dataset import StoredDataset
-from patterndb.store.encoding import METADATA
 
 _GENERATION = re.compile(r"([\w-]+\.zarr)(?:/|$)(.*)", re.DOTALL)
 

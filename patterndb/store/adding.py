@@ -14,7 +14,9 @@ from patterndb.pattern.schema import angle_dims, conform, design_dims, reason_te
 from patterndb.pattern.status import KNOWN_REASONS, Status, is_solved
 from patterndb.pattern.template import DatasetTemplate
 from patterndb.pattern.variables import FIELD_NAMES, VARIABLES
-from patterndb.store import catalog, chunking, finishing, writing
+from patterndb.store import finishing, writing
+from patterndb.store.arrays import chunking
+from patterndb.store.catalog import summaries
 from patterndb.store.generation import Generation
 from patterndb.store.lease import Lease
 from patterndb.store.pointer import Pointer, new_token, read_pointer
@@ -58,7 +60,7 @@ def add(root: DatabaseRoot, ds: xr.Dataset, name: str, overwrite: bool = False) 
         except BaseException:
             root.tidy(name)
             raise
-    catalog.note_change(root, name)
+    summaries.note_change(root, name)
 
 
 def _is_result(array: xr.DataArray, dims: tuple[str, ...]) -> bool:

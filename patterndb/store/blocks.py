@@ -33,7 +33,7 @@ from numpy.typing import NDArray
 from patterndb.core.errors import StoreError
 from patterndb.pattern.status import Status, is_open, is_solved
 from patterndb.store import writing
-from patterndb.store.encoding import METADATA
+from patterndb.store.arrays.encoding import METADATA
 from patterndb.store.generation import Generation, Index
 from patterndb.store.lease import PERMIT, STAGED, check_held, end_permits
 from patterndb.store.path import StorePath

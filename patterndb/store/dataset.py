@@ -12,9 +12,9 @@ from numpy.typing import NDArray
 from patterndb.core.errors import NotFound, StoreReplaced
 from patterndb.pattern.status import KNOWN_REASONS, Status, encode_reasons, is_solved
 from patterndb.pattern.template import ArrayWithDims, DatasetTemplate
+from patterndb.store.arrays.lazy import lazy_array
 from patterndb.store.generation import Generation, shown_attrs
 from patterndb.store.integrity import reasons
-from patterndb.store.lazy import lazy_array
 from patterndb.store.lease import running_writer
 from patterndb.store.path import StorePath
 from patterndb.store.pointer import POINTER, Pointer, read_pointer

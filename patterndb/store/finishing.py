@@ -7,7 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from patterndb.store import chunking, writing
+from patterndb.store import writing
+from patterndb.store.arrays import chunking
 from patterndb.store.generation import Generation, shown_attrs
 from patterndb.store.integrity import ownership, reasons
 from patterndb.store.pointer import Pointer

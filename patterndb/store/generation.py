@@ -11,8 +11,8 @@ from patterndb.core.errors import DamagedStore, StoreReplaced
 from patterndb.pattern.status import Status, is_solved
 from patterndb.pattern.template import ArrayWithDims, DatasetTemplate
 from patterndb.pattern.variables import ANGLE_DIMS
-from patterndb.store import chunking
-from patterndb.store.encoding import METADATA, ArraySpec
+from patterndb.store.arrays import chunking
+from patterndb.store.arrays.encoding import METADATA, ArraySpec
 from patterndb.store.integrity import metadata, reasons
 from patterndb.store.path import StorePath
 from patterndb.store.pointer import REPAIR, read_pointer

@@ -18,8 +18,8 @@ from patterndb.core.version import FORMAT_VERSION
 from patterndb.pattern.status import encode_reasons, is_solved
 from patterndb.pattern.template import DatasetTemplate
 from patterndb.pattern.variables import ANGLE_DIMS, variable_attrs
-from patterndb.store import chunking
-from patterndb.store.encoding import (
+from patterndb.store.arrays import chunking
+from patterndb.store.arrays.encoding import (
     CONSTANTS,
     COVERS,
     MAX_CONSTANT_BYTES,

@@ -9,7 +9,8 @@ import pytest
 import patterndb
 from patterndb.pattern.status import Status, is_open, is_solved, reason_code
 from patterndb.pattern.template import ArrayWithDims, DatasetTemplate
-from patterndb.store import blocks, chunking, writing
+from patterndb.store import blocks, writing
+from patterndb.store.arrays import chunking
 from patterndb.store.lease import Lease
 from patterndb.store.path import StorePath
 from tests.store.s3_mock import bucket as bucket

@@ -6,7 +6,8 @@ import xarray as xr
 
 import patterndb
 from patterndb.pattern.template import DatasetTemplate
-from patterndb.store import chunking, finishing, writing
+from patterndb.store import finishing, writing
+from patterndb.store.arrays import chunking
 
 ROLE = {"role": "result"}
 

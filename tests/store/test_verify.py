@@ -7,7 +7,7 @@ import xarray as xr
 import zarr
 
 import patterndb
-from patterndb.store import chunking
+from patterndb.store.arrays import chunking
 
 NAME = "g/hfk"
 RECIPE = {

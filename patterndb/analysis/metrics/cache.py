@@ -23,7 +23,8 @@ from patterndb.core.errors import StoreError
 from patterndb.core.version import __version__
 from patterndb.lookup.design_space import Picks
 from patterndb.pattern.variables import variable_attrs
-from patterndb.store import chunking, sidecars
+from patterndb.store import sidecars
+from patterndb.store.arrays import chunking
 from patterndb.store.dataset import StoredDataset
 from patterndb.store.root import DatabaseRoot
 

@@ -15,8 +15,8 @@ from patterndb.pattern.schema import design_dims
 from patterndb.pattern.variables import ANGLE_DIMS, FIELD_NAMES
 
 if TYPE_CHECKING:
+    from patterndb.store.arrays.encoding import ArraySpec
     from patterndb.store.dataset import StoredDataset
-    from patterndb.store.encoding import ArraySpec
 
 #: The real numbers that are read from a complex result. The first two also apply to a real one.
 _PARTS: dict[str, tuple[str, Callable[[Any], np.ndarray]]] = {

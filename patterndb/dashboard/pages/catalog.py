@@ -17,7 +17,7 @@ from patterndb.pattern.status import Status
 from patterndb.plots.colours import RULE
 from patterndb.plots.labels import point_text, quantity_text, status_text, words
 from patterndb.store import sidecars
-from patterndb.store.catalog import Summary, summaries
+from patterndb.store.catalog.summaries import Summary, summaries
 
 _MAX_LISTED = 200
 _OPENERS = {"explore": "Explore", "compare": "Compare", "design-space": "Design space", "array": "Array"}

@@ -11,8 +11,9 @@ from numpy.typing import NDArray
 
 from patterndb.core.errors import DamagedStore, StoreReplaced
 from patterndb.pattern.status import Status, is_solved
-from patterndb.store import chunking, sidecars, writing
-from patterndb.store.encoding import METADATA
+from patterndb.store import sidecars, writing
+from patterndb.store.arrays import chunking
+from patterndb.store.arrays.encoding import METADATA
 from patterndb.store.generation import Generation, Index
 from patterndb.store.integrity import metadata, ownership, reasons, seal, spare
 from patterndb.store.path import StorePath

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from patterndb.core.version import FORMAT_VERSION
-from patterndb.store.encoding import CONSTANTS, COVERS, METADATA, ArraySpec
+from patterndb.store.arrays.encoding import CONSTANTS, COVERS, METADATA, ArraySpec
 from patterndb.store.integrity import seal, spare
 from patterndb.store.path import StorePath
 from patterndb.store.pointer import one_bit_apart, refuse_newer

@@ -11,7 +11,7 @@ import warnings
 from collections.abc import Callable, Iterable, Sequence
 
 from patterndb.store import lease, sidecars
-from patterndb.store.encoding import METADATA
+from patterndb.store.arrays.encoding import METADATA
 from patterndb.store.integrity import metadata, reasons, seal, spare
 from patterndb.store.path import PARTIAL, StorePath
 from patterndb.store.pointer import GENERATION, POINTER, is_own_pointer

@@ -7,7 +7,7 @@ import zipfile
 import zlib
 from collections.abc import Mapping
 
-from patterndb.store.encoding import MAX_CONSTANT_BYTES, METADATA
+from patterndb.store.arrays.encoding import MAX_CONSTANT_BYTES, METADATA
 from patterndb.store.path import StorePath
 
 SUFFIX = ".spare"

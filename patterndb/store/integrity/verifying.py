@@ -4,7 +4,7 @@ import contextlib
 
 from patterndb.core.errors import DamagedStore, StoreError, StoreReplaced
 from patterndb.core.names import is_part
-from patterndb.store import catalog
+from patterndb.store.catalog import summaries
 from patterndb.store.integrity import ownership
 from patterndb.store.integrity.inspection import Inspection, Problem
 from patterndb.store.lease import Lease, running_writer
@@ -25,7 +25,7 @@ def verify(root: DatabaseRoot, name: str | None = None, repair: bool = False) ->
     names = list(filter(is_chosen, root.names()))
     stale = [
         Problem(known, fault, 0, repair)
-        for known, fault in catalog.faults(root)
+        for known, fault in summaries.faults(root)
         if not known or is_chosen(known)
     ]
     if name is not None and not names and not any(problem.name for problem in stale):
@@ -34,7 +34,7 @@ def verify(root: DatabaseRoot, name: str | None = None, repair: bool = False) ->
     if repair and root.place.exists():
         for known in filter(is_chosen, root.folder_names()):
             _clear_partial_files(root, known)
-        catalog.rebuild(root)
+        summaries.rebuild(root)
     return problems + stale
 
 

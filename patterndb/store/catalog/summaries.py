@@ -10,8 +10,9 @@ from typing import Any
 
 from patterndb.core.errors import StoreError
 from patterndb.core.names import INDEX_FILE
+from patterndb.store.catalog import index
 from patterndb.store.dataset import StoredDataset
-from patterndb.store.integrity import index, ownership
+from patterndb.store.integrity import ownership
 from patterndb.store.pointer import read_pointer
 from patterndb.store.root import DatabaseRoot
 

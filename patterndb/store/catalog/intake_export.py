@@ -5,7 +5,7 @@ from pathlib import Path
 
 from patterndb.core.errors import require
 from patterndb.core.files import written_whole
-from patterndb.store.catalog import summaries
+from patterndb.store.catalog.summaries import summaries
 from patterndb.store.root import DatabaseRoot
 
 _METADATA = ("title", "model", "method", "quantity", "dimensions")

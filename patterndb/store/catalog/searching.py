@@ -8,7 +8,7 @@ import numpy as np
 from patterndb.core.errors import InputError, suggest
 from patterndb.core.selection import Interval, Selection, Steps
 from patterndb.core.units import parse_quantity
-from patterndb.store.catalog import Summary, summaries
+from patterndb.store.catalog.summaries import Summary, summaries
 from patterndb.store.root import DatabaseRoot
 
 COLUMNS = [

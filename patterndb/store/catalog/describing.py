@@ -5,7 +5,7 @@ import json
 from typing import Any
 
 from patterndb.store import sidecars
-from patterndb.store.catalog import summary_of
+from patterndb.store.catalog.summaries import summary_of
 from patterndb.store.dataset import StoredDataset
 from patterndb.store.lease import running_writer
 

@@ -1,0 +1,1 @@
+"""What a database holds: summaries of its datasets, their index, and searching them."""
