@@ -3,7 +3,7 @@
 import functools
 import itertools
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 
 import numba
@@ -169,10 +169,10 @@ def _in_threads(
     """Plain threads, since Numba's own pool is not safe to enter from several threads at once."""
     count = len(points[0])
     values, flags = np.empty((count, variables), np.complex64), np.empty(count, np.uint8)
-    axes = (
+    theta, phi = (
         kernel.AngleAxis(a.nodes, a.index, a.first, a.last) for a in (sampler.theta_axis, sampler.phi_axis)
     )
-    evaluate = functools.partial(kernel.evaluate, packed, table, *axes)
+    evaluate: Callable[..., None] = functools.partial(kernel.evaluate, packed, table, theta, phi)
 
     def work(part: slice) -> None:
         evaluate(CUBIC, *(array[part] for array in (*points, values, flags)))

@@ -196,8 +196,8 @@ def _resampled(
 
     sizes = dict(zip(new, np.broadcast(theta, phi).shape, strict=True))
     variables: dict[Hashable, xr.Variable] = {}
-    pair = [name for name in ("e_theta", "e_phi") if name in angular]
-    groups: list[list[str]] = [pair, *([name] for name in angular if name not in pair)]
+    pair: list[str] = [name for name in ("e_theta", "e_phi") if name in angular]
+    groups = [pair, *([name] for name in angular if name not in pair)]
     for group in filter(None, groups):
         arrays = {
             name: with_core_dims(ds[name].variable, {dim: ds.sizes[dim] for dim in old}) for name in group
