@@ -165,45 +165,34 @@ def _solve_blocks(
         return counts
     if pointer.live == target.generation and pointer.counts:
         pointer.revised().write(target.folder)
-    work = _open_blocks(target, prepared.trial.outcomes, is_open)
-    counts = _run_workers(target, work, _open_points(counts), prepared, settings, lease)
-    while pending := counts[Status.PENDING]:  # a worker's word is not proof that its block is stored
-        work = _open_blocks(target, {}, lambda status: status == Status.PENDING)
-        counts = _run_workers(target, work, pending, prepared, settings, lease)
-        if counts[Status.PENDING] >= pending:
-            raise StoreError(
-                f"{target.name}: {counts[Status.PENDING]:,} points are still pending, though the workers "
-                f"twice reported them done. Check that every worker writes to {target.folder.url} and "
-                "that nothing else does, and build again; what is solved is kept."
-            )
-    return counts
-
-
-def _run_workers(
-    target: Generation,
-    work: Iterator[scheduling.Work],
-    remaining: int,
-    prepared: PreparedPlan,
-    settings: _Settings,
-    lease: Lease,
-) -> list[int]:
-    """Have workers solve and store blocks, showing their progress. Returns the store's counts by status."""
-    plan = prepared.plan
-    total, lock = plan.grid.size, threading.Lock()
-    lease.progress.update(done=total - remaining, total=total)
+    plan, lock = prepared.plan, threading.Lock()
     job = scheduling.Job(target, plan.grid, plan.solver.batch, prepared.run, lease.place)
-    with progress_bar(plan.name, total - remaining, total, settings.progress) as show:
+    done, total = plan.grid.size - _open_points(counts), plan.grid.size
+    with progress_bar(plan.name, done, total, settings.progress) as show:
 
         def advance(points: int) -> None:
             with lock:
                 lease.progress["done"] += points
                 show(lease.progress["done"])
 
-        if settings.client:
-            scheduling.run_on_cluster(job, work, settings.client, advance)
-        else:
-            scheduling.run_here(job, work, settings.workers, advance)
-    return target.count_statuses()
+        def run(work: Iterator[scheduling.Work], remaining: int) -> list[int]:
+            lease.progress.update(done=total - remaining, total=total)
+            if settings.client:
+                scheduling.run_on_cluster(job, work, settings.client, advance)
+            else:
+                scheduling.run_here(job, work, settings.workers, advance)
+            return target.count_statuses()
+
+        counts = run(_open_blocks(target, prepared.trial.outcomes, is_open), total - done)
+        while pending := counts[Status.PENDING]:  # a worker's word is not proof that its block is stored
+            counts = run(_open_blocks(target, {}, lambda status: status == Status.PENDING), pending)
+            if counts[Status.PENDING] >= pending:
+                raise StoreError(
+                    f"{target.name}: {counts[Status.PENDING]:,} points are still pending, though the workers "
+                    f"twice reported them done. Check that every worker writes to {target.folder.url} and "
+                    "that nothing else does, and build again; what is solved is kept."
+                )
+    return counts
 
 
 def _open_points(counts: list[int]) -> int:
@@ -254,14 +243,7 @@ def estimate(
     discard: bool = False,
 ) -> list[Estimate]:
     """What building a recipe would take. Nothing is written; a point may be solved as a sample."""
-    return estimate_plans(root, plans_of(recipe, method), workers, discard)
-
-
-def estimate_plans(
-    root: DatabaseRoot, plans: Sequence[Plan], workers: int | None = None, discard: bool = False
-) -> list[Estimate]:
-    """What building the plans would take."""
-    count = _worker_count(workers)
+    plans, count = plans_of(recipe, method), _worker_count(workers)
     with _prepared(root, plans, discard, DEFAULT_TIME_LIMIT) as prepared:
         return [estimating.estimate_of(one, count) for one in prepared]
 

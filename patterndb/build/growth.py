@@ -76,10 +76,10 @@ def build_state(root: DatabaseRoot, plan: Plan, discard: bool) -> BuildState:
             plan = kept
             break
     state = BuildState(plan, pointer, live_has_results=solved[live] > 0)
-    state.keeps_live = live in own and not difference(plan, live) and _same_rules(plan, live)
+    state.keeps_live = live in own and not _difference(plan, live) and _same_rules(plan, live)
     for generation in own:
         is_whole = not counts[generation][Status.PENDING] + counts[generation][Status.FAILED]
-        if is_same(plan, generation) and (is_whole or not _gained(plan, generation)):
+        if _is_same(plan, generation) and (is_whole or not _gained(plan, generation)):
             state.target, state.solved = generation, solved[generation]
             state.settled = state.solved + int(counts[generation][Status.NOT_APPLICABLE])
             if generation is staged and solved[live] and not discard:
@@ -96,7 +96,7 @@ def build_state(root: DatabaseRoot, plan: Plan, discard: bool) -> BuildState:
 def _match(
     plan: Plan, stored: Generation, solved: int, built: bool, discard: bool
 ) -> tuple["Match | None", int]:
-    cause = difference(plan, stored) if built else "it was added or imported, not built"
+    cause = _difference(plan, stored) if built else "it was added or imported, not built"
     match, kept, lost = None, 0, solved
     if cause is None:
         match = Match(plan, stored)
@@ -152,7 +152,7 @@ def _with_stored_angles(plan: Plan, stored: Generation, discard: bool) -> Plan |
     kept = dataclasses.replace(
         plan, angles={**plan.angles, **{name: stored.axes[name] for name in plan.defaulted}}
     )
-    if difference(kept, stored):
+    if _difference(kept, stored):
         return None
     model, old = plan.solver.model, _old_grid(plan, stored)
     for name in plan.defaulted:
@@ -169,16 +169,16 @@ def _with_stored_angles(plan: Plan, stored: Generation, discard: bool) -> Plan |
     return kept
 
 
-def is_same(plan: Plan, stored: Generation) -> bool:
+def _is_same(plan: Plan, stored: Generation) -> bool:
     """Whether a generation was made for exactly this plan."""
-    if difference(plan, stored) or stored.dims != tuple(plan.grid.axes):
+    if _difference(plan, stored) or stored.dims != tuple(plan.grid.axes):
         return False
     old = json.loads(stored.attrs["recipe"])
     old, new = old | stored_grid(plan.solver, old).to_recipe(), plan.recipe()
     return all(old.get(key) == new.get(key) for key in {*old, *new} - {"name", "methods"})
 
 
-def difference(plan: Plan, stored: Generation) -> str | None:
+def _difference(plan: Plan, stored: Generation) -> str | None:
     """Why none of a generation's results belong in a plan's dataset, if that is so."""
     solver, attrs = plan.solver, stored.attrs
     if "recipe" not in attrs:

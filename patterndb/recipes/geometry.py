@@ -2,7 +2,6 @@
 
 import contextlib
 import dataclasses
-import os
 import re
 from collections.abc import Iterator, Mapping
 from pathlib import Path
@@ -14,13 +13,12 @@ from patterndb.core.errors import InputError, short_repr, suggest
 from patterndb.core.expressions import parse_expression
 from patterndb.core.units import IDENTIFIER, identify_unit, parse_quantity, split_quantity
 from patterndb.recipes import values
-from patterndb.recipes.geometry_files import points_of_file, read_designs
+from patterndb.recipes.geometry_files import read_designs, read_points
 from patterndb.recipes.grid import COUNT, TEXT, Grid, Label, Rule, in_order, needs, structure
-from patterndb.solvers.decorator import RESERVED_NAMES
+from patterndb.solvers.signature import RESERVED_NAMES
 from patterndb.solvers.spec import REQUIRED, Parameter, Solver
 
-MAX_POINTS = 100_000
-
+_NUMERIC = ("number", "integer")
 _NOT_A_UNIT = re.compile(r"[-+*/()\s]")
 
 
@@ -30,15 +28,18 @@ class GeometryReader:
     def __init__(self, solver: Solver, wavelength: float | None, folder: Path, prefix: str) -> None:
         self.solver, self.wavelength, self.folder, self.prefix = solver, wavelength, folder, prefix
         self.parameters = {parameter.name: parameter for parameter in solver.model.parameters}
+        self.known = [*self.parameters, *solver.model.presets]
         self.units: dict[str, str | None] = {name: p.unit for name, p in self.parameters.items()}
 
     def grid(self, geometry: Mapping[str, Any], given_designs: Any, units: Mapping[str, Any]) -> Grid:
         """The geometry's grid, without mode and frequency. `units` is for made-up names."""
-        known = [*self.parameters, *self.solver.model.presets, *map(str, geometry)]
-        designs = read_designs(given_designs, self.folder, known, _words(geometry))
-        geometry, designs = self._swept_presets_as_designs(dict(geometry), designs)
+        known = [*self.known, *map(str, geometry)]
+        geometry, designs = dict(geometry), read_designs(given_designs, self.folder, known, _words(geometry))
+        for key in self.solver.model.presets:
+            if values.is_many(geometry.get(key)) and not designs:  # each preset is a design
+                names = values.text_axis(values.listed(geometry.pop(key), key), self.prefix + key)
+                designs = {str(name): {key: name} for name in names}
         geometry = self._with_presets(geometry, self.prefix)
-        geometry = {name: self._with_text_as_list(name, value) for name, value in geometry.items()}
         designs = {name: self._with_presets(own, f"designs.{name}.") for name, own in designs.items()}
         for given in (geometry, *designs.values()):
             self._declare(given, units)
@@ -78,24 +79,12 @@ class GeometryReader:
             return TEXT
         return COUNT if parameter and parameter.counts else self.units[name] or "1"
 
-    def _swept_presets_as_designs(self, geometry: dict[str, Any], designs: Any) -> tuple[dict[str, Any], Any]:
-        for key in self.solver.model.presets:
-            if values.is_many(geometry.get(key)) and not designs:
-                names = values.text_axis(values.listed(geometry.pop(key), key), self.prefix + key)
-                designs = {str(name): {key: name} for name in names}
-        return geometry, designs
-
     def _with_presets(self, given: Mapping[str, Any], prefix: str) -> dict[str, Any]:
-        def plain(name: Any) -> str:
-            return re.sub(r"[\s_-]", "", str(name).upper())
-
         expanded = dict(given)
         for key, presets in self.solver.model.presets.items():
             if key in expanded:
                 name = expanded.pop(key)
-                found = next(
-                    (preset for known, preset in presets.items() if plain(known) == plain(name)), None
-                )
+                found = {_plain(known): preset for known, preset in presets.items()}.get(_plain(name))
                 if found is None:
                     raise InputError(
                         f"{prefix}{key}: there is no {short_repr(name)}. {suggest(name, presets)}"
@@ -105,11 +94,6 @@ class GeometryReader:
                 expanded.update(found)
         return expanded
 
-    def _with_text_as_list(self, name: str, value: Any) -> Any:
-        """A comma list or `a:b:step` as a list, so that it sweeps. A parameter of text keeps its commas."""
-        kind = self.parameters[name].kind if name in self.parameters else "number"
-        return [value] if kind in ("number", "integer") and values.is_selection(value) else value
-
     def _declare(self, given: Mapping[str, Any], units: Mapping[str, str]) -> None:
         """Note the made-up names, with the unit that their values show."""
         for name, value in given.items():
@@ -118,23 +102,22 @@ class GeometryReader:
             if any(name in (result, *dims) for result, dims in self.solver.dims.items()):
                 raise InputError(f"{self.prefix}{name}: the solver's results use this name. Choose another.")
             if name in RESERVED_NAMES or not IDENTIFIER.fullmatch(str(name)):
-                known = [*self.parameters, *self.solver.model.presets]
-                raise InputError(
-                    f"{self.prefix}{str(name)[:80]}: this is no parameter. {suggest(name, known)}"
-                )
-            items = (
-                value.values() if isinstance(value, Mapping) else value if values.is_many(value) else [value]
-            )
-            texts = (part for item in items if isinstance(item, str) for part in values.selection_parts(item))
-            shown = (self._unit_shown(text, self.prefix + name) for text in texts)
-            self.units[name] = str(units.get(name, "")) or next(filter(None, shown), None)
+                hint = suggest(name, self.known)
+                raise InputError(f"{self.prefix}{str(name)[:80]}: this is no parameter. {hint}")
+            self.units[name] = str(units.get(name, "")) or self._unit_shown(value, self.prefix + name)
 
-    def _unit_shown(self, text: str, key: str) -> str | None:
-        found = identify_unit((split_quantity(text) or (0, ""))[1], self.wavelength, key)
-        return found[0] if found else None
+    def _unit_shown(self, value: Any, key: str) -> str | None:
+        items = value.values() if isinstance(value, Mapping) else value if values.is_many(value) else [value]
+        texts = (part for item in items if isinstance(item, str) for part in values.selection_parts(item))
+        for text in texts:
+            if found := identify_unit((split_quantity(text) or (0, ""))[1], self.wavelength, key):
+                return found[0]
+        return None
 
     def _is_swept(self, name: str, value: Any) -> bool:
-        return values.is_many(value) and self._parameter(name).kind != "points"
+        """A parameter of text keeps its commas, and a list of points is one value."""
+        kind = self._parameter(name).kind
+        return kind != "points" if values.is_many(value) else kind in _NUMERIC and values.is_selection(value)
 
     def _parameter(self, name: str) -> Parameter:
         return self.parameters.get(name) or Parameter(name, self.units[name] or "1", sign="any")
@@ -149,7 +132,7 @@ class GeometryReader:
 
     def _design(self, design: Label, own: Mapping[str, Any], swept: Mapping[str, Any]) -> dict[str, Rule]:
         for name, value in own.items():
-            if name in swept or self._is_swept(name, value):
+            if name in swept or (values.is_many(value) and self._is_swept(name, value)):
                 raise InputError(
                     f"designs.{design}.{name}: either sweep it under `geometry`, or "
                     "give each design one value."
@@ -158,7 +141,7 @@ class GeometryReader:
 
     def _axis(self, name: str, value: Any) -> NDArray:
         parameter, key = self._parameter(name), self.prefix + name
-        if parameter.kind not in ("number", "integer"):
+        if parameter.kind not in _NUMERIC:
             return values.text_axis(
                 [values.setting(parameter, v, key) for v in values.listed(value, key)], key
             )
@@ -169,33 +152,17 @@ class GeometryReader:
     def _rule(self, name: str, value: Any, key: str) -> Rule:
         parameter = self._parameter(name)
         if parameter.kind == "points":
-            return (
-                None if value is None and parameter.default is None else self._points(parameter, value, key)
-            )
-        if parameter.kind in ("number", "integer") and _is_arithmetic(value, parameter.unit):
+            if value is None and parameter.default is None:
+                return None
+            rows = read_points(value, self.folder, parameter.columns, key)
+            return tuple(tuple(self._length(item, where) for item in point) for where, point in rows)
+        if parameter.kind in _NUMERIC and _is_arithmetic(value, parameter.unit):
             rule, unit = parse_expression(value, key, self.units[name], self.units, self.wavelength)
             self.units[name] = self.units[name] or unit
             if rule.names:
                 return rule
             value = float(rule.evaluate({}))
         return values.setting(parameter, value, key, self.wavelength)
-
-    def _points(self, parameter: Parameter, value: Any, key: str) -> Rule:
-        pair = f"[{', '.join(parameter.columns)}]"
-        if isinstance(value, str | os.PathLike):
-            rows = points_of_file(self.folder / Path(value).expanduser(), parameter.columns, key)
-        elif values.is_many(value) and not isinstance(value, Mapping) and len(value):
-            rows = [(f"{key}, point {number}", point) for number, point in enumerate(value, 1)]
-        else:
-            raise InputError(f"{key}: give a list of {pair} points, or the name of a CSV file of them.")
-        if len(rows) > MAX_POINTS:
-            raise InputError(
-                f"{key}: {len(rows):,} points are past the limit of {MAX_POINTS:,}. Thin them out."
-            )
-        for where, point in rows:
-            if not values.is_many(point) or isinstance(point, Mapping) or len(point) != 2:
-                raise InputError(f"{where}: a point is two values, {pair}. Use a decimal point, not a comma.")
-        return tuple(tuple(self._length(item, where) for item in point) for where, point in rows)
 
     def _length(self, value: Any, key: str) -> Rule:
         if _is_arithmetic(value, "m"):
@@ -218,11 +185,7 @@ class GeometryReader:
 
     def _refuse_unused(self, names: set[str], prefix: str) -> None:
         """Refuse made-up names that nothing uses, as they are most likely misspelt."""
-        known = [
-            *self.parameters,
-            *self.solver.model.presets,
-            *(option.name for option in self.solver.options),
-        ]
+        known = [*self.known, *(option.name for option in self.solver.options)]
         if name := min(names - {*self.parameters, "design"}, default=None):
             hint = "It is an option: put it under `methods`." if name in known else suggest(name, known)
             raise InputError(
@@ -240,6 +203,10 @@ def _as_columns(
         label: {name: own.get(name, shared.get(name)) for name in names} for label, own in designs.items()
     }
     return {name: rule for name, rule in shared.items() if name not in names}, filled
+
+
+def _plain(preset: Any) -> str:
+    return re.sub(r"[\s_-]", "", str(preset).upper())
 
 
 def _words(value: Any) -> Iterator[str]:

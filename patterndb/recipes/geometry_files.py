@@ -15,6 +15,7 @@ from patterndb.tables.reading import Row, Table, read_table
 
 MAX_TABLE_BYTES = 8 * 2**20
 MAX_DESIGNS = 100_000
+MAX_POINTS = 100_000
 
 _OTHER_TITLES = {"rho": ("ρ", "r", "radius")}
 _NAME_KEYS = ("name", "design")
@@ -36,8 +37,24 @@ def _value(table: Table, row: Row, index: int, key: str) -> str:
     return text
 
 
-def points_of_file(path: Path, columns: Sequence[str], key: str) -> list[tuple[str, Any]]:
-    """Each row's place in the file, and the texts of its two coordinates."""
+def read_points(value: Any, folder: Path, columns: Sequence[str], key: str) -> list[tuple[str, Any]]:
+    """The points of a list or a file: each one's name in errors, and its two coordinates as written."""
+    pair = f"[{', '.join(columns)}]"
+    if isinstance(value, str | os.PathLike):
+        rows = _points_of_file(folder / Path(value).expanduser(), columns, key)
+    elif is_many(value) and not isinstance(value, Mapping) and len(value):
+        rows = [(f"{key}, point {number}", point) for number, point in enumerate(value, 1)]
+    else:
+        raise InputError(f"{key}: give a list of {pair} points, or the name of a CSV file of them.")
+    if len(rows) > MAX_POINTS:
+        raise InputError(f"{key}: {len(rows):,} points are past the limit of {MAX_POINTS:,}. Thin them out.")
+    for where, point in rows:
+        if not is_many(point) or isinstance(point, Mapping) or len(point) != 2:
+            raise InputError(f"{where}: a point is two values, {pair}. Use a decimal point, not a comma.")
+    return rows
+
+
+def _points_of_file(path: Path, columns: Sequence[str], key: str) -> list[tuple[str, Any]]:
     titles = [(name, *_OTHER_TITLES.get(name, ())) for name in columns]
     table = _table(path, (title for names in titles for title in names), key)
     found = [table.find(*names) for names in titles] if table.columns else list(range(table.width))

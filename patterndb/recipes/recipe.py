@@ -17,7 +17,7 @@ from patterndb.recipes.geometry import GeometryReader
 from patterndb.recipes.plan import Plan
 from patterndb.recipes.recipe_file import find_recipe, read_recipe
 from patterndb.solvers import plugins, registry
-from patterndb.solvers.decorator import AXES
+from patterndb.solvers.signature import AXES
 from patterndb.solvers.spec import REQUIRED, Modes, Parameter, Solver
 
 Recipe = str | os.PathLike[str] | Mapping[str, Any]
@@ -68,8 +68,9 @@ def plans_of(
         for plugin in values.listed(content["plugins"], "plugins"):
             plugins.load(plugin, folder)
     methods = _methods(content["methods"])
-    plans = {label: make_plan(_request(content, label, own, folder)) for label, own in methods.items()}
-    for plan in (chosen := _chosen(plans, labels)):
+    plans = {label: make_plan(_request(content, label, own, folder)) for label, own in methods}
+    chosen = _chosen(plans, labels)
+    for plan in chosen:
         screening.check_grid(plan)
     return chosen
 
@@ -97,40 +98,21 @@ def _content(recipe: Recipe, labels: Any, name: str | None) -> tuple[dict[str, A
     return content, folder
 
 
-def _methods(value: Any) -> dict[str, Mapping[str, Any]]:
+def _methods(value: Any) -> list[tuple[str, Any]]:
+    """Each label, with what stands under it."""
     entries: list[tuple[Any, Any]] = []
     for item in [value] if isinstance(value, Mapping) else values.listed(value, "methods"):
         entries += item.items() if isinstance(item, Mapping) else [(item, None)]
     if not entries:
         raise InputError("methods: the list is empty. Name at least one method.")
     values.text_axis([checked_part(label, "methods") for label, _ in entries], "methods")
-    return {
-        label: {"method": own} if isinstance(own, str) else _mapping(own, f"methods.{label}")
-        for label, own in entries
-    }
+    return entries
 
 
-def _mapping(value: Any, key: str) -> Mapping[str, Any]:
-    if not isinstance(value, Mapping | None):
-        raise InputError(f"{key}: expected lines of `name: value`, got {short_repr(value)}.")
-    return value or {}
-
-
-def _chosen(plans: Mapping[str, Plan], labels: str | Sequence[str] | None) -> list[Plan]:
-    chosen: dict[str, Plan] = {}
-    for label in [labels] if isinstance(labels, str) else labels or plans:
-        by_method = {known: plan for known, plan in plans.items() if plan.solver.method == label}
-        if label not in plans and not by_method:
-            raise NotFound(
-                f"method: the recipe has no {short_repr(label)} under `methods`. {suggest(label, plans)}"
-            )
-        chosen |= {label: plans[label]} if label in plans else by_method
-    return list(chosen.values())
-
-
-def _request(content: Mapping[str, Any], label: str, own: Mapping[str, Any], folder: Path) -> PlanRequest:
+def _request(content: Mapping[str, Any], label: str, own: Any, folder: Path) -> PlanRequest:
     """What a recipe asks of one label, whose `own` keys outrank the shared ones."""
     where = f"methods.{label}."
+    own = {"method": own} if isinstance(own, str) else _mapping(own, f"methods.{label}")
     solver = registry.get_solver(str(content["model"]), str(own.get("method", label)), "methods")
     geometry = _mapping(content.get("geometry"), "geometry")
     narrowed = {
@@ -157,6 +139,12 @@ def _request(content: Mapping[str, Any], label: str, own: Mapping[str, Any], fol
         where,
         tuple(shared),
     )
+
+
+def _mapping(value: Any, key: str) -> Mapping[str, Any]:
+    if not isinstance(value, Mapping | None):
+        raise InputError(f"{key}: expected lines of `name: value`, got {short_repr(value)}.")
+    return value or {}
 
 
 def make_plan(request: PlanRequest) -> Plan:
@@ -231,3 +219,15 @@ def _mode_names(modes: Modes, given: Any, key: str) -> list[str]:
     with contextlib.suppress(InputError):
         return [modes.canonical(given, key)]
     return [modes.canonical(part, key) for part in str(given).split(",")]
+
+
+def _chosen(plans: Mapping[str, Plan], labels: str | Sequence[str] | None) -> list[Plan]:
+    chosen: dict[str, Plan] = {}
+    for label in [labels] if isinstance(labels, str) else labels or plans:
+        by_method = {known: plan for known, plan in plans.items() if plan.solver.method == label}
+        if label not in plans and not by_method:
+            raise NotFound(
+                f"method: the recipe has no {short_repr(label)} under `methods`. {suggest(label, plans)}"
+            )
+        chosen |= {label: plans[label]} if label in plans else by_method
+    return list(chosen.values())
