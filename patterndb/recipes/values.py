@@ -18,7 +18,8 @@ MAX_AXIS_LENGTH = 1_000_000
 
 _RANGE_KEYS = ("start", "stop", "step", "num")
 _SELECTION_MARK = re.compile(r"[,:]|\.\.")
-_DECIMAL_COMMA = re.compile(r"\d,0\d")  # no list has an item such as 012
+# One comma between whole numbers, as in 22,5 or 0:90:2,5; or one before an item such as 012.
+_DECIMAL_COMMA = re.compile(r"(?<![\w.,+-])[+-]?\d+,\d+(?![\d.]|,\S)|\d,0\d")
 _FLAGS = {"true": True, "yes": True, "on": True, "false": False, "no": False, "off": False}
 
 
@@ -52,7 +53,10 @@ def number_axis(value: Any, unit: str, key: str, wavelength: float | None = None
         items = _items(value, key)
         for item in items:
             if isinstance(item, str) and _DECIMAL_COMMA.search(item):
-                raise InputError(f"{key}: in {short_repr(item)}, use a decimal point, not a comma.")
+                raise InputError(
+                    f"{key}: a comma in {short_repr(item)} may be a decimal mark. For one number, use a "
+                    "decimal point (1.5); for two, put a space after the comma (1, 5) or give a list."
+                )
         values = np.array(Selection.parse(items, key).numbers(unit, wavelength=wavelength))
         _check_length(len(values), key)
     values = np.sort(values)

@@ -6,6 +6,7 @@ import pytest
 
 import patterndb
 from patterndb.recipes.recipe import plans_of
+from patterndb.recipes.values import number_axis
 
 GUIDE = {"radius": "12 mm", "frequency": "10 GHz", "theta": 0, "phi": 0}
 
@@ -29,7 +30,7 @@ def test_a_recipe_reads_ranges_and_lists_unquoted(tmp_path):
 
 
 def test_a_range_keeps_its_dimension_in_solve_and_may_be_in_wavelengths():
-    given = {"radius": "0.4lambda:0.5lambda:0.1lambda", "theta": "30:30:1", "phi": "0,90"}
+    given = {"radius": "0.4lambda:0.5lambda:0.1lambda", "theta": "30:30:1", "phi": "0, 90"}
     ds = patterndb.solve("circular_guide", "hfk", **GUIDE | given)
     assert dict(ds.e_theta.sizes) == {"radius": 2, "theta": 1, "phi": 2}
     assert ds.radius.values == pytest.approx([0.4 * 0.0299792458, 0.5 * 0.0299792458])
@@ -50,6 +51,31 @@ def test_a_range_keeps_its_dimension_in_solve_and_may_be_in_wavelengths():
 def test_a_doubtful_selection_is_refused(given, words):
     with pytest.raises(patterndb.InputError, match=words):
         patterndb.solve("circular_guide", "hfk", **GUIDE | given)
+
+
+@pytest.mark.parametrize(
+    "text", ["1,5", "22,5", "-1,5", "1,5e-1", "0:10:2,5", "1,5, 3", "1,5 deg", "1,000,0"]
+)
+def test_a_comma_that_may_be_a_decimal_mark_is_refused_with_both_mends(text):
+    for given in ({"phi": text}, {"phi": [90, text]}, {"radius": text}):
+        with pytest.raises(patterndb.InputError, match=r"decimal point.*space after the comma"):
+            patterndb.solve("circular_guide", "hfk", **GUIDE | given)
+
+
+@pytest.mark.parametrize(
+    ("text", "wanted"),
+    [
+        ("1, 5", [1, 5]),
+        ("1,5,9", [1, 5, 9]),
+        ("1,5,-9", [-9, 1, 5]),
+        ("1deg,5deg", [1, 5]),
+        ("0.5,0.75", [0.5, 0.75]),
+        ("0,22.5", [0, 22.5]),
+        ("1e-1,2e-1", [0.1, 0.2]),
+    ],
+)
+def test_a_comma_that_can_only_part_values_does(text, wanted):
+    assert number_axis(text, "deg", "phi").tolist() == wanted
 
 
 def test_a_parameter_of_text_keeps_its_commas_and_colons():
