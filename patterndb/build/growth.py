@@ -19,6 +19,7 @@ from patterndb.recipes import angles
 from patterndb.recipes.grid import WAVE_AXES, Grid, needs
 from patterndb.recipes.plan import Plan, stored_grid, stored_options
 from patterndb.store import writing
+from patterndb.store.dataset import StoredDataset
 from patterndb.store.generation import Generation, Index
 from patterndb.store.pointer import Pointer, read_pointer
 from patterndb.store.root import DatabaseRoot
@@ -103,7 +104,7 @@ def _match(
         kept, lost, example = match.tally()
         cause = f"the recipe leaves out {example}"
     if lost and not discard:
-        whose = "" if hasattr(stored, "pointer") else " of an unfinished build"
+        whose = "" if isinstance(stored, StoredDataset) else " of an unfinished build"
         raise InputError(
             f"{plan.name}: this would discard {lost:,} solved points{whose}, as {cause}. {_HINT}"
         )
@@ -125,16 +126,18 @@ def _old_grid(plan: Plan, stored: Generation) -> Grid:
 
 
 def _same_rules(plan: Plan, stored: Generation) -> bool:
-    """Whether a place on both grids means the same design point on each."""
+    """Whether each place on the stored grid means the same design point in the plan.
+
+    A design that the plan drops does not: a later plan could give its name or number to another.
+    """
     old, new = _old_grid(plan, stored), plan.grid
     if list(old.axes) != list(new.axes):
         return False
     if not old.designs:
         return old.rules == new.rules
     return all(
-        {**old.rules, **own} == {**new.rules, **new.designs[label]}
+        label in new.designs and {**old.rules, **own} == {**new.rules, **new.designs[label]}
         for label, own in old.designs.items()
-        if label in new.designs
     )
 
 
@@ -264,6 +267,8 @@ class Match:
             )
         ]
         given = [name for name in gone if not needs(self.old.rules.get(name))] or gone or list(self.old.axes)
+        if self.old.numbered and "design" in given:  # its number may now be another design's
+            given += [name for name in self.old.columns if name not in given and point[name] is not None]
         units = {**self.old.units, "frequency": "Hz"}
         shown = (
             short_repr(point[n])

@@ -78,6 +78,21 @@ def test_designs_that_move_are_kept_but_an_open_dataset_never_takes_one_for_anot
         lab.build(geometry=None, designs=DESIGNS[:0:-1])
 
 
+@pytest.mark.parametrize(
+    "between", [[{"a": 0.01}, {"a": 0.02}], [{"a": 0.01, "name": "x"}, {"a": 0.02, "name": "y"}]]
+)
+def test_an_open_dataset_never_shows_the_design_that_took_a_dropped_number(lab, between):
+    lab.build(geometry=None, designs={"a": [0.01, 0.02, 0.01]})
+    before = lab.db[NAME]
+    assert lab.build(geometry=None, designs=between).solved == 0
+    assert lab.build(geometry=None, designs={"a": [0.01, 0.02, 0.03]}).solved == 2
+    assert_right(lab.db[NAME])
+    with pytest.raises(patterndb.StoreError, match="replaced"):
+        before.compute()
+    with pytest.raises(patterndb.InputError, match=r"leaves out design = 1.* a = 20 mm"):
+        lab.build(geometry=None, designs={"a": [0.01, 0.03]})
+
+
 def horn(radii):
     profile = [["-40 mm", "12 mm"], [0, "12 mm"], *([0.01 * (i + 1), name] for i, name in enumerate(RADII))]
     study = {"name": "h", "model": "profiled_horn", "methods": ["mom"], "frequency": "10 GHz"}
