@@ -1,13 +1,12 @@
 """A build, from top to bottom: recipe, plans, blocks, solve, write."""
 
 import contextlib
-import itertools
 import os
 import threading
 import time
 import warnings
 from collections import defaultdict
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -18,7 +17,7 @@ from patterndb.build import estimating, growth
 from patterndb.build.outputs import Outputs
 from patterndb.build.preparing import PreparedPlan
 from patterndb.build.reports import BuildReport, DatasetReport, Estimate, progress_bar
-from patterndb.build.template import template_of
+from patterndb.build.template import array_names, template_of
 from patterndb.build.workers import scheduling
 from patterndb.core.errors import InputError, StoreError
 from patterndb.core.names import check_portable, split_name
@@ -83,7 +82,7 @@ def build_plans(
     count = _worker_count(workers)
     if time_limit is not None and not time_limit > 0:
         raise InputError(f"time_limit: give a positive number of seconds, not {time_limit!r}.")
-    _refuse_bad_names(root, plans)
+    _refuse_bad_names(root, {plan: Outputs.of(plan) for plan in plans})
     for plan in plans:
         refuse_if_busy(root.folder(plan.name), plan.name)
         estimating.refuse_vast_growth(root, plan)
@@ -91,6 +90,7 @@ def build_plans(
         scheduling.cluster(scheduler, use_active=workers is None) as client,
         _prepared(root, plans, discard, time_limit, count, client) as prepared,
     ):
+        _refuse_bad_names(root, {one.plan: one.outputs for one in prepared})  # a trial finds more results
         estimating.refuse_if_no_room(root, prepared)
         if client:
             count = max(scheduling.cluster_threads(client), count)
@@ -256,16 +256,16 @@ def _worker_count(workers: int | None) -> int:
     return int(workers)
 
 
-def _refuse_bad_names(root: DatabaseRoot, plans: Sequence[Plan]) -> None:
-    """Refuse, before any trial, the names of datasets and arrays that this disk cannot hold."""
+def _refuse_bad_names(root: DatabaseRoot, outputs: Mapping[Plan, Outputs]) -> None:
+    """Refuse the names of datasets and arrays that this disk cannot hold."""
+    labels = [split_name(plan.name)[1] for plan in outputs]
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")  # the store warns of the others when it makes them
-        for plan in plans:
+        for plan, known in outputs.items():
             root.check_new(plan.name)
-            folder, solver = root.folder(plan.name), plan.solver
-            check_portable(folder.parent, [split_name(other.name)[1] for other in plans])
-            results = [*(solver.outputs or ()), *solver.dims, *itertools.chain(*solver.dims.values())]
-            check_portable(folder / new_token(), [*plan.grid.axes, *plan.grid.units, *plan.angles, *results])
+            folder = root.folder(plan.name)
+            check_portable(folder.parent, labels)
+            check_portable(folder / new_token(), array_names(plan, known))
 
 
 @contextlib.contextmanager

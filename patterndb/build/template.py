@@ -56,6 +56,12 @@ def template_of(plan: Plan, outputs: Outputs) -> DatasetTemplate:
     return DatasetTemplate({"valid": _valid(plan)} if plan.angles else {}, coords, attrs)
 
 
+def array_names(plan: Plan, outputs: Outputs) -> list[str]:
+    """The names of all the arrays that a plan's dataset may hold."""
+    names = ["status", "reason", *plan.grid.axes, *plan.grid.units, *outputs.variables, *outputs.own_axes]
+    return [*names, *plan.angles, "valid", "azimuthal_order", "aperture_z"] if plan.angles else names
+
+
 def assemble(
     plan: Plan, outputs: Outputs, arrays: Mapping[str, Any], texts: Mapping[int, str]
 ) -> "xr.Dataset":

@@ -271,3 +271,13 @@ def test_a_name_that_the_disk_cannot_hold_is_refused_before_any_solving(lab, mon
         with pytest.warns(UserWarning, match="not be portable") as caught:
             lab.build(**changes)
         assert len(caught) == 1
+
+
+@pytest.mark.parametrize("result", ["aux", "Size", "Status"])
+def test_a_result_that_the_disk_cannot_hold_is_refused_before_anything_is_written(lab, monkeypatch, result):
+    patterndb.solver("named", "good")(lambda size: {"mass": size})
+    patterndb.solver("named", "bad")(lambda size: {result: size})
+    monkeypatch.setattr(names, "_can_hold", lambda folder, group: False)
+    with pytest.raises(patterndb.InputError, match=f"'{result}'.*cannot hold"):
+        lab.db.build({"name": "s", "model": "named", "methods": ["good", "bad"], "geometry": {"size": 1}})
+    assert not lab.place.exists()
