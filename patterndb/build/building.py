@@ -123,7 +123,7 @@ def _lay_out_blocks(
     prepared.start_processes(settings.workers)  # they load meanwhile
     pointer = state.pointer or Pointer().write(folder)
     writing.clear_leftovers(folder, pointer)  # also what a kill or a power cut left half written
-    if state.target and Outputs.stored(state.target).shapes == prepared.outputs.shapes:
+    if state.target and Outputs.stored(state.target).types_and_sizes == prepared.outputs.types_and_sizes:
         return state.target, pointer
     target = _new_generation(folder, prepared, settings.workers)
     if state.matches:

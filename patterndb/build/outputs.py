@@ -80,9 +80,9 @@ class Outputs:
         return {dim: len(values) for dim, values in axes.items()}
 
     @property
-    def shapes(self) -> dict[str, dict[str, int]]:
-        """The `sizes` of every result."""
-        return {name: self.sizes(name) for name in self.variables}
+    def types_and_sizes(self) -> dict[str, tuple[str, dict[str, int]]]:
+        """What a generation must agree in, to take these results."""
+        return {name: (variable.dtype, self.sizes(name)) for name, variable in self.variables.items()}
 
     @property
     def point_bytes(self) -> int:

@@ -209,3 +209,13 @@ def test_a_study_stored_before_a_result_was_added_resumes_and_grows(db):
         assert db.build(recipe(label, 1, 2), workers=1).solved == 1
         assert db[f"s/{label}"].s11.values.tolist() == [-1, 5]
         assert db[f"s/{label}"].reflected_power.fillna(0).values.tolist() == [0, 25]
+
+
+def test_a_study_whose_points_all_failed_takes_the_type_of_the_first_result(db, tmp_path):
+    mended = tmp_path / "mended"
+    patterndb.solver("flaky", outputs=["drive"])(lambda size: {"drive": size * 1j + len(mended.read_text())})
+    recipe = {"name": "s", "model": "flaky", "methods": ["default"], "geometry": {"size": [1, 2]}}
+    assert db.build(recipe, workers=1).failed == 2
+    mended.touch()
+    assert db.build(recipe, workers=1).solved == 2
+    assert db["s/default"]["drive"].values.tolist() == [1j, 2j]
