@@ -16,8 +16,6 @@ from patterndb.lookup.axes import NotStored
 from patterndb.lookup.design_space import DesignSpace
 from patterndb.lookup.lookup import Lookup
 from patterndb.pattern.schema import design_dims
-from patterndb.pattern.variables import ANGLE_DIMS
-from patterndb.store.dataset import StoredDataset
 from patterndb.store.root import DatabaseRoot
 
 
@@ -30,7 +28,7 @@ class StoredSelection:
 
     def __init__(self, root: DatabaseRoot, name: str, selection: Mapping[str, Any] | None = None) -> None:
         self._root, self.stored = root, root.open(name)
-        space, selection = selectable(self.stored), dict(selection or {})
+        space, selection = DesignSpace.of(self.stored), dict(selection or {})
         self._single = space.single_dims(selection)
         self._between: dict[str, list[float]] = {}
         for dim in self.stored.dims:
@@ -77,18 +75,12 @@ class StoredSelection:
         }
 
 
-def selectable(stored: StoredDataset) -> DesignSpace:
-    """A dataset's design space, in which the dimensions of its results are axes too."""
-    own = [str(dim) for dim in stored.template.dims if dim not in (*stored.dims, *ANGLE_DIMS)]
-    return DesignSpace(stored.template, (*stored.dims, *own)) if own else DesignSpace.of(stored)
-
-
 def merged_selection(select: Any, keywords: Mapping[str, Any], space: DesignSpace) -> dict[str, Any]:
     """The axes named in `select=` and those named by keyword, as one selection."""
     if select is None:
         return dict(keywords)
     if not isinstance(select, Mapping):
-        if "select" not in {*space.dims, *space.units}:
+        if "select" not in {*space.all_axes, *space.units}:
             raise InputError(f'select: expected a dict such as {{"mode": "TE11"}}; got {short_repr(select)}.')
         return {**keywords, "select": select}  # a user's own axis of that name
     if twice := [name for name in select if name in keywords]:
@@ -99,7 +91,7 @@ def merged_selection(select: Any, keywords: Mapping[str, Any], space: DesignSpac
 def warn_of_namesakes(space: DesignSpace, selection: Mapping[str, Any], **is_given: bool) -> None:
     """Warn of each argument that was given and has the name of a parameter, unless that is selected too."""
     for name, given in is_given.items():
-        if given and name in {*space.dims, *space.units} and name not in selection:
+        if given and name in {*space.all_axes, *space.units} and name not in selection:
             meaning = "the dish's half angle" if name == "half_angle" else "an argument of this call"
             warnings.warn(
                 f"{name}= is taken as {meaning}, not as the parameter {name} of {space.name}. "

@@ -81,13 +81,13 @@ def _opened(database: "Database", name: str, selection: dict[str, str]) -> "xr.D
     from patterndb.formats.reading import read
     from patterndb.formats.writing import at_angles
     from patterndb.lookup.design_space import DesignSpace
-    from patterndb.pattern.schema import design_dims, field_names, result_dims
+    from patterndb.pattern.schema import design_dims, field_names
 
     wanted = dict(selection)
     theta, phi = wanted.pop("theta", None), wanted.pop("phi", None)
     if name not in database and (os.path.isfile(name) or name.count("/") != 1):
         ds = read(name, wanted.pop("frequency", None))
-        space = DesignSpace(ds, (*design_dims(ds), *result_dims(ds)))
+        space = DesignSpace(ds, design_dims(ds))
         wanted = {key: text for key, text in wanted.items() if key in ds.coords}
         ds = ds.isel(space.select(wanted)).squeeze(space.single_dims(wanted))
     else:

@@ -9,7 +9,6 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 import xarray as xr
 
-from patterndb.analysis.stored import selectable
 from patterndb.core.errors import NotApplicable, PatternDBError
 from patterndb.dashboard.axes import covers, nearest, span
 from patterndb.lookup.design_space import DesignSpace
@@ -55,7 +54,7 @@ class ShownDataset:
         self.space = DesignSpace.of(stored)
         self.units = self.space.units
         # A page shows one port or element of a result at a time, so these have controls as design axes do.
-        self.axes = selectable(stored).axes
+        self.axes = self.space.all_axes
         self.swept = {dim: axis for dim, axis in self.axes.items() if len(axis.values) > 1}
         self.swept_design = {dim: axis for dim, axis in self.swept.items() if dim in stored.dims}
         self.has_pattern = any(field in stored.variables for field in FIELD_NAMES)

@@ -28,7 +28,7 @@ class Assembler:
     def dataset(self, query: Query, answers: Sequence[PointResult]) -> xr.Dataset:
         """One dataset of the answers to a query's places."""
         ds = self._with_all_entries(query, answers)
-        return ds.isel(query.picks) if query.picks else ds
+        return ds.isel(query.picks, missing_dims="ignore") if query.picks else ds
 
     def _with_all_entries(self, query: Query, answers: Sequence[PointResult]) -> xr.Dataset:
         first, angles = answers[0], query.angles
@@ -56,21 +56,22 @@ class Assembler:
             return (*sizes, *inner), data.reshape((*sizes.values(), *inner.values()))
 
         variables: dict[str, Any] = {}
-        coords.update(results.own_coords(results.own_axes))
         for reader in results.readers:
             inner = reader.own | angle_sizes if reader.angles else reader.own
             for name in reader.names:
                 data = stacked([a.values.get(name) for a in answers], reader.dtype, np.nan, inner)
                 spec = self._stored.variables.get(name) or template.variables[name]
                 (coords if name in template.coords else variables)[name] = (*data, dict(spec.attrs))
-        for key, array in template.data_vars.items():  # numbers that depend on no design point and no angle
+        own = {dim for reader in results.readers for dim in reader.own}
+        for key, array in template.data_vars.variables.items():  # numbers that depend on no design or angle
             if (
                 array.dtype.kind in "iufc"
                 and key not in variables
                 and not {*array.dims} & {*self._space.dims}
             ):
-                variables[str(key)] = array.variable.copy()
-                coords.update(results.own_coords(tuple(map(str, array.dims))))
+                variables[str(key)] = array.copy()
+                own.update(map(str, array.dims))
+        coords.update(results.own_coords(own))
         codes = list(map(_reason_code, answers))
         texts = encode_reasons(
             {code: answer.reason for code, answer in zip(codes, answers, strict=True) if code}

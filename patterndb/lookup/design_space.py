@@ -16,7 +16,7 @@ from patterndb.core.constants import SPEED_OF_LIGHT
 from patterndb.core.errors import InputError, PatternDBError, short_repr, suggest
 from patterndb.core.units import parse_quantity, round_significant
 from patterndb.lookup.axes import Axis
-from patterndb.pattern.variables import ANGLE_DIMS, RESULT_ROLE, ROLE
+from patterndb.pattern.variables import ANGLE_DIMS
 from patterndb.recipes.grid import COUNT, Grid
 from patterndb.solvers.registry import builtin_model, builtin_solver
 from patterndb.solvers.spec import Model, Solver, call
@@ -26,7 +26,7 @@ if TYPE_CHECKING:
 
     from patterndb.store.generation import Generation
 
-#: For some design dimensions, ascending places among the stored values.
+#: For some dimensions, ascending places among the stored values.
 Picks = dict[str, np.ndarray]
 
 
@@ -35,13 +35,15 @@ class DesignSpace:
 
     A parameter is one of three kinds. It is among the `axes`; or it is `fixed`; or it is `dependent`, with a
     value for each place on some axes. Derived parameters are dependent, and so are those of designs that
-    lie scattered along the axis `design`.
+    lie scattered along the axis `design`. The `result_axes`, such as ports, span no design points, but are
+    selected as the axes are.
     """
 
     def __init__(self, ds: "xr.Dataset", dims: Sequence[str]) -> None:
         self._coords, self._sizes, self._attrs = ds.coords.variables, ds.sizes, ds.attrs
         self.name = str(ds.attrs.get("name", "The dataset"))
         self.dims = tuple(dims)
+        self._result_dims = [str(dim) for dim in ds.dims if dim not in (*dims, *ANGLE_DIMS)]
         self._distinct: dict[str, Axis] = {}
 
     @classmethod
@@ -57,12 +59,20 @@ class DesignSpace:
     @cached_property
     def axes(self) -> dict[str, Axis]:
         """The design dimensions, in order."""
-        return {
-            dim: self.axis_of(
-                dim, self._coords[dim].values if dim in self._coords else range(self._sizes[dim])
-            )
-            for dim in self.dims
-        }
+        return self._axes_along(self.dims)
+
+    @cached_property
+    def result_axes(self) -> dict[str, Axis]:
+        """The results' own dimensions: all that are neither design dimensions nor angles."""
+        return self._axes_along(self._result_dims)
+
+    @cached_property
+    def all_axes(self) -> dict[str, Axis]:
+        """The `axes`, then the `result_axes`."""
+        return self.axes | self.result_axes
+
+    def _axes_along(self, dims: Sequence[str]) -> dict[str, Axis]:
+        return {dim: self.axis_of(dim, self._coords.get(dim, range(self._sizes[dim]))) for dim in dims}
 
     @cached_property
     def fixed(self) -> dict[str, Axis]:
@@ -72,25 +82,27 @@ class DesignSpace:
     @cached_property
     def dependent(self) -> dict[str, "xr.Variable"]:
         """The parameters that vary over some of the axes."""
-        return {name: v for name, v in self._others.items() if v.dims}
+        return {name: v for name, v in self._others.items() if v.dims and {*v.dims} <= {*self.dims}}
 
     @cached_property
     def _others(self) -> dict[str, "xr.Variable"]:
+        """The coordinates that are no dimension and do not vary with the angles."""
+        dims = {*self.dims, *self._result_dims}
         return {
             str(name): v.compute()
             for name, v in self._coords.items()
-            if name not in (*self.dims, *ANGLE_DIMS) and set(v.dims) <= set(self.dims)
+            if name not in (*dims, *ANGLE_DIMS) and dims.issuperset(v.dims)
         }
 
     def axis(self, name: str) -> Axis:
-        """Any parameter that can be selected, as an axis of its distinct values."""
-        if name in self.axes or name in self.fixed:
-            return self.axes.get(name) or self.fixed[name]
-        if name not in self.dependent:
-            known = [*self.dims, *self.fixed, *(key for key, v in self.dependent.items() if v.ndim == 1)]
+        """Any dimension or parameter that can be selected, as an axis of its distinct values."""
+        if axis := self.all_axes.get(name) or self.fixed.get(name):
+            return axis
+        if name not in self._others:
+            known = [*self.all_axes, *(key for key, v in self._others.items() if v.ndim <= 1)]
             raise InputError(f"{self.name} has no axis {short_repr(name)}. {suggest(name, known)}")
-        if self.dependent[name].ndim > 1:
-            sources = " and ".join(map(str, self.dependent[name].dims))
+        if self._others[name].ndim > 1:
+            sources = " and ".join(map(str, self._others[name].dims))
             raise InputError(f"{name} follows from {sources} in {self.name}; select those instead.")
         if name not in self._distinct:
             values = self._along(name)
@@ -104,7 +116,7 @@ class DesignSpace:
 
     def _along(self, name: str) -> np.ndarray:
         """A dependent parameter's values, rounded as an axis's are: a single-precision 0.013 is 0.013."""
-        values = self.dependent[name].values
+        values = self._others[name].values
         if values.dtype.kind != "f":
             return values
         return round_significant(values.astype(str) if values.itemsize < 8 else values)
@@ -120,8 +132,8 @@ class DesignSpace:
             dim, places = name, axis.places(given)
             if name in self.fixed:
                 continue
-            if name in self.dependent:
-                dim = str(self.dependent[name].dims[0])
+            if name in self._others:
+                dim = str(self._others[name].dims[0])
                 places = np.flatnonzero(np.isin(self._along(name), axis.values[places]))
             picks[dim] = np.intersect1d(picks.get(dim, places), places)
             if not len(picks[dim]):
@@ -130,11 +142,8 @@ class DesignSpace:
 
     def single_dims(self, selection: Mapping[str, Any]) -> list[str]:
         """The axes that a selection gives one plain value, and which its result therefore leaves out."""
-        return [
-            dim
-            for dim in self.dims
-            if dim in selection and self.axes[dim].parse_selection(selection[dim]).single
-        ]
+        named = (axis for dim, axis in self.all_axes.items() if dim in selection)
+        return [axis.name for axis in named if axis.parse_selection(selection[axis.name]).single]
 
     def place_of(self, node: Sequence[int]) -> dict[str, Any]:
         """The stored design point at an index along each axis, as {axis: value}."""
@@ -152,15 +161,9 @@ class DesignSpace:
 
     def axis_of(self, name: str, values: Any) -> Axis:
         """An axis of these values, which reads a user's values as the parameter `name` does."""
-        return Axis(
-            name,
-            np.asarray(values),
-            self.units.get(name, "1"),
-            whole=name in self._whole
-            or (name in self._coords and self._coords[name].attrs.get(ROLE) == RESULT_ROLE),
-            wavelength=self.wavelength,
-            canonical=self._canonical_mode if name == "mode" else None,
-        )
+        whole = name in self._whole or name in self._result_dims
+        canonical = self._canonical_mode if name == "mode" else None
+        return Axis(name, np.asarray(values), self.units.get(name, "1"), whole, self.wavelength, canonical)
 
     @cached_property
     def _whole(self) -> tuple[str, ...]:

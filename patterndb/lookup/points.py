@@ -112,12 +112,12 @@ def _parse(results: StoredResults, name: str, value: Any, located_by: Collection
         return select_angles(value, name, results.angles.selectable(name))
     if name in space.dependent and name not in located_by:
         raise space.not_an_axis(name)
-    axis = results.own_axes.get(name) or space.axis(name)
+    axis = space.axis(name)
     if is_selection(value) and (axis.numeric or not isinstance(value, list | tuple)):
         selection = axis.parse_selection(value)
         value = axis.selected(selection)[0] if selection.single else axis.selected(selection)
     values = axis.parse_many(value)
-    if name in space.fixed or name in results.own_axes:
+    if name in space.fixed or name in space.result_axes:
         codes = axis.codes(values)
         if len(others := values[codes % 2 == 1]):
             axis.place(others[0])  # raises, with the stored values
@@ -149,10 +149,10 @@ class _Job:
         remove_delay: bool,
         lenient: bool,
     ) -> None:
-        self.interpolator, self.results, self.shape = interpolator, interpolator.results, shape
+        self.interpolator, self.results, self.space = interpolator, interpolator.results, interpolator.space
         self.remove_delay, self.lenient, self._given = remove_delay, lenient, set(parsed)
-        self.count = math.prod(shape)
-        self.design = [parsed[dim] for dim in interpolator.space.dims]
+        self.shape, self.count = shape, math.prod(shape)
+        self.design = [parsed[dim] for dim in self.space.dims]
         self.places = [self._flat(values) for values in self.design]
         self.angular = "theta" in parsed
         self.theta, self.phi = (self._flat(parsed.get(name, np.zeros(()))) for name in ("theta", "phi"))
@@ -162,7 +162,7 @@ class _Job:
         if self.count * columns > MAX_POINTS:
             raise InputError(
                 f"{self.count:,} points of {columns:,} entries each are asked for; the limit of one call is "
-                f"{MAX_POINTS:,} values. Ask for fewer, or select among {', '.join(self.results.own_axes)}."
+                f"{MAX_POINTS:,} values. Ask for fewer, or select among {', '.join(self.space.result_axes)}."
             )
         self.found = {
             name: np.full((self.count, len(self.entries[reader][1])), np.nan, reader.dtype)

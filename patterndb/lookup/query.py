@@ -41,7 +41,7 @@ class Query:
         named = {**self._given, **self._columns}
         self.located_by = check_names(results, named)
         self.angles = _parse_angles(results, theta, phi)
-        self.picks = {dim: self._pick(axis) for dim, axis in results.own_axes.items() if dim in named}
+        self.picks = {dim: self._pick(axis) for dim, axis in self._space.result_axes.items() if dim in named}
         self.sizes: dict[str, int] = {}
         self._dim_of: dict[str, str] = {}  # along which dimension of the answer a name's value changes
         self._choices: list[list[dict[str, Any]]] = []  # a place takes one part from each
@@ -82,7 +82,7 @@ class Query:
 
     def _take_designs(self, designs: Any) -> None:
         results, space = self._results, self._space
-        parameters = [*space.dims, *results.own_axes, *space.fixed, *space.dependent]
+        parameters = [*space.all_axes, *space.fixed, *space.dependent]
         if "designs" in parameters and not is_table(designs):  # the dataset's own name
             self._given["designs"] = designs
             return
@@ -157,11 +157,9 @@ def check_names(results: StoredResults, given: Collection[str]) -> list[str]:
     """
     space = results.space
     for name in given:
-        if not (
-            name in space.axes or name in space.fixed or name in space.dependent or name in results.own_axes
-        ):
+        if not (name in space.all_axes or name in space.fixed or name in space.dependent):
             angles = ("theta", "phi") if results.patterns else ()
-            known = [*space.dims, *space.design_parameters, *results.own_axes, *angles, *space.fixed]
+            known = [*space.all_axes, *space.design_parameters, *angles, *space.fixed]
             raise InputError(f"{space.name} has no axis '{name}'. {suggest(name, known)}")
     located_by = [] if "design" in given else [name for name in space.design_parameters if name in given]
     named = [*given, "design"] if located_by else given

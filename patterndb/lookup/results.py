@@ -45,9 +45,9 @@ class PointResult:
 class StoredResults:
     """One generation of a dataset, as any interpolator reads it. It is safe across threads.
 
-    `patterns` vary with direction, and `numbers` do not; either may have dimensions of its own, which are
-    the `own_axes`. The first pattern decides which angles are covered. The error of a lookup is that of the
-    `judged`: the field, or every result where there is none.
+    `patterns` vary with direction, and `numbers` do not; either may have dimensions of its own. The first
+    pattern decides which angles are covered. The error of a lookup is that of the `judged`: the field, or
+    every result where there is none.
     """
 
     def __init__(self, stored: "StoredDataset") -> None:
@@ -66,8 +66,6 @@ class StoredResults:
         self.patterns = [reader for reader in results if reader.angles]
         self.numbers = [reader for reader in results if not reader.angles]
         self.judged = results[:1] if fields else [r for r in results if r.names[0] not in _SELF_CHECKS]
-        own = dict.fromkeys(dim for reader in self.readers for dim in reader.own)
-        self.own_axes = {dim: self.space.axis_of(dim, template[dim].values) for dim in own}
         self._orders = {reader: self._orders_of(reader, orders) for reader in self.patterns}
         self.common_valid: np.ndarray | None = None  # the mask, if all design points share one
         if self.patterns:

@@ -6,10 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from patterndb.analysis.stored import selectable
 from patterndb.core.errors import InputError
 from patterndb.core.selection import Interval, Selection
-from patterndb.pattern.schema import result_dims
+from patterndb.lookup.design_space import DesignSpace
 from patterndb.store.dataset import StoredDataset
 
 
@@ -17,11 +16,9 @@ class RequestSizes:
     """Counts the values that lists and ranges stand for, in one generation of a dataset."""
 
     def __init__(self, stored: StoredDataset) -> None:
-        self.stored, self._space, template = stored, selectable(stored), stored.template
+        self.stored, self._space, template = stored, DesignSpace.of(stored), stored.template
         self._sizes = {str(dim): size for dim, size in template.sizes.items()}
-        self._own_dims = result_dims(template)
-        along_design = [name for name, values in self._space.dependent.items() if values.dims == ("design",)]
-        self._parameters = {name: self._space.axis(name) for name in along_design}
+        self._parameters = {name: self._space.axis(name) for name in self._space.design_parameters}
         self._angles = {
             name: np.unique(template[name].values) for name in ("theta", "phi") if name in template
         }
@@ -32,7 +29,7 @@ class RequestSizes:
         A file that `is_regridded` holds its angles in even steps, and so more of them than were asked for.
         """
         named = {
-            dim: len(axis.selected(given[dim])) for dim, axis in self._space.axes.items() if dim in given
+            dim: len(axis.selected(given[dim])) for dim, axis in self._space.all_axes.items() if dim in given
         }
         if "design" not in given and (parameters := {k: given[k] for k in self._parameters if k in given}):
             named["design"] = self._design_count(parameters)
@@ -51,7 +48,7 @@ class RequestSizes:
         for name, text in given.items():
             if not isinstance(text, str):
                 continue
-            axis = self._space.axes.get(name) or self._parameters.get(name) or self._space.fixed.get(name)
+            axis = self._space.all_axes.get(name) or self._parameters.get(name) or self._space.fixed.get(name)
             if name in self._angles:
                 if not Selection.parse(text, name).single:
                     arguments[name] = np.array(self._selected_angles(name, text))
@@ -61,7 +58,7 @@ class RequestSizes:
 
     def of_points(self, arguments: Mapping[str, Any]) -> int:
         """The points that the arrays broadcast to, times the values that the largest result has at each."""
-        sizes = {dim: self._sizes[dim] for dim in self._own_dims if dim not in arguments}
+        sizes = {dim: self._sizes[dim] for dim in self._space.result_axes if dim not in arguments}
         shapes = {key: value.shape for key, value in arguments.items() if isinstance(value, np.ndarray)}
         try:
             return math.prod(np.broadcast_shapes(*shapes.values())) * self._largest_result(sizes)

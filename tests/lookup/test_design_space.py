@@ -40,3 +40,14 @@ def test_a_count_has_nothing_between_its_values():
     space = DesignSpace(ds, ds.status.dims)
     assert space.axes["frequency"].continuous and not space.axes["mode"].continuous
     assert space.model.name == "corrugated_horn" and not space.axis("slots").continuous
+
+
+def test_a_results_own_dimension_is_selected_but_spans_no_design():
+    coords = {"radius": [1.0, 2.0], "port": [1, 2, 4], "side": ("port", ["in", "out", "out"])}
+    space = DesignSpace(xr.Dataset({"s": (("radius", "port"), np.ones((2, 3)))}, coords), ["radius"])
+    assert (list(space.axes), list(space.result_axes), space.dependent) == (["radius"], ["port"], {})
+    assert space.select({"port": "2.."})["port"].tolist() == [1, 2]
+    assert space.select({"side": "out", "port": "..2"})["port"].tolist() == [1]
+    assert space.single_dims({"port": 2, "radius": [1]}) == ["port"]
+    with pytest.raises(InputError, match="only 1, 2, 4"):
+        space.select({"port": 3})

@@ -17,11 +17,11 @@ from patterndb.analysis.metrics.arguments import Arguments
 from patterndb.analysis.metrics.dataset import labelled, measured
 from patterndb.analysis.metrics.definitions import METRICS
 from patterndb.analysis.metrics.results import DatasetMetrics
-from patterndb.analysis.stored import merged_selection, selectable, warn_of_namesakes
+from patterndb.analysis.stored import merged_selection, warn_of_namesakes
 from patterndb.core.cache import Cache
 from patterndb.core.errors import StoreError
 from patterndb.core.version import __version__
-from patterndb.lookup.design_space import Picks
+from patterndb.lookup.design_space import DesignSpace, Picks
 from patterndb.pattern.variables import variable_attrs
 from patterndb.store import sidecars
 from patterndb.store.arrays import chunking
@@ -67,7 +67,7 @@ def stored_metrics(
     names = list(names) if isinstance(names, Iterator) else names  # the work may be done twice
 
     def measure(stored: StoredDataset) -> xr.Dataset:
-        space, cache = selectable(stored), MetricsCache(stored, arguments, keep)
+        space, cache = DesignSpace.of(stored), MetricsCache(stored, arguments, keep)
         wanted = cache.known.choose(names, arguments.half_angle)
         chosen = merged_selection(select, selection, space)
         warn_of_namesakes(space, chosen, names=names is not None, keep=not keep, **arguments.given())

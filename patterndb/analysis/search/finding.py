@@ -15,7 +15,7 @@ from patterndb.analysis.search.band import Band, is_each
 from patterndb.analysis.search.conditions import Limit, parse_conditions
 from patterndb.analysis.search.names import SearchNames
 from patterndb.analysis.search.ranking import Goal, best_first, pareto_front, parse_goals
-from patterndb.analysis.stored import merged_selection, selectable, warn_of_namesakes
+from patterndb.analysis.stored import merged_selection, warn_of_namesakes
 from patterndb.core.errors import InputError, short_repr
 from patterndb.lookup.design_space import DesignSpace, Picks
 from patterndb.pattern.status import Status, is_open
@@ -74,7 +74,7 @@ def find(
         raise InputError(f"limit: {short_repr(limit)} is not a positive whole number.")
 
     def search(stored: StoredDataset) -> pd.DataFrame:
-        space = selectable(stored)
+        space = DesignSpace.of(stored)
         chosen, band = merged_selection(select, selection, space), frequency
         given = {"where": where, "rank": rank, "pareto": pareto, "limit": limit}
         warn_of_namesakes(
