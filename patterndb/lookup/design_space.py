@@ -168,10 +168,10 @@ class DesignSpace:
     @cached_property
     def _whole(self) -> tuple[str, ...]:
         """The parameters that count something, or set a count, so that nothing lies between their values."""
-        if self.grid is None:
+        if (grid := self._recipe_grid) is None:
             return ()
-        counts = [name for name, unit in self.grid.units.items() if unit == COUNT]
-        return (*counts, *self.grid.dims_behind(counts))
+        counts = [name for name, unit in grid.units.items() if unit == COUNT]
+        return (*counts, *grid.dims_behind(counts))
 
     def _canonical_mode(self, text: str) -> str:
         if self.model and self.model.modes:
@@ -200,7 +200,16 @@ class DesignSpace:
 
     @cached_property
     def grid(self) -> Grid | None:
-        """The recipe's grid, unless there is none or the dataset was reshaped after it was solved."""
+        """The recipe's grid, unless there is none or the dataset was reshaped after it was solved.
+
+        Parameters that a built-in model has gained since then take their defaults.
+        """
+        from patterndb.recipes.plan import stored_grid
+
+        return stored_grid(self.solver, self._recipe) if self.solver else self._recipe_grid
+
+    @cached_property
+    def _recipe_grid(self) -> Grid | None:
         try:
             grid = Grid.from_recipe(self._recipe)
         except (PatternDBError, KeyError):
@@ -210,7 +219,7 @@ class DesignSpace:
     @cached_property
     def model(self) -> Model | None:
         """The built-in model that gave the dataset, if its `grid` still describes it."""
-        return builtin_model(str(self._attrs.get("model"))) if self.grid else None
+        return builtin_model(str(self._attrs.get("model"))) if self._recipe_grid else None
 
     @cached_property
     def solver(self) -> Solver | None:
@@ -220,8 +229,10 @@ class DesignSpace:
     @cached_property
     def options(self) -> dict[str, Any]:
         """The options of the method."""
-        defaults = {option.name: option.default for option in self.solver.options} if self.solver else {}
-        return defaults | _json_object(self._attrs.get("options"))
+        from patterndb.recipes.plan import stored_options
+
+        options = _json_object(self._attrs.get("options"))
+        return stored_options(self.solver, {"options": json.dumps(options)}) if self.solver else options
 
     def point(self, place: Mapping[str, Any]) -> dict[str, Any] | None:
         """Every parameter and option at a place on or off the grid; None if there is no `grid`."""

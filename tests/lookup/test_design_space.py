@@ -1,5 +1,7 @@
 """The one description of a dataset's axes."""
 
+import json
+
 import numpy as np
 import pytest
 import xarray as xr
@@ -51,3 +53,13 @@ def test_a_results_own_dimension_is_selected_but_spans_no_design():
     assert space.single_dims({"port": 2, "radius": [1]}) == ["port"]
     with pytest.raises(InputError, match="only 1, 2, 4"):
         space.select({"port": 3})
+
+
+def test_a_parameter_that_the_model_has_gained_takes_its_default():
+    ds = patterndb.solve("circular_guide", "hfk", radius=0.011, frequency=[1e10], mode=["TE11"], theta=[0])
+    recipe = json.loads(ds.attrs["recipe"])
+    del recipe["geometry"]["flare_radius"]
+    recipe.get("units", {}).pop("flare_radius", None)
+    space = DesignSpace(ds.assign_attrs(recipe=json.dumps(recipe)), ds.status.dims)
+    point = space.point(space.place_of([0] * len(space.dims)))
+    assert point["flare_radius"] == point["aperture_z"] == 0
