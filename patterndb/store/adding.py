@@ -171,7 +171,7 @@ def _write_blocks(generation: Generation, ds: xr.Dataset) -> list[int]:
         writing.write_texts(
             generation, {code: texts[code] for code in np.unique(arrays["reason"]).tolist() if code in texts}
         )
-        writing.write_block(generation, index, arrays, durable=True)
+        writing.write_block(generation, index, arrays)
         counts += np.bincount(arrays["status"].ravel(), minlength=len(Status))
     if dropped and not counts[Status.DONE] + counts[Status.OUT_OF_RANGE]:
         raise InputError(f"status: it marks no point as done, so no result would be kept. {_ARITHMETIC}")

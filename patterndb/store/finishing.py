@@ -82,7 +82,5 @@ def merged(generation: Generation) -> Generation | None:
     writing.write_texts(copy, generation.reason_texts())
     for index in copy.blocks():
         selection = dict(zip(copy.dims, copy.region(index), strict=True))
-        writing.write_block(
-            copy, index, {name: generation.read(name, selection) for name in copy.variables}, durable=True
-        )
+        writing.write_block(copy, index, {name: generation.read(name, selection) for name in copy.variables})
     return copy

@@ -1,10 +1,13 @@
 """Writing a generation: its template first, then blocks, each with its `status` last."""
 
 import contextlib
+import ctypes
 import dataclasses
+import itertools
 import json
 import math
 import os
+import sys
 from collections.abc import Iterator, Mapping
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any, NamedTuple
@@ -34,6 +37,7 @@ from patterndb.store.path import StorePath
 from patterndb.store.pointer import Pointer, generations, new_token
 
 _MAX_TEXTS_IN_ATTRIBUTES = 1000
+_MAX_SYNCED_SINGLY = 64  # files
 _SYNC_THREADS = 8  # a disk commits what waits at one time together
 
 #: A result's dimensions after those of the design (its own, then the angles), its type and its attributes.
@@ -82,7 +86,7 @@ def create_generation(
     variables: Mapping[str, ArraySpec],
     built: bool = True,
 ) -> Generation:
-    """A new generation that holds `template`, with every point pending. It is on the disk on return.
+    """A new generation that holds `template`, with every point pending.
 
     `built` is false for data that no build may take for its own.
     """
@@ -110,7 +114,8 @@ def create_generation(
     spare.write(folder, generation, files)  # first: it shows whose the rest is
     for key, data in files.items():
         (folder / generation / key).write(data)
-    sync(folder / generation)
+    if built:  # a build names its generation at once; `add` only when `make_live` has synced it
+        sync(folder / generation)
     return Generation(folder, name, generation)
 
 
@@ -118,11 +123,13 @@ def sync(place: StorePath) -> None:
     """Wait until all of a generation is on the disk, as it must be before a pointer vouches for it."""
     if not place.is_local:
         return
+    # One call for the whole disk also waits for other programs' files, so it pays only for many.
+    if next(itertools.islice(place.files(), _MAX_SYNCED_SINGLY, None), None) and _sync_disk(place):
+        return
     keys = ownership.generation_files(place)
-    folders = {key[:end] for key in keys for end, letter in enumerate(key) if letter == "/"}
     dataset = place.parent
     above = [place, dataset, dataset.parent, dataset.parent.parent]
-    paths = [place / key for key in (*keys, *folders)] + above
+    paths = [place / key for key in (*keys, *ownership.folders_of(keys))] + above
 
     def sync_share(first: int) -> None:
         for path in paths[first::_SYNC_THREADS]:
@@ -130,6 +137,18 @@ def sync(place: StorePath) -> None:
 
     with ThreadPoolExecutor(_SYNC_THREADS) as pool:
         list(pool.map(sync_share, range(_SYNC_THREADS)))
+
+
+def _sync_disk(place: StorePath) -> bool:
+    """Sync the whole file system that holds a folder. False if that fails; only Linux can do it."""
+    if sys.platform == "linux":
+        with contextlib.suppress(OSError, AttributeError):
+            descriptor = os.open(place.url, os.O_RDONLY)
+            try:
+                return ctypes.CDLL(None).syncfs(descriptor) == 0
+            finally:
+                os.close(descriptor)
+    return False
 
 
 def _with_attrs(spec: ArraySpec, attrs: Mapping[str, Any]) -> ArraySpec:

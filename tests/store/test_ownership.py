@@ -4,6 +4,7 @@ import contextlib
 import errno
 import os
 import sqlite3
+import sys
 from pathlib import Path
 
 import pytest
@@ -217,3 +218,16 @@ def test_a_build_resumes_where_a_power_cut_left_empty_files(db, variable):
     Path(stored.place.url, stored.chunk_key(variable, ())).write_bytes(b"")
     assert build(db).solved == 1
     assert db[NAME].identical(ds)
+
+
+@pytest.mark.parametrize("whole_disk", [True, False])
+def test_a_generation_of_many_files_is_synced_at_once_or_else_file_by_file(db, monkeypatch, whole_disk):
+    if whole_disk and sys.platform != "linux":
+        pytest.skip("only Linux can sync one file system")
+    if not whole_disk:
+        monkeypatch.setattr(writing, "_sync_disk", lambda place: False)
+    synced = set()
+    monkeypatch.setattr(StorePath, "sync", lambda path: synced.add(Path(path.url)))
+    db.add(db[NAME].compute().assign({f"note{i}": ((), i) for i in range(40)}), "mine/many")
+    written = files(db.location("mine/many"))
+    assert written & synced == (set() if whole_disk else written)

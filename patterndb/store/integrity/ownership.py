@@ -39,6 +39,12 @@ def generation_files(place: StorePath) -> list[str]:
     return list(filter(is_own, place.files())) if is_own else []
 
 
+def folders_of(keys: Iterable[str]) -> list[str]:
+    """The folders that lead to these files, each before the one that holds it."""
+    folders = {key[:end] for key in keys for end, letter in enumerate(key) if letter == "/"}
+    return sorted(folders, reverse=True)
+
+
 def partial_files(folder: StorePath) -> list[str]:
     """The half-written files that killed writers left in a dataset's folder. S3 has none."""
     if not folder.is_local:
@@ -172,15 +178,11 @@ def _remove_generation(folder: StorePath, generation: str) -> list[str]:
         left = [(place / key).url for key in sorted(foreign)]
         remove_files(place, [METADATA])  # first: this tells its readers that it is gone
         if foreign:
-            _remove_among_others(place, [key for key in found if key not in foreign])
+            own = [key for key in found if key not in foreign]
+            remove_files(place, own)
+            for name in folders_of(own):
+                (place / name).remove_if_empty()
         else:
             place.remove()
     remove_files(folder, [generation + spare.SUFFIX])  # last: it shows whose the rest is
     return left
-
-
-def _remove_among_others(place: StorePath, keys: list[str]) -> None:
-    remove_files(place, keys)
-    folders = {key[:end] for key in keys for end, letter in enumerate(key) if letter == "/"}
-    for name in sorted(folders, reverse=True):
-        (place / name).remove_if_empty()
