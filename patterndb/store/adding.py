@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Mapping
+from collections.abc import Hashable, Mapping
 
 import numpy as np
 import xarray as xr
@@ -72,15 +72,26 @@ def _point_bytes(array: xr.DataArray, depth: int) -> int:
     return math.prod(array.shape[depth:]) * max(array.dtype.itemsize, 8)
 
 
-def _in_native_order(ds: xr.Dataset) -> xr.Dataset:
-    """The dataset without big-endian numbers, as FITS has them; pandas cannot sort or index those."""
-    swapped = {
-        key: array.to_base_variable().astype(array.dtype.newbyteorder("="))
-        for key, array in ds.variables.items()
-        if isinstance(array.dtype, np.dtype) and not array.dtype.isnative
-    }
-    coords = {key: array for key, array in swapped.items() if key in ds.coords}
-    return ds.assign_coords(coords).assign({key: swapped[key] for key in swapped.keys() - coords.keys()})
+def _in_plain_types(ds: xr.Dataset) -> xr.Dataset:
+    """The dataset in types that pandas can index and Zarr can hold."""
+    plain = {key: _plain(key, array) for key, array in ds.variables.items()}
+    changed = {key: array for key, array in plain.items() if array is not None}
+    coords = {key: array for key, array in changed.items() if key in ds.coords}
+    return ds.assign_coords(coords).assign({key: changed[key] for key in changed.keys() - coords.keys()})
+
+
+def _plain(key: Hashable, array: xr.Variable) -> xr.Variable | None:
+    """A copy if it is big-endian, as from FITS, of extended precision, or of a pandas type; else None."""
+    dtype = array.dtype
+    if not isinstance(dtype, np.dtype):
+        return xr.Variable(array.dims, np.asarray(array.values), array.attrs)
+    if dtype.kind == "V":
+        raise InputError(
+            f"{key}: its values are records, which cannot be stored. Give each field its own name."
+        )
+    if dtype.char in "gG":
+        return array.to_base_variable().astype(complex if dtype.kind == "c" else float)
+    return None if dtype.isnative else array.to_base_variable().astype(dtype.newbyteorder("="))
 
 
 def _with_numbered_designs(ds: xr.Dataset) -> xr.Dataset:
@@ -95,7 +106,7 @@ def _with_numbered_designs(ds: xr.Dataset) -> xr.Dataset:
 def _for_storage(ds: xr.Dataset) -> xr.Dataset:
     """The dataset with `mode`, `frequency` and the angles as dimensions, and numeric axes ascending."""
     if isinstance(ds, xr.Dataset):  # else `conform` says what is expected
-        ds = _with_numbered_designs(_with_whole_marks(_in_native_order(ds)))
+        ds = _with_numbered_designs(_with_whole_marks(_in_plain_types(ds)))
     ds = conform(ds)
     for key in (*ds.variables, *ds.dims):
         if not (isinstance(key, str) and _ARRAY_NAME.fullmatch(key)):

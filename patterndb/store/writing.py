@@ -164,7 +164,12 @@ def _constant(name: str, values: Any) -> NDArray:
     array = np.asarray(values)
     if array.dtype.kind in "biufc":
         return array
-    return (array if array.dtype.kind == "T" else array.astype(str)).astype(object)
+    try:
+        texts = (array if array.dtype.kind == "T" else array.astype(str)).astype(object)
+        "".join(map(str, texts.flat)).encode()
+    except UnicodeError:
+        raise InputError(f"{name}: some of its values are not valid text. Decode or replace them.") from None
+    return texts
 
 
 def chunks_of_block(

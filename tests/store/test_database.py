@@ -3,6 +3,7 @@ import pickle
 import warnings
 
 import numpy as np
+import pandas as pd
 import pytest
 import xarray as xr
 
@@ -170,6 +171,43 @@ def test_big_endian_numbers_keep_their_values(tmp_path):
     for stored in (db["a/b"], xr.open_zarr(db.location("a/b"))):
         found = [stored[key].values.ravel().tolist() for key in ("frequency", "slot", "loss", "count")]
         assert found == [[9e9, 11e9], [2, 1], [0.25, 0.5], [4, 3]]
+
+
+@pytest.mark.parametrize(
+    ("values", "stored"),
+    [
+        (np.array([0.5, 2], np.longdouble), [0.5, 2]),
+        (np.array([0.5j, 2], np.clongdouble), [0.5j, 2]),
+        (np.array(["horn", "é"], ">U4"), ["horn", "é"]),
+        (pd.array([3, 4], "Int64"), [3, 4]),
+        (pd.Categorical(["horn", "dish"]), ["horn", "dish"]),
+    ],
+)
+def test_types_that_zarr_lacks_keep_their_values(tmp_path, values, stored):
+    db = patterndb.Database(tmp_path)
+    db.add(guide().assign(x=("frequency", values)).assign_coords(y=("frequency", values)), "a/b")
+    assert db["a/b"].x.values.ravel().tolist() == db["a/b"].y.values.tolist() == stored
+
+
+@pytest.mark.parametrize(
+    "values", [np.zeros(2, "f8,i4"), np.array([b"\xff", b"a"]), np.array(["\udcff", "a"])]
+)
+def test_values_that_cannot_be_stored_are_refused_by_name(tmp_path, values):
+    db = patterndb.Database(tmp_path)
+    with pytest.raises(patterndb.InputError, match=r"^note: "):
+        db.add(guide().assign_coords(note=("frequency", values)), "a/b")
+    assert list(tmp_path.iterdir()) == []
+
+
+def test_a_search_does_not_hide_a_dataset_that_it_cannot_read(tmp_path):
+    db = patterndb.Database(tmp_path)
+    db.add(guide(), "a/b")
+    db.add(guide().drop_vars("radius"), "c/d")
+    (tmp_path / "a/b/current.json").write_bytes(b"")
+    for conditions in ({"radius": "12 mm"}, {"model": "other"}, {"text": "horn"}, {"study": "a"}):
+        [row] = db.search(**conditions).itertuples()
+        assert (row.name, "damaged" in row.problem) == ("a/b", True)
+    assert db.search(study="c").name.tolist() == ["c/d"]
 
 
 def test_work_is_done_again_on_a_dataset_that_was_replaced(tmp_path):

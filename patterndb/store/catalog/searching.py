@@ -16,7 +16,8 @@ COLUMNS = [
     "points", "solved", "not_applicable", "failed", "pending", "bytes", "updated", "problem",
 ]  # fmt: skip
 
-_EQUAL = ("name", "study", "label", "model", "method", "quantity", "polarization")
+_NAME_KEYS = ("name", "study", "label")
+_EQUAL = (*_NAME_KEYS, "model", "method", "quantity", "polarization")
 _UNITS = {"frequency": "Hz", "theta": "deg", "phi": "deg"}
 _Given = Selection | list[Any]
 
@@ -27,7 +28,8 @@ def search(
     """A row for each dataset that meets all conditions. `mode_name(model, mode)` is its stored name.
 
     A condition is a selection. Every value in it must lie within a dataset's range, and every `a..b` must
-    overlap that range. Of the values for `model` and its like, one must be equal.
+    overlap that range. Of the values for `model` and its like, one must be equal. A dataset that cannot
+    be read might meet any condition but those on its name, so it is listed, with its `problem`.
     """
     found = summaries(root)
     known = dict.fromkeys(
@@ -39,7 +41,7 @@ def search(
         if given is not None
     }
     for key, given in wanted.items():
-        if key not in known and found:
+        if key not in known and found and not any("problem" in summary for summary in found):
             raise InputError(f"{key}: no dataset has this to search by. {suggest(key, known)}")
         if key in _UNITS:
             _spans(given, key, _UNITS[key])
@@ -50,13 +52,17 @@ def search(
         _row(summary)
         for summary in found
         if all(_meets(summary, key, given, mode_name) for key, given in wanted.items())
-        and all(
-            any(word in summary.get(key, "").lower() for key in ("name", "title", "model")) for word in words
-        )
+        and ("problem" in summary or all(_mentions(summary, word) for word in words))
     ]
 
 
+def _mentions(summary: Summary, word: str) -> bool:
+    return any(word in summary[key].lower() for key in ("name", "title", "model"))
+
+
 def _meets(summary: Summary, key: str, given: _Given, mode_name: Callable[[str, Any], str]) -> bool:
+    if "problem" in summary and key not in _NAME_KEYS:
+        return True
     if key in _EQUAL:
         study, _, label = summary["name"].partition("/")
         own = {**summary, "study": study, "label": label}.get(key)
