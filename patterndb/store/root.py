@@ -169,9 +169,9 @@ class DatabaseRoot:
 def _holds_results(folder: StorePath) -> bool:
     """Whether some generation has a written block, whatever the pointer says."""
     return any(
-        _STATUS_CHUNK.fullmatch(file)
+        any(map(_STATUS_CHUNK.fullmatch, (folder / generation / "status").list()))
+        and ownership.is_generation(folder, generation)
         for generation in generations(folder)
-        for file in (folder / generation / "status").list()
     )
 
 

@@ -15,7 +15,7 @@ from patterndb.store.path import StorePath
 
 CHECK = "check.json"
 #: The folders that `write` may fill.
-FOLDERS = ("metrics", "fits")
+FOLDERS = ("metrics",)
 
 _DIGEST_NAME = re.compile(r"[^/]+-[0-9a-f]{20}")
 _HEADER = re.compile(rb"([^\n]*) ([0-9a-f]{8}) {0,7}\n")
@@ -64,13 +64,13 @@ def is_own_name(key: str) -> bool:
 
 
 def is_own(folder: StorePath, key: str) -> bool:
-    """Whether patterndb wrote this file, be it sound or not. True where there is none."""
-    if "/" in key and is_own_name(key):
-        return True
+    """Whether patterndb wrote this file, be it sound or not. Only `check.json` is told by its content."""
+    if key != CHECK:
+        return is_own_name(key)
     data = (folder / key).read()
     if data is None:
         return not (folder / key).exists()
-    return is_sound(key, data) or ("/" not in key and seal.begins_as_sealed(data))
+    return is_sound(key, data) or seal.begins_as_sealed(data)
 
 
 def _write(folder: StorePath, key: str, data: bytes) -> None:

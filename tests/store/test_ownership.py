@@ -63,6 +63,7 @@ def test_a_users_files_outlast_every_change(db, change):
     ]
     beside += ["7-0123abcd.zarr/zarr.json", "8-0123abcd.zarr.spare"]
     inside = ["notes.txt", "e_theta/c.txt", "extra/c.0", "reason/texts/why", "status/a.0123abcd.partial"]
+    inside += ["e_theta/c.2024", "e_theta/c/0/0", "status/c.0.0.9"]  # no chunk of these arrays has such a key
     mine = put(folder, beside) + put(generation, inside)
     if change == "repair":
         Path(folder, "current.json").unlink()
@@ -79,6 +80,28 @@ def test_a_users_files_outlast_every_change(db, change):
         assert files(generation) == set(mine[len(beside) :])
     assert all(path.read_text() == "mine" for path in mine)
     assert db.verify() == []
+
+
+def test_a_file_that_only_looks_like_kept_metrics_is_left(db):
+    folder, key = db.root.folder(NAME), f"metrics/a-{'0' * 20}"
+    sidecars.write(folder, key, "stamp", b"1")
+    [mine] = put(folder.url, ["metrics/seeds.txt"], "seed 00000000\n")  # a sound header, over no bytes
+    with pytest.warns(UserWarning, match="seeds.txt"):
+        db.remove(NAME)
+    assert files(folder.url) == {mine}
+
+
+def test_another_programs_zarr_store_is_no_dataset(tmp_path):
+    db, mine = patterndb.Database(tmp_path), put(tmp_path / NAME, ["1-20240131.zarr/status/c.0"])
+    assert (db.names(), db.verify(repair=True), files(tmp_path)) == ([], [], set(mine))
+
+
+def test_the_check_of_data_that_is_gone_does_not_pass_to_the_next_build(db):
+    sidecars.write_json(db.root.folder(NAME), sidecars.CHECK, {"summary": "good"})
+    StorePath(db.location(NAME)).remove()
+    db.verify(repair=True)
+    build(db, 0.013)
+    assert db.describe(NAME)["check"] is None
 
 
 def test_remove_leaves_nothing_of_patterndbs(db):

@@ -59,6 +59,7 @@ class Inspection:
             self.stop_if_replaced()
             yield self.found("all of its data is gone")
             if self.repair:
+                ownership.remove_sidecars(self.folder)  # or they would tell of the next data of this name
                 ownership.remove_pointer(self.folder)
             return
         else:

@@ -21,7 +21,7 @@ CONSOLIDATED = "consolidated_metadata"
 _BUILT = "patterndb_built"
 #: A build fills this in after the spare copy is written, so `reasons` checks it.
 _TEXTS = ("reason", "attributes", "texts")
-_MALFORMED = (ValueError, KeyError, TypeError, AttributeError, RecursionError)
+MALFORMED = (ValueError, KeyError, TypeError, AttributeError, RecursionError)
 
 
 class UnsoundMetadataError(Exception):
@@ -65,7 +65,7 @@ def read(folder: StorePath, generation: str, name: str) -> Metadata:
         constants = {key: specs.pop(key) for key in json.loads(specs["status"].attrs[CONSTANTS])}
         built = _was_built(original or group)
         return Metadata(data, group["attributes"], arrays, specs, constants, built, is_sealed)
-    except _MALFORMED:
+    except MALFORMED:
         raise UnsoundMetadataError("is missing or unreadable") from None
 
 
@@ -83,7 +83,7 @@ def array_names(status: Json) -> list[str]:
         names = [*covered, "reason", "status", *constants]
         leads_out = any("/" in name or "\\" in name or name.startswith(".") for name in names)
         return [] if leads_out else names
-    except _MALFORMED:
+    except MALFORMED:
         return []
 
 

@@ -1,23 +1,26 @@
 """Deleting in a dataset's folder. All of it is done here, and only to what can be shown to be patterndb's.
 
-A generation's files are those that its metadata calls for. The pointer and the sidecars are known by their
-content, and a half-written file by the name of the file that it was to become. No link is followed.
+A generation's files are those that its metadata calls for. The pointer and `check.json` are known by their
+content; kept metrics and half-written files by their names. No link is followed.
 """
 
 import contextlib
+import functools
 import os
 import re
 import warnings
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 
 from patterndb.store import lease, sidecars
-from patterndb.store.arrays.encoding import METADATA
+from patterndb.store.arrays.encoding import METADATA, ArraySpec
 from patterndb.store.integrity import metadata, reasons, seal, spare
 from patterndb.store.path import PARTIAL, StorePath
 from patterndb.store.pointer import GENERATION, POINTER, is_own_pointer
 
 _PARTIAL = re.compile(rf"(.+)\.[0-9a-f]{{8}}{re.escape(PARTIAL)}")
 _SPARE = re.compile(GENERATION.pattern + re.escape(spare.SUFFIX))
+_TEXT = re.compile(rf"{reasons.FOLDER}/[0-9]*")
+_CHUNK_OR_FOLDER = re.compile(r"c([./][0-9]+)*/?")
 _MAX_NAMED = 5
 
 
@@ -70,7 +73,7 @@ def sidecar_keys(folder: StorePath) -> list[str]:
     """The sidecars that patterndb wrote, sound or not."""
     keys = [sidecars.CHECK] if (folder / sidecars.CHECK).exists() else []
     for name in sidecars.FOLDERS:
-        keys += [f"{name}/{file}" for file in (folder / name).list() if not file.endswith(PARTIAL)]
+        keys += [f"{name}/{file}" for file in (folder / name).list()]
     return [key for key in keys if _is_plain_file(folder, key) and sidecars.is_own(folder, key)]
 
 
@@ -158,12 +161,30 @@ def _own_keys(folder: StorePath, generation: str) -> Callable[[str], bool] | Non
         lambda: metadata.listed(seal.parsed((place / METADATA).read())),
     )
     for source in sources:
-        if names := metadata.array_names(source().get("status") or {}):
-            arrays = "|".join(map(re.escape, names))
-            keys = rf"zarr\.json|({arrays})/(zarr\.json|c([./][0-9]+)*/?)?|{reasons.FOLDER}/[0-9]*"
-            own = re.compile(rf"({keys})(\.[0-9a-f]{{8}}{re.escape(PARTIAL)})?")
-            return lambda key: bool(own.fullmatch(key))
+        listed = source()
+        if names := metadata.array_names(listed.get("status") or {}):
+            return functools.partial(_is_own_key, {name: _spec(listed.get(name)) for name in names})
     return None
+
+
+def _spec(array: metadata.Json | None) -> ArraySpec | None:
+    with contextlib.suppress(*metadata.MALFORMED):
+        return ArraySpec.of(array or {})
+    return None
+
+
+def _is_own_key(specs: Mapping[str, ArraySpec | None], key: str) -> bool:
+    """`specs` has None for an array whose metadata is lost: any chunk's name will then do."""
+    key = match[1] if (match := _PARTIAL.fullmatch(key)) else key
+    name, _, rest = key.partition("/")
+    if name not in specs or name == key:
+        return key == METADATA
+    if rest in ("", METADATA) or _TEXT.fullmatch(key):
+        return True
+    spec = specs[name]
+    if spec is None or (spec.separator == "/" and rest.endswith("/")):
+        return bool(_CHUNK_OR_FOLDER.fullmatch(rest))
+    return spec.chunk_index(name, key) is not None
 
 
 def _remove_generation(folder: StorePath, generation: str) -> list[str]:
