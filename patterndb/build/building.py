@@ -228,8 +228,11 @@ def _write_live(
         check_held(lease.place, target.name)
         lineage = pointer.lineage if was_live or state.keeps_live else new_token()
         pointer = finishing.make_live(target, pointer, after, built=True, lineage=lineage)
-    # Failed points will be tried again, and small blocks share that work out.
-    if not after[Status.FAILED] and (copy := finishing.merged(target)):
+    if after[Status.FAILED]:  # they will be tried again, and small blocks share that work out
+        return
+    with warnings.catch_warnings(action="ignore"):  # the store has warned of these arrays' names already
+        copy = finishing.merged(target)
+    if copy:
         check_held(lease.place, target.name)
         finishing.make_live(copy, pointer, after)
 
@@ -259,8 +262,7 @@ def _worker_count(workers: int | None) -> int:
 def _refuse_bad_names(root: DatabaseRoot, outputs: Mapping[Plan, Outputs]) -> None:
     """Refuse the names of datasets and arrays that this disk cannot hold."""
     labels = [split_name(plan.name)[1] for plan in outputs]
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")  # the store warns of the others when it makes them
+    with warnings.catch_warnings(action="ignore"):  # the store warns of the others when it makes them
         for plan, known in outputs.items():
             root.check_new(plan.name)
             folder = root.folder(plan.name)

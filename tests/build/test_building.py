@@ -267,6 +267,7 @@ def test_a_name_that_the_disk_cannot_hold_is_refused_before_any_solving(lab, mon
         lab.build(**changes)
     assert (lab.calls(), lab.place.exists()) == ([], False)
     monkeypatch.setattr(names, "_can_hold", lambda folder, group: True)
+    lab.arrange("delay", 0.1)  # blocks of one point, which are then merged into a second generation
     if sys.platform == "linux":
         with pytest.warns(UserWarning, match="not be portable") as caught:
             lab.build(**changes)
