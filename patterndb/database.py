@@ -26,7 +26,7 @@ if TYPE_CHECKING:
 
 FilePath = str | os.PathLike[str]
 
-_MAX_TABLES = 16
+_MAX_LOOKUPS = 16
 
 
 class Database:
@@ -48,13 +48,14 @@ class Database:
     ) -> None:
         if place is None:
             place = os.environ.get("PATTERNDB") or "patterns"
-        self.__setstate__(DatabaseRoot(place, storage_options))
+        self.root = DatabaseRoot(place, storage_options)
+        self._lookups = Cache(count=_MAX_LOOKUPS)
 
     def __getstate__(self) -> DatabaseRoot:
         return self.root
 
     def __setstate__(self, root: DatabaseRoot) -> None:
-        self.root, self._tables = root, Cache(count=_MAX_TABLES)
+        self.root, self._lookups = root, Cache(count=_MAX_LOOKUPS)
 
     def __repr__(self) -> str:
         return f"Database({self.root.place.url!r})"
@@ -105,9 +106,9 @@ class Database:
     def search(self, /, text: str | None = None, **conditions: Any) -> "pd.DataFrame":
         """The datasets that meet all conditions, one a row, with a `name` column.
 
-        `model`, `method`, `study`, `label`, `quantity` and `polarization` must be equal. `mode`, `frequency`
-        or any parameter must lie within a dataset's range; so must all of a list. `text` is sought in name
-        and title.
+        `name`, `study`, `label`, `model`, `method`, `quantity` and `polarization` must equal the value given,
+        or one of a list. `mode`, `frequency` or any parameter must lie within a dataset's range, and so must
+        all of a list; "from..to" need only overlap it. `text` is sought in the name, title and model.
 
         >>> db.search(model="circular_guide", frequency="10.2 GHz").name.tolist()
         ['guide/hfk']
@@ -131,9 +132,10 @@ class Database:
     ) -> "BuildReport":
         """Solve and store the points of a recipe (a file, a bundled name or a dict) that are not done.
 
-        `method` picks labels. It runs on `workers` cores (all by default), or on the Dask cluster at
-        `scheduler` or of the active Client. A point fails after `time_limit` seconds. A change that would
-        lose solved points is refused unless `discard`.
+        Each entry under the recipe's `methods` makes one dataset, and `method` picks some of them. The build
+        runs on `workers` cores, or on the Dask cluster at `scheduler`. With neither, it uses the active Dask
+        Client if there is one, and otherwise all cores. A point fails after `time_limit` seconds. A change
+        that would lose solved points is refused unless `discard`. `progress` shows a bar, or hides it.
 
         >>> report = db.build(recipe | {"frequency": "9GHz:12GHz:0.5GHz"})
         >>> report.solved, report.reused
@@ -154,7 +156,9 @@ class Database:
         workers: int | None = None,
         discard: bool = False,
     ) -> "list[Estimate]":
-        """The points, bytes and seconds that `build` would need for each dataset. Nothing is written.
+        """The points, bytes and seconds that `build` would need for each dataset.
+
+        Nothing is written, but a few points may be solved as a sample.
 
         >>> [each.to_solve for each in db.estimate(recipe | {"frequency": "9GHz:12GHz:0.5GHz"})]
         [8]
@@ -190,13 +194,15 @@ class Database:
     ) -> "ImportReport":
         """Store files or a folder as the dataset `name`: `study/label`, or `study` for `study/imported`.
 
+        The name must be given, and must be new unless `overwrite`. `title` describes the dataset in lists.
         Each file's parameters come from a `template` of the names, such as "horn_L{length}mm.txt", or from a
         `manifest` table; `parameters` adds fixed ones. They become axes in SI, and combinations that no file
         gives are marked absent. The other options are those of `patterndb.read`. The database is unchanged
         unless every file is read.
 
+        >>> guides = db["guide/hfk"].sel(theta=slice(0, 90))
         >>> for mm in (11, 12):
-        ...     _ = patterndb.write(db["guide/hfk"].sel(radius=mm / 1000), f"guide_{mm}mm.ffs")
+        ...     _ = patterndb.write(guides.sel(radius=mm / 1000), f"guide_{mm}mm.ffs")
         >>> _ = db.import_files(["guide_11mm.ffs", "guide_12mm.ffs"], "cst", template="guide_{radius}mm.ffs")
         >>> db["cst/imported"].radius.values
         array([0.011, 0.012])
@@ -212,7 +218,7 @@ class Database:
     def remove(self, name: str) -> list[str]:
         """Delete a dataset and all that patterndb keeps beside it. It needs no free space.
 
-        Any other file in its folder is left, with a warning. Their paths are returned.
+        Other files in its folder are left, with a warning, and their paths are returned.
 
         >>> db.remove("guide/hfk"), db.names()
         ([], [])
@@ -245,12 +251,11 @@ class Database:
 
         if name not in self:
             self.root.open(name)  # says what is wrong with the name
-        return self._tables.get(name) or self._tables.put(name, Lookup(self.root, name))
+        return self._lookups.get(name) or self._lookups.put(name, Lookup(self.root, name))
 
     def check(
         self,
         name: str,
-        /,
         samples: int = 20,
         *,
         seed: int = 0,
@@ -274,7 +279,6 @@ class Database:
     def refine(
         self,
         name: str,
-        /,
         tolerance: float | str = 1e-3,
         *,
         budget: int | None = None,
@@ -284,8 +288,9 @@ class Database:
         progress: bool = False,
         log: Callable[[str], None] | None = None,
     ) -> "RefineReport":
-        """Halve the steps of a grid where a lookup's estimated error exceeds `tolerance`, and solve the rest.
+        """Halve the steps of a grid where a lookup's estimated error exceeds `tolerance`.
 
+        Only the new points are solved; `workers`, `scheduler` and `progress` are as in `build`.
         `tolerance` is a ratio to the peak field, or a level such as "-60 dB". `budget` is the most design
         points that may be added: by default three times as many as there are, or 500 if that is more.
         `recipe` names the recipe whose plugins define the solver. `log` is given a line for each round.
@@ -315,16 +320,17 @@ class Database:
     ) -> "xr.Dataset":
         """`patterndb.metrics` of a stored dataset, over its design dimensions and with its `status`.
 
-        Only the metrics in `names` are computed, and each only once: they are kept beside the store, or with
-        keep=False only in this process. `half_angle` is that of a dish to feed, in degrees.
+        Only the metrics in `names` are computed, and each only once. They are kept beside the store; those of
+        a small selection, or with keep=False, only in this process. `half_angle`, that of a dish to feed in
+        degrees, `focus` and `polarization` are as in `patterndb.metrics`.
 
         Other keywords select stored values of an axis: one, a list, "from..to" or "start:stop:step". `select`
         is a dict of the same for axes of any name, such as `half_angle`. The band of `focus` is the one
         selected.
 
-        >>> found = db.metrics("guide/hfk", "peak_gain_db", radius="12 mm", frequency="10GHz..")
+        >>> found = db.metrics("guide/hfk", "peak_gain_db", radius="12 mm", mode="TE11", frequency="10GHz..")
         >>> found.peak_gain_db.round(1).values
-        array([[7.4, 7.8, 8.2]])
+        array([7.4, 7.8, 8.2])
         """
         from patterndb.analysis.metrics.cache import stored_metrics
 
