@@ -10,13 +10,13 @@ from pathlib import Path
 import numpy as np
 from threadpoolctl import threadpool_limits
 
+from patterndb.core.constants import wavenumber
 from patterndb.models.corrugated_horn import profile_of
 from patterndb.physics.revolution import fem, fem_mesh
 from patterndb.physics.revolution.matching import solver as matching
 from patterndb.physics.revolution.modes import parse_mode
 from patterndb.physics.revolution.moment import solver as mom
 from patterndb.physics.revolution.profile import from_points
-from patterndb.solvers.families.round_feeds import wavenumber
 
 sys.path.insert(0, str(Path(__file__).resolve().parents[1]))
 

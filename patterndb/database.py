@@ -202,9 +202,9 @@ class Database:
 
         >>> guides = db["guide/hfk"].sel(theta=slice(0, 90))
         >>> for mm in (11, 12):
-        ...     _ = patterndb.write(guides.sel(radius=mm / 1000), f"guide_{mm}mm.ffs")
-        >>> _ = db.import_files(["guide_11mm.ffs", "guide_12mm.ffs"], "cst", template="guide_{radius}mm.ffs")
-        >>> db["cst/imported"].radius.values
+        ...     _ = patterndb.write(guides.sel(radius=mm / 1000), f"guide_{mm}mm.cut")
+        >>> _ = db.import_files(["guide_11mm.cut", "guide_12mm.cut"], "ours", template="guide_{radius}mm.cut")
+        >>> db["ours/imported"].radius.values
         array([0.011, 0.012])
         """
         from patterndb.build.importing import import_files

@@ -111,7 +111,7 @@ def _build_dataset(root: DatabaseRoot, prepared: PreparedPlan, settings: _Settin
         before = target.count_statuses()
         after = _solve_blocks(target, pointer, before, prepared, settings, lease)
         report = DatasetReport.of(target, before, after)
-        _write_live(target, pointer, before, after, prepared.state, lease)
+        _publish(target, pointer, before, after, prepared.state, lease)
     return replace(report, seconds=time.monotonic() - start)
 
 
@@ -214,7 +214,7 @@ def _open_blocks(
             yield index, {}
 
 
-def _write_live(
+def _publish(
     target: Generation,
     pointer: Pointer,
     before: list[int],

@@ -11,10 +11,7 @@ from patterndb.core.units import IDENTIFIER
 from patterndb.pattern.variables import COORDINATE_UNITS, POLARIZATIONS, QUANTITIES
 from patterndb.solvers import registry, signature
 from patterndb.solvers.dimensions import declared_coords, declared_dims
-from patterndb.solvers.signature import AXES, RESERVED_NAMES
 from patterndb.solvers.spec import REQUIRED, DesignPoint, Model, NamedHook, Solver
-
-__all__ = ["AXES", "RESERVED_NAMES", "solver"]
 
 UserHook = Callable[..., Any]
 Function = TypeVar("Function", bound=UserHook)

@@ -10,7 +10,7 @@ import patterndb
 from patterndb.pattern.variables import FIELD_NAMES, QUANTITIES, VARIABLES
 from patterndb.recipes.grid import Grid
 from patterndb.solvers import plugins, registry
-from patterndb.solvers.decorator import RESERVED_NAMES
+from patterndb.solvers.signature import RESERVED_NAMES
 from patterndb.solvers.spec import call
 
 WR90 = {"width": 0.02286, "height": 0.01016, "frequency": 1e10}
