@@ -2,7 +2,7 @@
 
 import os
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
@@ -59,19 +59,20 @@ def plot(
     words, database = values or [], open_database(db)
     sources = [source, *(word for word in words if "=" not in word or os.path.isfile(word))]
     selection = parse_assignments(word for word in words if word not in sources)
-
-    def draw() -> Any:
-        datasets = {name: _opened(database, name, selection) for name in sources}
-        axes = [str(key) for ds in datasets.values() for key in ds.coords]
-        refuse_options(context, selection, axes)
-        if unknown := [key for key in selection if key not in axes]:
-            raise InputError(f"There is no axis '{unknown[0]}' to select. {suggest(unknown[0], axes)}")
-        return plotting.plot(
-            datasets,
-            kind, component=component, cuts=_cuts(cuts), normalize=normalize, dynamic_range=dynamic_range,
-        )  # fmt: skip
-
-    saving.save(draw, output, overwrite)
+    datasets = {name: _opened(database, name, selection) for name in sources}
+    axes = [str(key) for ds in datasets.values() for key in ds.coords]
+    refuse_options(context, selection, axes)
+    if unknown := [key for key in selection if key not in axes]:
+        raise InputError(f"There is no axis '{unknown[0]}' to select. {suggest(unknown[0], axes)}")
+    figure = plotting.plot(
+        datasets,
+        kind,
+        component=component,
+        cuts=_cuts(cuts),
+        normalize=normalize,
+        dynamic_range=dynamic_range,
+    )
+    saving.save(figure, output, overwrite)
     say(f"Saved the plot in {output}.")
 
 

@@ -12,6 +12,7 @@ import panel as pn
 import param
 from panel.custom import JSComponent
 
+from patterndb.analysis.compare import LevelsDiffer
 from patterndb.core.errors import PatternDBError
 from patterndb.dashboard.markup import ASSETS
 
@@ -145,6 +146,8 @@ def attempt(action: Callable[[], Any], failed: Callable[[str], None]) -> None:
     """Do something for a page; what goes wrong is said on it, rather than leaving it stale."""
     try:
         action()
+    except LevelsDiffer as error:
+        failed(f"{error.cause} Compare their shapes by ticking Normalise.")
     except PatternDBError as error:
         failed(str(error))
     except Exception as error:

@@ -27,19 +27,22 @@ if TYPE_CHECKING:
 Point = Mapping[str, Any]
 
 _MOST_TRUSTED = ("mom", "mode_matching", "fem", "ptd", "grid", "total")
-_NO_RESULT = " has no result here: "
 _MAX_TRIALS = 100
 _DEMO = "flared-circular"
 
 
 class Found(NamedTuple):
-    """What a dataset holds at a design point. `note` says why that is nothing, or what to beware of."""
+    """What a dataset holds at a design point. `note` says why that is nothing, or what to beware of.
+
+    `cause` is why the method does not apply there, which other datasets may share.
+    """
 
     source: "ShownDataset"
     ds: xr.Dataset | None = None
     pattern: Pattern | None = None
     note: str = ""
     label: str = ""
+    cause: str = ""
 
 
 class ShownDataset:
@@ -105,7 +108,7 @@ class ShownDataset:
         try:
             ds = self.db.lookup(self.name)(**own)
         except PatternDBError as error:
-            return Found(self, note=self._explain(error, own), label=label)
+            return self._failure(error, own)._replace(label=label)
         note = ""
         if int(ds.variables["status"].values) == Status.OUT_OF_RANGE:
             note = f"{self.label}: {status_text(Status.OUT_OF_RANGE, str(reasons(ds).item()))}."
@@ -173,14 +176,18 @@ class ShownDataset:
         )
         return f"{self.label} is stored only for {held}."
 
-    def _explain(self, error: PatternDBError, own: Point) -> str:
-        outside = [dim for dim, value in own.items() if not covers(self.axes[dim], value)]
-        if outside:
-            return self._only_for(outside)
+    def _failure(self, error: PatternDBError, own: Point) -> Found:
+        if outside := [dim for dim, value in own.items() if not covers(self.axes[dim], value)]:
+            return Found(self, note=self._only_for(outside))
         if isinstance(error, NotApplicable):  # a slider makes its hint on units needless
-            return self.label + _NO_RESULT + error.without_hint.rstrip(". ") + "."
+            cause = error.without_hint.rstrip(". ") + "."
+            return Found(self, note=_no_result([self.label], cause), cause=cause)
         text = str(error).rstrip(". ") + "."
-        return text if text.startswith(self.name) else f"{self.label}: {text}"
+        return Found(self, note=text if text.startswith(self.name) else f"{self.label}: {text}")
+
+
+def _no_result(labels: list[str], cause: str) -> str:
+    return f"{' and '.join(labels)} {'has' if len(labels) == 1 else 'have'} no result here: {cause}"
 
 
 def _same(first: Any, second: Any) -> bool:
@@ -206,18 +213,9 @@ def together(sources: Sequence[ShownDataset]) -> None:
 
 def merged_notes(found: Sequence[Found]) -> list[str]:
     """The datasets' notes; one for all that have no result for the same reason."""
-    labels: dict[str, list[str]] = {}
-    for each in found:
-        labels.setdefault(each.note.removeprefix(each.source.label + _NO_RESULT), []).append(
-            each.source.label
-        )
-    whole = {each.note for each in found}
-    return [
-        text
-        if text in whole
-        else " and ".join(names) + (_NO_RESULT if len(names) == 1 else " have no result here: ") + text
-        for text, names in labels.items()
-    ]
+    labels = {one.cause: [each.source.label for each in found if each.cause == one.cause] for one in found}
+    notes = (_no_result(labels[each.cause], each.cause) if each.cause else each.note for each in found)
+    return list(dict.fromkeys(notes))
 
 
 def siblings(names: Sequence[str], name: str) -> list[str]:

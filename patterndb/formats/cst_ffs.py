@@ -7,7 +7,7 @@ import xarray as xr
 
 from patterndb.formats.registry import Format
 from patterndb.formats.shared.gridding import on_sphere
-from patterndb.formats.shared.levels import GAINS, radiated_fraction
+from patterndb.formats.shared.levels import radiated_fraction
 from patterndb.formats.shared.lines import Lines, put, put_rows
 from patterndb.formats.shared.notes import note_of, noted_quantity, quantity_of
 from patterndb.formats.shared.samples import (
@@ -19,6 +19,7 @@ from patterndb.formats.shared.samples import (
     on_grid,
 )
 from patterndb.formats.shared.source import InputFile
+from patterndb.pattern.variables import GAINS
 from patterndb.tables.text import one_line
 
 # The powers in the file's order, and what the field becomes when it is divided by each.

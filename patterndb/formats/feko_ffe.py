@@ -9,7 +9,6 @@ import xarray as xr
 from patterndb.core.errors import InputError
 from patterndb.formats.registry import Format
 from patterndb.formats.shared.gridding import on_even_grid
-from patterndb.formats.shared.levels import GAINS
 from patterndb.formats.shared.lines import Lines, is_filler, numbers_in, put, put_rows
 from patterndb.formats.shared.notes import note_of, noted_quantity, quantity_of, title_of
 from patterndb.formats.shared.samples import (
@@ -25,6 +24,7 @@ from patterndb.formats.shared.samples import (
     to_decibels,
 )
 from patterndb.formats.shared.source import InputFile
+from patterndb.pattern.variables import GAINS
 from patterndb.tables.text import one_line
 
 Header = dict[str, tuple[str, int]]  # each key's value and line

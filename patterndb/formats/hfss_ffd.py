@@ -9,7 +9,6 @@ import xarray as xr
 
 from patterndb.formats.registry import Format
 from patterndb.formats.shared.gridding import on_even_grid
-from patterndb.formats.shared.levels import GAINS
 from patterndb.formats.shared.lines import (
     NUMBER,
     Lines,
@@ -29,6 +28,7 @@ from patterndb.formats.shared.samples import (
     gain_per_square_volt,
 )
 from patterndb.formats.shared.source import InputFile
+from patterndb.pattern.variables import GAINS
 from patterndb.tables.text import one_line
 
 _KEYWORD = re.compile(

@@ -9,7 +9,6 @@ import xarray as xr
 from patterndb.core.errors import InputError
 from patterndb.formats.registry import Format
 from patterndb.formats.shared.gridding import one_design
-from patterndb.formats.shared.levels import GAINS
 from patterndb.formats.shared.lines import NUMBER, Lines, hertz_of, number_of, numbers_in, put, put_rows
 from patterndb.formats.shared.notes import note_of, noted_number, noted_quantity, quantity_of, title_of
 from patterndb.formats.shared.samples import Contents, Samples, from_decibels, to_decibels
@@ -17,6 +16,7 @@ from patterndb.formats.shared.source import InputFile
 from patterndb.pattern.interpolation.folding import angles_of, fold
 from patterndb.pattern.interpolation.resampling import at_directions
 from patterndb.pattern.polarization import total_power
+from patterndb.pattern.variables import GAINS
 from patterndb.tables.text import one_line
 
 FRAME = "MSI: boresight along +x, z is up"

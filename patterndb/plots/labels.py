@@ -10,6 +10,7 @@ import xarray as xr
 
 from patterndb.core.units import format_quantity, natural_unit
 from patterndb.pattern.status import Status
+from patterndb.pattern.variables import GAINS
 
 #: What can be read off a pattern, by its key in arguments and addresses.
 COMPONENTS = {
@@ -22,7 +23,6 @@ COMPONENTS = {
     "e_phi": "φ component",
     "phase": "Phase",
 }
-_ISOTROPIC = ("realized gain", "gain", "directivity", "array gain")
 _SYMBOLS = {"deg": "°", "ohm": "Ω", "um": "µm"}
 _STATUS_WORDS = {
     Status.PENDING: "not solved yet",
@@ -73,7 +73,7 @@ def plain(text: str) -> str:
 
 def level_unit(quantity: str) -> str:
     """dBi for a gain, else dB."""
-    return "dBi" if quantity in _ISOTROPIC else "dB"
+    return "dBi" if quantity in GAINS else "dB"
 
 
 def level_label(

@@ -5,12 +5,12 @@ from typing import NamedTuple
 import numpy as np
 
 from patterndb.analysis.metrics import METRICS
+from patterndb.formats.shared.gridding import result_names
 from patterndb.pattern.polarization import decibels
 from patterndb.plots.labels import plain, symbol, words
 
 #: The results worth a plot of their own, in the order in which they are shown.
 PORT_RESULTS = ("s11", "impedance", "aperture_reflection", "launched_wave", "reflected_power")
-BOOKKEEPING = ("status", "reason", "valid", "interpolation_error")
 _IN_DECIBELS = {
     "s11": "|S11|",
     "aperture_reflection": "Aperture reflection",
@@ -26,12 +26,10 @@ class Reading(NamedTuple):
 
 
 def in_order(names: list[str]) -> list[str]:
-    """Results in the order of interest. The solver's checks on itself come last."""
-    rank = {name: place for place, name in enumerate(PORT_RESULTS)} | {
-        "power_balance": 98,
-        "convergence_error": 99,
-    }
-    return sorted((name for name in names if name not in BOOKKEEPING), key=lambda name: rank.get(name, 50))
+    """Those that are results, in the order of interest. The solver's checks on itself come last."""
+    rank = {name: place for place, name in enumerate(PORT_RESULTS)}
+    rank |= {"power_balance": 98, "convergence_error": 99}
+    return sorted(result_names(names), key=lambda name: rank.get(name, 50))
 
 
 def reading(name: str, values: np.ndarray, unit: str = "1") -> Reading:

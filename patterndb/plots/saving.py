@@ -3,7 +3,6 @@
 import io
 import math
 import os
-from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
@@ -23,31 +22,30 @@ _MARKERS = {"circle": "o", "triangle": "^"}
 _PIXELS_AN_INCH = 90
 
 
-def save(draw: Callable[[], Any], path: str | os.PathLike[str], overwrite: bool = False) -> None:
-    """Write what `draw` returns, whole or not at all. The path is checked before anything is drawn.
+def save(figure: Any, path: str | os.PathLike[str], overwrite: bool = False) -> None:
+    """Write a figure, whole or not at all.
 
     A page keeps its sliders and needs no internet. A picture shows one design point.
     """
     suffix = Path(path).suffix.lower()
     if suffix not in SUFFIXES:
         raise InputError(f"{path}: a plot is saved as {', '.join(SUFFIXES)}. End the file's name in one.")
+    sliders = {
+        dimension.name: len(frames.dimension_values(dimension, False) if frames else dimension.values)
+        for frames in figure.traverse(specs=[hv.HoloMap])
+        for dimension in frames.kdims
+    }
+    if sliders and suffix != ".html":
+        raise InputError(
+            f"A picture shows one design point. Select one value of {', '.join(sliders)}, "
+            "or save a page with sliders as .html."
+        )
+    if math.prod(sliders.values()) > MAX_FRAMES:
+        raise InputError(
+            f"A page holds up to {MAX_FRAMES} design points, and these are "
+            f"{math.prod(sliders.values()):,}. Select fewer values of {', '.join(sliders)}."
+        )
     with written_whole(path, overwrite) as temporary:
-        figure = draw()
-        sliders = {
-            dimension.name: len(frames.dimension_values(dimension, False) if frames else dimension.values)
-            for frames in figure.traverse(specs=[hv.HoloMap])
-            for dimension in frames.kdims
-        }
-        if sliders and suffix != ".html":
-            raise InputError(
-                f"A picture shows one design point. Select one value of {', '.join(sliders)}, "
-                "or save a page with sliders as .html."
-            )
-        if math.prod(sliders.values()) > MAX_FRAMES:
-            raise InputError(
-                f"A page holds up to {MAX_FRAMES} design points, and these are "
-                f"{math.prod(sliders.values()):,}. Select fewer values of {', '.join(sliders)}."
-            )
         if suffix == ".html":
             page = io.StringIO()
             hv.save(figure, page, fmt="html", backend="bokeh", resources="inline", title="patterndb")

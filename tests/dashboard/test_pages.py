@@ -359,6 +359,7 @@ def test_compare_lays_imported_data_over_a_solver_in_its_own_planes(db):
     assert len(cells(app.page.map)) == 12 and np.isfinite(list(cells(app.page.map).values())).all()
     unlike = opened(db, "compare", **{"with": "scalar/power"})
     assert "different quantities" in text_of(unlike) and "normalize=True" not in text_of(unlike)
+    assert "by ticking Normalise." in text_of(unlike)
 
 
 def test_the_design_space_shades_by_the_limits_and_finds_the_front(db):

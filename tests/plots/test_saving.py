@@ -16,16 +16,16 @@ def guide():
 @pytest.mark.parametrize(("kind", "text"), [("cuts", "E plane"), ("polar", "180°"), ("uv", "u = sin")])
 def test_a_picture_holds_its_labels_and_users_text_stays_text(guide, tmp_path, kind, text):
     figure = patterndb.plot({r"$\bad$": guide, "b": guide}, kind, frequency="9 GHz")
-    save(lambda: figure, tmp_path / "plot.svg")
+    save(figure, tmp_path / "plot.svg")
     words = " ".join(ElementTree.parse(tmp_path / "plot.svg").getroot().itertext())
     assert text in words and r"$\bad$" in words
 
 
 def test_only_a_page_has_sliders(guide, tmp_path):
     with pytest.raises(patterndb.InputError, match="Select one value of frequency"):
-        save(lambda: patterndb.plot(guide), tmp_path / "plot.png")
+        save(patterndb.plot(guide), tmp_path / "plot.png")
     with pytest.raises(patterndb.InputError, match=r"\.png, \.svg, \.html"):
-        save(lambda: patterndb.plot(guide), tmp_path / "plot.gif")
+        save(patterndb.plot(guide), tmp_path / "plot.gif")
     assert not list(tmp_path.iterdir())
-    save(lambda: patterndb.plot(guide.chunk()), tmp_path / "plot.html")
+    save(patterndb.plot(guide.chunk()), tmp_path / "plot.html")
     assert "Frequency (GHz)" in (tmp_path / "plot.html").read_text(encoding="utf-8")

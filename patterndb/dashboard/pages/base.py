@@ -234,7 +234,5 @@ class OverlayPage(Page):
         return PointControls(self.session, axes, start, self.redraw)
 
     def _ends(self) -> list[Point]:
-        numeric = {
-            dim: axis.nodes for dim, axis in self.main.swept.items() if axis.values.dtype.kind in "fiu"
-        }
+        numeric = {dim: axis.nodes for dim, axis in self.main.swept.items() if axis.numeric}
         return [{**self.point, **{dim: values[end] for dim, values in numeric.items()}} for end in (0, -1)]

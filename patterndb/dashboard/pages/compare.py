@@ -1,6 +1,5 @@
 """Compare: datasets over a reference, their differences, and a map of the error over the design space."""
 
-import re
 from typing import Any
 
 import numpy as np
@@ -73,12 +72,6 @@ class Compare(OverlayPage):
         options = self._options()
         self.later("summary", lambda: _summary(found, options), lambda html: markup.show(self.summary, html))
         self._draw_map(options)
-
-    def note(self, topic: str, *texts: str) -> None:
-        """Here the way to normalise is a check box."""
-        super().note(
-            topic, *(re.sub(r"with normalize=True.*", "by ticking Normalise.", text) for text in texts)
-        )
 
     def _adder(self) -> pn.widgets.Select | None:
         rest = [name for name in self.names if name != self.main.name and name not in self.candidates]

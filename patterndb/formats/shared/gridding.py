@@ -2,7 +2,9 @@
 
 import math
 import warnings
+from collections.abc import Iterable
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -34,10 +36,10 @@ class GriddedPatterns:
         return {name: values[index] for name, values in self.fields.items()}
 
 
-def result_names(ds: xr.Dataset) -> tuple[str, ...]:
+def result_names(variables: Iterable[Any]) -> tuple[str, ...]:
     """The variables that are results, the usual ones first; not those that tell how far to trust them."""
-    names = dict.fromkeys([*VARIABLES, *map(str, ds.data_vars)])
-    return tuple(name for name in names if name in ds.data_vars and name not in _ABOUT_RESULTS)
+    held = [str(name) for name in variables if name not in _ABOUT_RESULTS]
+    return tuple(name for name in dict.fromkeys([*VARIABLES, *held]) if name in held)
 
 
 def one_design(ds: xr.Dataset, title: str, needs_frequency: bool = True) -> xr.Dataset:

@@ -14,8 +14,6 @@ from patterndb.pattern.polarization import JONES_VECTORS, project
 from patterndb.pattern.schema import angle_dims, field_names
 from patterndb.pattern.variables import QUANTITIES
 
-GAINS = ("realized gain", "gain", "directivity", "array gain")
-
 
 def set_level(contents: Contents, name: str, quantity: Any, incident_power: Any, offset_db: Any) -> None:
     """Apply what the user knows of the level. A stated quantity changes only with the missing factor."""
