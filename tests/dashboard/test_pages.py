@@ -119,15 +119,8 @@ def test_a_move_reads_only_the_chunks_shown(tmp_path, monkeypatch):
         return original(self, variable, index, *args, **kwargs)
 
     def chunks_holding(radii, frequencies):
-        places = {"radius": radii, "frequency": frequencies}
-        ranges = (
-            {i // size for i in places.get(dim, [0])}
-            for dim, size in zip(layout.dims, layout.chunks, strict=True)
-        )
-        return {
-            tuple(index)
-            for index in np.array(np.meshgrid(*map(list, ranges))).reshape(len(layout.dims), -1).T
-        }
+        sizes = dict(zip(layout.dims, layout.chunks, strict=True))
+        return {(i // sizes["radius"], 0, j // sizes["frequency"]) for i in radii for j in frequencies}
 
     def fields_read():
         found = [index for variable, index in read if variable == "e_theta"]
