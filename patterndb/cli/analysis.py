@@ -22,7 +22,6 @@ from patterndb.cli.common import (
     say_if_interpolated,
 )
 from patterndb.cli.printing import Printer, print_table, rows_of
-from patterndb.cli.summary import MAIN_METRICS
 from patterndb.core.errors import InputError, ValidityWarning
 
 if TYPE_CHECKING:
@@ -65,6 +64,7 @@ def metrics(
     from patterndb.analysis.metrics import available
     from patterndb.analysis.metrics import metrics as measure
     from patterndb.analysis.stored import StoredSelection
+    from patterndb.cli.summary import MAIN_METRICS
 
     printer, database, selection = Printer(as_json, as_csv), open_database(db), parse_assignments(values)
     template = database.root.open(name).template

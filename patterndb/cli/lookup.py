@@ -23,7 +23,6 @@ from patterndb.cli.common import (
     say,
 )
 from patterndb.cli.printing import Printer
-from patterndb.cli.summary import present
 from patterndb.core.errors import InputError
 
 
@@ -47,6 +46,8 @@ def lookup(
 
     Lists of values are crossed. To pair them, put them in a table and use --designs.
     """
+    from patterndb.cli.summary import present
+
     printer, database = Printer(as_json, as_csv), open_database(db)
     given: dict[str, Any] = parse_assignments(values)
     axes = list(map(str, database.root.open(name).template.coords))

@@ -20,7 +20,6 @@ from patterndb.cli.common import (
     say,
 )
 from patterndb.cli.printing import Printer
-from patterndb.cli.summary import MAIN_METRICS, present
 from patterndb.core.errors import InputError, PatternDBError
 from patterndb.core.files import written_whole
 
@@ -53,6 +52,7 @@ def solve(
 ) -> None:
     """Solve one design now, and print its main metrics, results and levels. Nothing is stored."""
     from patterndb.build.solving import solve as solve_now
+    from patterndb.cli.summary import present
     from patterndb.recipes.recipe import plans_of
     from patterndb.solvers import plugins
 
@@ -108,6 +108,7 @@ def _arguments(context: typer.Context, model: str, given: dict[str, str]) -> dic
 
 def _main_metrics(ds: "xr.Dataset") -> "xr.Dataset | None":
     from patterndb.analysis.metrics import available, metrics
+    from patterndb.cli.summary import MAIN_METRICS
 
     names = [name for name in MAIN_METRICS if name in available(ds.variables)]
     if not str(ds.attrs.get("quantity")).endswith("gain"):  # the summary gives the peak under its own name

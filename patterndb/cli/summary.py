@@ -1,20 +1,28 @@
-"""What `lookup` and `solve` print of a dataset: its results and levels, design point by design point."""
+"""What `lookup` and `solve` print of a dataset: its results and levels, design point by design point.
+
+It loads xarray, so the commands import it only when they run.
+"""
 
 import cmath
 import itertools
 import math
 from collections.abc import Container, Iterable, Iterator
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
+import numpy as np
+import pandas as pd
 import typer
+import xarray as xr
 
 from patterndb.cli.common import printable, say
 from patterndb.cli.printing import Printer, print_table, rows_of
-
-if TYPE_CHECKING:
-    import pandas as pd
-    import xarray as xr
+from patterndb.core.units import format_quantity
+from patterndb.formats.shared.gridding import result_names
+from patterndb.formats.writing import write
+from patterndb.pattern.polarization import level_db
+from patterndb.pattern.schema import angle_dims, design_dims, field_names, reasons, result_dims
+from patterndb.pattern.status import Status, is_solved
 
 MAIN_METRICS = (
     "peak_gain_db", "beamwidth_e", "beamwidth_h", "sidelobe_level_db", "cross_polar_db", "return_loss_db",
@@ -24,17 +32,15 @@ _MAX_ROWS, _MAX_CUTS, _MAX_COLUMNS = 37, 4, 8
 
 
 def present(
-    ds: "xr.Dataset",
+    ds: xr.Dataset,
     printer: Printer,
     output: Path | None,
     overwrite: bool,
     named: Container[str],
-    metrics: "xr.Dataset | None" = None,
+    metrics: xr.Dataset | None = None,
 ) -> None:
     """Write a dataset to `output`, if that is given, and print it. Angles that were `named` are all shown."""
     if output:
-        from patterndb.formats.writing import write
-
         say(f"Wrote {write(ds, output, overwrite=overwrite)}.")
     for note in _notes(ds):
         say(note)
@@ -46,9 +52,7 @@ def present(
         printer.data(ds if printer.as_json else _rows(ds))
 
 
-def _notes(ds: "xr.Dataset") -> list[str]:
-    from patterndb.pattern.schema import Status, reasons
-
+def _notes(ds: xr.Dataset) -> list[str]:
     doubtful = reasons(ds).values[ds["status"].values == Status.OUT_OF_RANGE]
     notes = [f"Status 4, use with care: {text}." for text in sorted(set(doubtful)) if text]
     if "valid" in ds and not ds["valid"].all():
@@ -56,10 +60,8 @@ def _notes(ds: "xr.Dataset") -> list[str]:
     return notes
 
 
-def _rows(ds: "xr.Dataset") -> "pd.DataFrame":
+def _rows(ds: xr.Dataset) -> pd.DataFrame:
     """Every coordinate and variable as a column, with the level in dB, and each reason in words."""
-    from patterndb.pattern.polarization import level_db
-    from patterndb.pattern.schema import angle_dims, design_dims, field_names, reasons, result_dims
 
     ds = ds.assign(reason=reasons(ds).variable)
     if field_names(ds) and "level_db" not in ds:
@@ -68,10 +70,7 @@ def _rows(ds: "xr.Dataset") -> "pd.DataFrame":
     return rows_of(ds, [name for name in order if name in ds.coords])
 
 
-def _print_points(ds: "xr.Dataset", cuts: bool, named: Container[str]) -> None:
-    from patterndb.formats.shared.gridding import result_names
-    from patterndb.pattern.polarization import level_db
-    from patterndb.pattern.schema import angle_dims, design_dims, field_names, is_solved, reasons, result_dims
+def _print_points(ds: xr.Dataset, cuts: bool, named: Container[str]) -> None:
 
     fields, quantity = field_names(ds), ds.attrs.get("quantity", "level")
     for point in _each(ds, design_dims(ds)):
@@ -102,22 +101,18 @@ def _print_points(ds: "xr.Dataset", cuts: bool, named: Container[str]) -> None:
 
 def _each(ds: Any, dims: tuple[str, ...]) -> Iterator[Any]:
     """A dataset or an array at each place on some of its dimensions."""
-    import numpy as np
-
     for index in np.ndindex(*(ds.sizes[dim] for dim in dims)):
         yield ds.isel(dict(zip(dims, index, strict=True)))
 
 
 def _labels(point: Any, names: Iterable[Any]) -> str:
-    from patterndb.core.units import format_quantity
-
     values = {
         name: format_quantity(point[name].item(), point[name].attrs.get("units", "1")) for name in names
     }
     return printable(", ".join(f"{name} = {text}" for name, text in values.items()))
 
 
-def _print_result(name: str, result: "xr.DataArray") -> None:
+def _print_result(name: str, result: xr.DataArray) -> None:
     """A number on one line; a result with dimensions of its own as a table, with the last one across."""
     unit = str(result.attrs.get("units", "1"))
     suffix = "" if unit == "1" else f" {unit}"
@@ -146,11 +141,8 @@ def _number(value: Any, unit: str) -> str:
     return f"{value:.2f}" if unit in ("dB", "deg") else f"{value:.5g}"
 
 
-def _level_rows(pattern: "xr.Dataset", named: Container[str]) -> list[dict[str, str]]:
+def _level_rows(pattern: xr.Dataset, named: Container[str]) -> list[dict[str, str]]:
     """Levels by θ and φ; angles that were not asked for by name are thinned to fit a screen."""
-    import numpy as np
-
-    from patterndb.pattern.polarization import level_db
 
     theta, phi = (np.atleast_1d(pattern[key].values) for key in ("theta", "phi"))
     levels, valid = (array.values.reshape(len(theta), -1) for array in (level_db(pattern), pattern["valid"]))
