@@ -140,7 +140,6 @@ def export(
 ) -> None:
     """Write a stored or an interpolated pattern in another tool's format."""
     from patterndb.analysis.stored import StoredSelection
-    from patterndb.core.selection import Selection
     from patterndb.formats.writing import format_of_path, write
 
     chosen, database, given = format_of_path(file, format), open_database(db), parse_assignments(values)
@@ -151,13 +150,7 @@ def export(
     named = [*given, *selected.stored.dims] if selected.is_between else given
     ds = ds.squeeze({dim for dim in named if ds.sizes.get(dim) == 1})
     say_if_interpolated(name, ds)
-    angles = {
-        key: Selection.parse(text, key).numbers(
-            "deg", sorted(set(ds[key].values.flat)) if key in ds else None
-        )
-        for key, text in texts.items()
-        if text
-    }
+    angles = {key: [text] for key, text in texts.items() if text}  # in a list, one angle stays a dimension
     options: dict[str, Any] = {**angles, "fill_zero": fill_zero or None, "boresight": boresight}
     path = write(_only(ds, result) if result else ds, file, chosen.name, overwrite=overwrite, **options)
     say(f"Wrote {path} ({chosen.title}).")

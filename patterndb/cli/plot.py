@@ -80,8 +80,8 @@ def _opened(database: "Database", name: str, selection: dict[str, str]) -> "xr.D
     """A stored dataset or a file, at those parts of the selection that it has coordinates for."""
     from patterndb.analysis.stored import StoredSelection
     from patterndb.formats.reading import read
-    from patterndb.formats.writing import at_angles
     from patterndb.lookup.design_space import DesignSpace
+    from patterndb.pattern.interpolation.resampling import resample
     from patterndb.pattern.schema import design_dims, field_names
 
     wanted = dict(selection)
@@ -95,7 +95,7 @@ def _opened(database: "Database", name: str, selection: dict[str, str]) -> "xr.D
         coords = database.root.open(name).template.coords
         ds = StoredSelection(database.root, name, {k: v for k, v in wanted.items() if k in coords}).dataset()
         say_if_interpolated(name, ds)
-    return at_angles(ds, theta, phi) if (theta or phi) and field_names(ds) else ds
+    return resample(ds, theta, phi) if (theta or phi) and field_names(ds) else ds
 
 
 def _cuts(text: str | None) -> list[str | float] | None:

@@ -12,7 +12,6 @@ from numpy.typing import ArrayLike
 
 from patterndb.core.errors import InputError, ValidityWarning
 from patterndb.core.files import written_whole
-from patterndb.core.selection import Selection
 from patterndb.formats.registry import Format, all_formats, format_named, format_with_suffix
 from patterndb.formats.shared.gridding import result_names
 from patterndb.pattern.interpolation.resampling import resample
@@ -121,7 +120,7 @@ def _write(ds: xr.Dataset, stream: BinaryIO, chosen: Format, theta: Any, phi: An
     left_out = results_left_out(ds, chosen)
     ds = ds[[name for name in ds.data_vars if name not in left_out]] if left_out else ds
     if chosen.holds != ("s11",) and (theta is not None or phi is not None):
-        ds = at_angles(ds, theta, phi)
+        ds = resample(ds, theta, phi)
     ds = _loaded(ds, chosen)
     chosen.write(ds, stream, **options)
     _warn_of_validity(ds, chosen)
@@ -145,18 +144,6 @@ def results_left_out(ds: xr.Dataset, chosen: Format) -> list[str]:
     held = held or tuple(name for name in names if ds[name].dtype.kind in "fciub")
     written = {dim for name in held for dim in result_dims(ds[name])}
     return [n for n in names if n not in held and (n not in VARIABLES or set(result_dims(ds[n])) - written)]
-
-
-def at_angles(ds: xr.Dataset, theta: Any, phi: Any) -> xr.Dataset:
-    """`resample`, with texts in the grammar of selections. A range stands for the dataset's own angles."""
-    require_angles(ds)
-    wanted = {"theta": theta, "phi": phi}
-    for name, given in wanted.items():
-        if isinstance(given, str):
-            selection = Selection.parse(given, name)
-            angles = selection.numbers("deg", np.unique(ds[name].values))
-            wanted[name] = angles[0] if selection.single else angles
-    return resample(ds, **wanted)
 
 
 def _loaded(ds: xr.Dataset, chosen: Format) -> xr.Dataset:

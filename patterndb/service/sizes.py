@@ -7,8 +7,9 @@ from typing import Any
 import numpy as np
 
 from patterndb.core.errors import InputError
-from patterndb.core.selection import Interval, Selection
+from patterndb.core.selection import Interval
 from patterndb.lookup.design_space import DesignSpace
+from patterndb.pattern.interpolation.resampling import select_angles
 from patterndb.store.dataset import StoredDataset
 
 
@@ -34,7 +35,7 @@ class RequestSizes:
         if "design" not in given and (parameters := {k: given[k] for k in self._parameters if k in given}):
             named["design"] = self._design_count(parameters)
         for name in self._angles.keys() & given.keys():
-            angles = self._selected_angles(name, given[name])
+            angles = select_angles(given[name], name, self._angles[name]).ravel()
             steps = np.ptp(angles) / np.diff(np.unique(angles)).min(initial=np.inf) if is_regridded else 0
             named[name] = max(len(angles), round(np.fmin(steps, 1e9)) + 1)
         if {"theta", "phi"} <= set(named):  # a grid, in place of any scattered directions
@@ -50,8 +51,7 @@ class RequestSizes:
                 continue
             axis = self._space.all_axes.get(name) or self._parameters.get(name) or self._space.fixed.get(name)
             if name in self._angles:
-                if not Selection.parse(text, name).single:
-                    arguments[name] = np.array(self._selected_angles(name, text))
+                arguments[name] = select_angles(text, name, self._angles[name])
             elif axis and not axis.parse_selection(text).single:
                 arguments[name] = np.array(axis.selected(text), None if axis.numeric else object)
         return arguments
@@ -71,13 +71,6 @@ class RequestSizes:
         if any(isinstance(item, Interval) for each in selections.values() for item in each.items):
             return len(self._space.select(given)["design"])
         return math.prod(len(self._parameters[name].selected(each)) for name, each in selections.items())
-
-    def _selected_angles(self, name: str, given: Any) -> list[float]:
-        if not (angles := Selection.parse(given, name).numbers("deg", self._angles[name])):
-            raise InputError(
-                f"{name}: no stored angle lies in this range. Widen it, or give start:stop:step."
-            )
-        return angles
 
     def _largest_result(self, sizes: Mapping[str, int]) -> int:
         """The most values that one result has at a design point."""
