@@ -208,3 +208,11 @@ def test_the_services_limits_count_the_ports(client, monkeypatch):
             client.post(f"{address}/points", json=BETWEEN | {"frequency": [1e9] * count}).status_code
             == status
         )
+
+
+def test_an_array_takes_one_design_and_one_port_as_its_element(run, tmp_path):
+    words = ["array", GRID, "frequency=1GHz", "--shape", "1", "-o", tmp_path / "array.png", "--json"]
+    status, _, err = run(*words, "spacing=11mm,12mm")
+    assert status == 2 and "one value of spacing, port." in err
+    (row,) = json.loads(run(*words, "spacing=12mm..12mm", "port=mid")[1])
+    assert row["peak_gain_db"] == pytest.approx(20 * np.log10(2 * 1.2), abs=1e-3)

@@ -101,7 +101,7 @@ def array(
     """Print an array's gain, beamwidth, sidelobes, grating lobes and scan loss, and save a plot."""
     from patterndb.analysis import arrays
     from patterndb.core.units import parse_quantity
-    from patterndb.pattern.schema import wave_speed
+    from patterndb.pattern.schema import design_dims, field_names, result_dims, wave_speed
 
     printer = Printer(as_json, as_csv)
     if output and output.suffix.lower() not in _PICTURES:
@@ -109,6 +109,11 @@ def array(
     if layout and (lattice or shape or pitch):
         raise InputError("Give either --layout, or --lattice, --shape and --pitch.")
     element = _element(name, parse_assignments(values), db, context)
+    element = element[[n for n in (*field_names(element), "status", "reason", "valid") if n in element]]
+    others = [dim for dim in (*design_dims(element), *result_dims(element)) if dim != "frequency"]
+    if several := [dim for dim in others if element.sizes[dim] > 1]:
+        raise InputError(f"An array has one element. Give one value of {', '.join(several)}.")
+    element = element.squeeze(others)
     middle = _middle(element, steer_at)
     reference = parse_quantity(steer_at or middle["frequency"].item(), "Hz", "--steer-at")
     speed = float(wave_speed(middle))
