@@ -3,6 +3,7 @@
 from xml.etree import ElementTree
 
 import pytest
+from matplotlib.figure import Figure
 
 import patterndb
 from patterndb.plots.saving import save
@@ -29,3 +30,16 @@ def test_only_a_page_has_sliders(guide, tmp_path):
     assert not list(tmp_path.iterdir())
     save(patterndb.plot(guide.chunk()), tmp_path / "plot.html")
     assert "Frequency (GHz)" in (tmp_path / "plot.html").read_text(encoding="utf-8")
+
+
+@pytest.mark.parametrize("count", [1, 2])
+def test_the_rings_of_a_polar_picture_are_round(guide, tmp_path, monkeypatch, count):
+    drawn = []
+    monkeypatch.setattr(Figure, "savefig", lambda figure, path, **_: (drawn.append(figure), path.touch()))
+    save(patterndb.plot([guide] * count, "polar", frequency="9 GHz"), tmp_path / "plot.png")
+    assert len(drawn[0].axes) == count
+    for axes in drawn[0].axes:
+        axes.apply_aspect()
+        origin, corner = axes.transData.transform([(0, 0), (1, 1)])
+        across, up = corner - origin
+        assert across == pytest.approx(up, rel=1e-3)
