@@ -41,8 +41,8 @@ class ResultSweep(NamedTuple):
         names = _main_results(ds) if name is None else [name]
         shown = ds[names]
         own = result_dims(shown)
-        is_few = math.prod(shown.sizes[dim] for dim in own) <= _MAX_ELEMENTS
-        return cls(names, _dimension_to_sweep(shown, own), own if is_few else ())
+        elements = own if math.prod(shown.sizes[dim] for dim in own) <= _MAX_ELEMENTS else ()
+        return cls(names, _dimension_to_sweep(shown, elements), elements)
 
     @property
     def dims(self) -> list[str]:
@@ -107,10 +107,10 @@ def _main_results(ds: xr.Dataset) -> list[str]:
     return main[:_MAX_PANELS] or found[:4]
 
 
-def _dimension_to_sweep(ds: xr.Dataset, own: tuple[str, ...]) -> str | None:
+def _dimension_to_sweep(ds: xr.Dataset, elements: tuple[str, ...]) -> str | None:
     """An angle if the results have one; else frequency; else the first other axis of several numbers."""
     numeric = [
-        str(d) for d, size in ds.sizes.items() if d not in own and size > 1 and is_numeric(ds[d].values)
+        str(d) for d, size in ds.sizes.items() if d not in elements and size > 1 and is_numeric(ds[d].values)
     ]
     for dim in (*angle_dims(ds), "frequency", *numeric):
         if dim in numeric:

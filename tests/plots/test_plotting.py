@@ -232,3 +232,10 @@ def test_a_plot_takes_the_selection_grammar_and_axes_of_any_name():
     assert patterndb.plot(ds, frequency="9GHz:11GHz:2GHz").keys() == [9, 11]
     assert isinstance(patterndb.plot(ds.rename(frequency="cuts"), select={"cuts": "9 GHz"}), hv.Overlay)
     assert isinstance(patterndb.plot(ds.rename(frequency="select"), select="9 GHz"), hv.Overlay)
+
+
+def test_a_long_result_of_one_design_is_drawn_over_its_own_dimension():
+    place = xr.DataArray(np.arange(50.0), dims="place", attrs={"role": "result"})
+    ds = guide().assign_coords(place=place)
+    (current,) = curves(patterndb.plot(ds.assign(current=2 * ds.place), "current")).values()
+    assert current.array().tolist() == [[n, 2 * n] for n in range(50)]
