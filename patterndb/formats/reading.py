@@ -171,6 +171,7 @@ def _set_frequencies(contents: Contents, source: InputFile, given: list[float] |
 
 def _frequencies_wanted(count: int, given: list[float] | None) -> str:
     example = ["9GHz", "10GHz", "11GHz", "..."][:count]
+    listed = ",".join(example)
     held = "1 pattern" if count == 1 else f"{count} patterns"
     fault = (
         f"holds {held}, but the frequency list has {len(given)}"
@@ -179,7 +180,7 @@ def _frequencies_wanted(count: int, given: list[float] | None) -> str:
     )
     return (
         f"the file {fault}. Give one for each, in the file's order: "
-        f"frequency={example}, or --frequency {','.join(example)}."
+        f"frequency={example}, or --frequency {listed}; in plot and compare, frequency={listed}."
     )
 
 

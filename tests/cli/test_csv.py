@@ -99,3 +99,8 @@ def test_models_are_listed_by_method_and_one_by_its_settings(both):
 
 def test_an_empty_table_keeps_its_header(cli, place):
     assert cli("verify", "--csv", "--db", place)[1].startswith("name,problem,points,repaired")
+
+
+def test_every_command_takes_the_database_and_csv_only_beside_json():
+    assert [name for name in COMMANDS if "--db" not in flags(name)] == []
+    assert [name for name in COMMANDS if ("--csv" in flags(name)) != ("--json" in flags(name))] == []
