@@ -71,6 +71,9 @@ def _with_matplotlib_options(element: Any) -> Any:
     given = element.opts.get(backend="bokeh", defaults=False).kwargs
     options = {name: given[name] for name in (*_SAME_OPTIONS, *_SAME_OPTIONS_OF_AXES) if name in given}
     options |= {new: given[old] for old, new in _RENAMED_OPTIONS.items() if old in given}
+    if isinstance(options.get("alpha"), str):  # HoloViews cannot draw a colour bar beside an alpha by point
+        alpha = element.dimension_values(options.pop("alpha"))
+        options["hooks"] = [lambda plot, _: plot.handles["artist"].set_alpha(alpha)]
     if isinstance(element, hv.Curve | hv.Scatter):
         options["show_grid"] = True
     if "size" in given:

@@ -3,6 +3,7 @@
 from xml.etree import ElementTree
 
 import pytest
+import xarray as xr
 from matplotlib.figure import Figure
 
 import patterndb
@@ -32,10 +33,16 @@ def test_only_a_page_has_sliders(guide, tmp_path):
     assert "Frequency (GHz)" in (tmp_path / "plot.html").read_text(encoding="utf-8")
 
 
+@pytest.fixture
+def drawn(monkeypatch):
+    """The Matplotlib figures that are saved."""
+    figures = []
+    monkeypatch.setattr(Figure, "savefig", lambda figure, path, **_: (figures.append(figure), path.touch()))
+    return figures
+
+
 @pytest.mark.parametrize("count", [1, 2])
-def test_the_rings_of_a_polar_picture_are_round(guide, tmp_path, monkeypatch, count):
-    drawn = []
-    monkeypatch.setattr(Figure, "savefig", lambda figure, path, **_: (drawn.append(figure), path.touch()))
+def test_the_rings_of_a_polar_picture_are_round(guide, tmp_path, drawn, count):
     save(patterndb.plot([guide] * count, "polar", frequency="9 GHz"), tmp_path / "plot.png")
     assert len(drawn[0].axes) == count
     for axes in drawn[0].axes:
@@ -43,3 +50,9 @@ def test_the_rings_of_a_polar_picture_are_round(guide, tmp_path, monkeypatch, co
         origin, corner = axes.transData.transform([(0, 0), (1, 1)])
         across, up = corner - origin
         assert across == pytest.approx(up, rel=1e-3)
+
+
+def test_a_map_of_scattered_directions_fades_those_that_are_not_valid(guide, tmp_path, drawn):
+    theta, phi = (xr.DataArray(angles, dims="direction") for angles in ([10, 50, 120], [0, 30, 60]))
+    save(patterndb.plot(patterndb.resample(guide, theta, phi), "map", frequency=9e9), tmp_path / "plot.png")
+    assert drawn[0].axes[0].collections[0].get_alpha().tolist() == [1, 1, 0.3]
