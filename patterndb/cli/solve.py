@@ -1,5 +1,6 @@
 """`patterndb solve`."""
 
+import re
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -103,6 +104,8 @@ def _arguments(context: typer.Context, model: str, given: dict[str, str]) -> dic
     refuse_options(context, given, {setting.name for setting in settings})
     labels = {"mode": (), **{s.name: tuple(map(str, s.choices)) for s in settings if s.choices}}
     names = {key: Selection.parse(given[key], key, labels[key]) for key in given.keys() & labels.keys()}
+    # The library refuses 0,90 as a possible decimal comma; in a command it is a list. 0,012 stays refused.
+    given = {key: re.sub(r"(?<=\d),(?=[1-9]|0(?!\d))", ", ", text) for key, text in given.items()}
     return given | {key: list(selection.items) for key, selection in names.items() if not selection.single}
 
 

@@ -105,3 +105,11 @@ def test_plot_gives_a_page_sliders_and_refuses_a_picture_of_several_designs(cli,
         status, _, err = cli(*words, *more)
         assert status == 2 and cause in err
     assert {path.name for path in tmp_path.iterdir()} == {"a.html", "patterns"}
+
+
+def test_solve_takes_a_list_of_two_whole_numbers_as_other_commands_do(cli):
+    words = ["solve", "circular_guide", "hfk", "frequency=10GHz", "theta=10,0", "phi=0,90", "--json"]
+    found = json.loads(cli(*words, "radius=12mm")[1])
+    assert (sorted(found["theta"]), found["phi"]) == ([0, 10], [0, 90])
+    status, _, err = cli(*words, "radius=0,012")
+    assert status == 2 and "decimal" in err
