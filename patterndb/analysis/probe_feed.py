@@ -11,8 +11,8 @@ from patterndb.core.constants import FREE_SPACE_IMPEDANCE
 from patterndb.core.errors import InputError, ValidityWarning
 from patterndb.core.units import format_quantity, round_significant
 from patterndb.pattern.interpolation.resampling import parse_numbers
-from patterndb.pattern.schema import conform, encode_reasons, reason_texts, wavenumbers
-from patterndb.pattern.status import Status, is_solved, reason_code
+from patterndb.pattern.schema import conform, reason_texts, wavenumbers
+from patterndb.pattern.status import Status, encode_reasons, is_solved, reason_code
 
 _SHARED = {"width": "m", "height": "m", "frequency": "Hz"}
 _PORTS = ("s11", "impedance", "launched_wave")

@@ -75,29 +75,30 @@ class StoredSelection:
         }
 
 
-def merged_selection(select: Any, keywords: Mapping[str, Any], space: DesignSpace) -> dict[str, Any]:
-    """The axes named in `select=` and those named by keyword, as one selection."""
-    if select is None:
-        return dict(keywords)
-    if not isinstance(select, Mapping):
+def merged_selection(
+    select: Any, keywords: Mapping[str, Any], space: DesignSpace, arguments: Mapping[str, Any]
+) -> dict[str, Any]:
+    """The axes named in `select=` and those named by keyword, as one selection.
+
+    `arguments` are the call's own, None where they were not given. It warns of one that has the name of a
+    parameter, unless that is selected too.
+    """
+    if not isinstance(select, Mapping | None):
         if "select" not in {*space.all_axes, *space.units}:
             raise InputError(f'select: expected a dict such as {{"mode": "TE11"}}; got {short_repr(select)}.')
-        return {**keywords, "select": select}  # a user's own axis of that name
-    if twice := [name for name in select if name in keywords]:
+        select = {"select": select}  # a user's own axis of that name
+    if twice := [name for name in select or () if name in keywords]:
         raise InputError(f"{twice[0]} is given twice, in select= and by keyword. Give it once.")
-    return {**keywords, **select}
-
-
-def warn_of_namesakes(space: DesignSpace, selection: Mapping[str, Any], **is_given: bool) -> None:
-    """Warn of each argument that was given and has the name of a parameter, unless that is selected too."""
-    for name, given in is_given.items():
-        if given and name in {*space.all_axes, *space.units} and name not in selection:
+    selection = {**keywords, **(select or {})}
+    for name, value in arguments.items():
+        if value is not None and name in {*space.all_axes, *space.units} and name not in selection:
             meaning = "the dish's half angle" if name == "half_angle" else "an argument of this call"
             warnings.warn(
                 f"{name}= is taken as {meaning}, not as the parameter {name} of {space.name}. "
                 f'To select that parameter, write select={{"{name}": value}}.',
                 stacklevel=3,
             )
+    return selection
 
 
 def pair_to_compare(

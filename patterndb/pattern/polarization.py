@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from patterndb.core.errors import InputError, suggest
+from patterndb.core.errors import InputError, short_repr, suggest
 from patterndb.pattern.schema import angle_dims, require_angles, require_dataset
 
 # The (x, y) parts of each unit polarisation vector, for the time factor exp(+jωt).
@@ -26,12 +26,17 @@ COMPONENTS = ("total", *(name for pair in BASES.values() for name in pair))
 
 def reference_polarization(ds: xr.Dataset, polarization: str | None = None) -> str:
     """What "co-polar" means: the polarisation asked for, else the dataset's own, else y."""
+    own = str(ds.attrs.get("polarization", "none")).lower()
+    return parse_polarization(polarization) or (own if own in JONES_VECTORS else "y")
+
+
+def parse_polarization(polarization: Any) -> str | None:
+    """A key of JONES_VECTORS, or None if none is given."""
     if polarization is None:
-        own = str(ds.attrs.get("polarization", "none")).lower()
-        return own if own in JONES_VECTORS else "y"
+        return None
     name = str(polarization).strip().lower()
     if name not in JONES_VECTORS:
-        raise InputError(f"Unknown polarization '{polarization}'. {suggest(name, JONES_VECTORS)}")
+        raise InputError(f"Unknown polarization {short_repr(polarization)}. {suggest(name, JONES_VECTORS)}")
     return name
 
 

@@ -9,7 +9,7 @@ import xarray as xr
 from patterndb.core.constants import SPEED_OF_LIGHT
 from patterndb.core.errors import InputError
 from patterndb.core.version import FORMAT_VERSION, __version__
-from patterndb.pattern.status import KNOWN_REASONS, Status, encode_reasons, is_solved
+from patterndb.pattern.status import KNOWN_REASONS, Status, is_solved
 from patterndb.pattern.variables import (
     ANGLE_DIMS,
     COORDINATE_UNITS,
@@ -20,27 +20,6 @@ from patterndb.pattern.variables import (
     VARIABLES,
     variable_attrs,
 )
-
-__all__ = [
-    "QUANTITIES",
-    "VARIABLES",
-    "Status",
-    "angle_dims",
-    "conform",
-    "design_dims",
-    "encode_reasons",
-    "field_names",
-    "is_solved",
-    "reason_texts",
-    "reasons",
-    "require_angles",
-    "require_dataset",
-    "result_dims",
-    "solved_points",
-    "wave_speed",
-    "wavenumbers",
-    "with_core_dims",
-]
 
 
 def field_names(ds: xr.Dataset) -> tuple[str, ...]:

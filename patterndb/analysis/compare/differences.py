@@ -11,12 +11,13 @@ import xarray as xr
 
 from patterndb.analysis.compare.alignment import Pair, align
 from patterndb.analysis.metrics.dataset import undefined
+from patterndb.analysis.spans import spans
 from patterndb.core.errors import InputError, ValidityWarning, short_repr, suggest
 from patterndb.core.selection import Interval, Selection, Steps
 from patterndb.core.units import parse_quantity
 from patterndb.pattern.polarization import COMPONENTS, decibels, level_db, reference_polarization, squared
-from patterndb.pattern.schema import angle_dims, design_dims, field_names, is_solved, with_core_dims
-from patterndb.pattern.status import Status
+from patterndb.pattern.schema import angle_dims, design_dims, field_names, with_core_dims
+from patterndb.pattern.status import Status, is_solved
 
 _RESULTS = {
     "max_difference_db": ("dB", "Largest difference"),
@@ -61,7 +62,8 @@ def compare(
     >>> patterndb.compare(a, b).peak_difference_db.round(2).item()
     6.02
     """
-    pair, measure = _prepare(a, b, normalize, theta, phi, floor, remove_phase, component, include_invalid)
+    flags = {"normalize": normalize, "remove_phase": remove_phase, "include_invalid": include_invalid}
+    pair, measure = _prepare(a, b, theta, phi, floor, component, **flags)
     solved, in_range = _both(pair, is_solved), _both(pair, lambda status: status == int(Status.DONE))
     found: dict[str, xr.Variable] = {}
     if measure is not None:
@@ -74,10 +76,8 @@ def compare(
     for name in pair.results:
         gap = abs(pair.a[name].variable * 1.0 - pair.b[name].variable)
         found[f"{name}_difference"] = gap.max(set(gap.dims) - set(sizes), skipna=False).where(solved)
-        described[f"{name}_difference"] = (
-            pair.a[name].attrs.get("units", "1"),
-            f"Largest difference in {name}",
-        )
+        unit = pair.a[name].attrs.get("units", "1")
+        described[f"{name}_difference"] = unit, f"Largest difference in {name}"
     variables = {}
     for name, (unit, title) in described.items():
         own = sizes | {str(d): n for d, n in found[name].sizes.items()} if name in found else sizes
@@ -102,7 +102,8 @@ def difference_db(
     include_invalid: bool = False,
 ) -> xr.DataArray:
     """The level of `a` less that of `b` over the shared angles; NaN at those that `compare` leaves out."""
-    pair, measure = _prepare(a, b, normalize, theta, phi, floor, remove_phase, component, include_invalid)
+    flags = {"normalize": normalize, "remove_phase": remove_phase, "include_invalid": include_invalid}
+    pair, measure = _prepare(a, b, theta, phi, floor, component, **flags)
     if measure is None:
         raise InputError("A difference over the angles needs two patterns.")
     values = measure.apply(pair, summarise=False).where(_both(pair, is_solved))
@@ -114,22 +115,14 @@ def difference_db(
 
 
 def _prepare(
-    a: xr.Dataset,
-    b: xr.Dataset,
-    normalize: bool,
-    theta: Any,
-    phi: Any,
-    floor: Any,
-    remove_phase: bool,
-    component: str,
-    include_invalid: bool,
+    a: xr.Dataset, b: xr.Dataset, theta: Any, phi: Any, floor: Any, component: str, **flags: bool
 ) -> tuple[Pair, "_Measure | None"]:
     if component not in COMPONENTS:
         raise InputError(f"Unknown component {short_repr(component)}. {suggest(component, COMPONENTS)}")
     level = -np.inf if floor is None else parse_quantity(floor, "dB", "floor")
     if level >= 0:
         raise InputError(f"floor: {level:g} is not below the peak. Give a negative level in dB, such as -30.")
-    pair = align(a, b, normalize)
+    pair = align(a, b, flags["normalize"])
     for text in pair.warnings:
         warnings.warn(text, ValidityWarning, stacklevel=3)
     if not (field_names(a) and field_names(b)):
@@ -137,7 +130,7 @@ def _prepare(
     sector = _within(pair.a["theta"], theta) & _within(pair.a["phi"], phi)
     if not sector.any():
         raise InputError("No angle that the two patterns share lies in the sector. Widen theta or phi.")
-    return pair, _Measure(sector, bool(normalize), level, bool(remove_phase), component, include_invalid)
+    return pair, _Measure(sector, level, component, **flags)
 
 
 def _within(angles: xr.DataArray, sector: Any) -> xr.Variable:
@@ -146,37 +139,27 @@ def _within(angles: xr.DataArray, sector: Any) -> xr.Variable:
     if sector is None:
         return xr.ones_like(values, bool)
     degrees = functools.partial(parse_quantity, unit="deg", key=name)
-    items = Selection.parse(sector, name).items
-    if not any(isinstance(item, Interval | Steps) for item in items):
-        if len(items) == 2:
-            items = (Interval(*items),)
-        elif len(items) == 1 and name == "theta":
-            return abs(values) <= abs(degrees(items[0])) + _SLACK
+    selection = Selection.parse(sector, name)
+    first = selection.items[0] if len(selection.items) == 1 else None
+    if name == "theta" and not isinstance(first, Interval | Steps | None):
+        return abs(values) <= abs(degrees(first)) + _SLACK
     inside = xr.zeros_like(values, bool)
-    for item in items:
-        if isinstance(item, Interval):
-            end = 180 if name == "theta" else 360
-            spans = [(degrees(item.low or 0), degrees(end if item.high is None else item.high))]
+    for low, high in spans(selection, degrees, 0, 180 if name == "theta" else 360):
+        if name == "phi":
+            width = high - low if high >= low else (high - low) % 360
+            inside |= (values - low + _SLACK) % 360 <= width + 2 * _SLACK
         else:
-            spans = [
-                (v, v) for v in (item.values(name, degrees) if isinstance(item, Steps) else [degrees(item)])
-            ]
-        for low, high in spans:
-            if name == "phi":
-                width = high - low if high >= low else (high - low) % 360
-                inside |= (values - low + _SLACK) % 360 <= width + 2 * _SLACK
-            else:
-                inside |= (values >= min(low, high) - _SLACK) & (values <= max(low, high) + _SLACK)
+            inside |= (values >= min(low, high) - _SLACK) & (values <= max(low, high) + _SLACK)
     return inside
 
 
 @dataclass(frozen=True)
 class _Measure:
     sector: xr.Variable
-    normalize: bool
     floor: float
-    remove_phase: bool
     component: str
+    normalize: bool
+    remove_phase: bool
     include_invalid: bool
 
     def apply(self, pair: Pair, summarise: bool) -> xr.Variable:

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 from typing import Any
 
 from patterndb.analysis.metrics.definitions import METRICS, Metric
-from patterndb.core.errors import InputError, short_repr, suggest
+from patterndb.core.errors import InputError, short_repr
 from patterndb.core.units import parse_quantity
-from patterndb.pattern.polarization import JONES_VECTORS
+from patterndb.pattern.polarization import parse_polarization
 
 _DEFINED_BY = {
     "power": ("power",),
@@ -48,16 +48,11 @@ class Arguments:
             half_angle = parse_quantity(half_angle, "deg", "half_angle")
             if not 0 < half_angle < 180:
                 raise InputError(f"half_angle: {half_angle:g}° is not between 0° and 180°.")
-        if polarization is not None:
-            polarization = str(polarization).strip().lower()
-            if polarization not in JONES_VECTORS:
-                hint = suggest(polarization, JONES_VECTORS)
-                raise InputError(f"Unknown polarization {short_repr(polarization)}. {hint}")
-        return cls(half_angle, _parse_focus(focus), polarization)
+        return cls(half_angle, _parse_focus(focus), parse_polarization(polarization))
 
-    def given(self) -> dict[str, bool]:
-        """Whether each argument differs from its default."""
-        return {name: value not in (None, "band") for name, value in vars(self).items()}
+    def given(self) -> dict[str, Any]:
+        """The arguments that differ from their defaults."""
+        return {name: value for name, value in vars(self).items() if value not in (None, "band")}
 
 
 def _parse_focus(focus: Any) -> float | str:

@@ -67,11 +67,7 @@ def pattern_metrics(ds: xr.Dataset, names: list[str], arguments: Arguments) -> d
 
 
 def _coordinate(ds: xr.Dataset, name: str, default: float) -> xr.Variable:
-    return (
-        ds[name].variable.to_base_variable().fillna(default)
-        if name in ds.variables
-        else xr.Variable((), default)
-    )
+    return ds.variables.get(name, xr.Variable((), default)).to_base_variable().fillna(default)
 
 
 class _BlockEvaluator:
@@ -187,11 +183,8 @@ def _focus(
     packed: xr.Variable, wavenumber: xr.Variable, theta: np.ndarray, arguments: Arguments
 ) -> dict[str, xr.Variable]:
     """The second pass. `packed` holds the best kz, the other factors' product and the focusing terms."""
-    band = (
-        {"frequency": packed.sizes["frequency"]}
-        if arguments.focus == "band" and "frequency" in packed.dims
-        else {}
-    )
+    is_shared = arguments.focus == "band" and "frequency" in packed.dims
+    band = {"frequency": packed.sizes["frequency"]} if is_shared else {}
 
     def block(rows: np.ndarray, k: np.ndarray) -> np.ndarray:
         shape = rows.shape[:-1]

@@ -17,7 +17,7 @@ from patterndb.analysis.metrics.arguments import Arguments
 from patterndb.analysis.metrics.dataset import labelled, measured
 from patterndb.analysis.metrics.definitions import METRICS
 from patterndb.analysis.metrics.results import DatasetMetrics
-from patterndb.analysis.stored import merged_selection, warn_of_namesakes
+from patterndb.analysis.stored import merged_selection
 from patterndb.core.cache import Cache
 from patterndb.core.errors import StoreError
 from patterndb.core.version import __version__
@@ -69,8 +69,8 @@ def stored_metrics(
     def measure(stored: StoredDataset) -> xr.Dataset:
         space, cache = DesignSpace.of(stored), MetricsCache(stored, arguments, keep)
         wanted = cache.known.choose(names, arguments.half_angle)
-        chosen = merged_selection(select, selection, space)
-        warn_of_namesakes(space, chosen, names=names is not None, keep=not keep, **arguments.given())
+        given = {"names": names, "keep": not keep or None, **arguments.given()}
+        chosen = merged_selection(select, selection, space, given)
         picks = space.select(chosen)
         values = {
             key: xr.Variable(cache.dims(key), array.copy())

@@ -15,7 +15,7 @@ from patterndb.analysis.search.band import Band, is_each
 from patterndb.analysis.search.conditions import Limit, parse_conditions
 from patterndb.analysis.search.names import SearchNames
 from patterndb.analysis.search.ranking import Goal, best_first, pareto_front, parse_goals
-from patterndb.analysis.stored import merged_selection, warn_of_namesakes
+from patterndb.analysis.stored import merged_selection
 from patterndb.core.errors import InputError, short_repr
 from patterndb.lookup.design_space import DesignSpace, Picks
 from patterndb.pattern.status import Status, is_open
@@ -72,15 +72,12 @@ def find(
     arguments = Arguments.parse(half_angle, focus, polarization)
     if limit is not None and (not isinstance(limit, numbers.Integral) or limit < 1):
         raise InputError(f"limit: {short_repr(limit)} is not a positive whole number.")
+    given = {"where": where, "rank": rank, "pareto": pareto, "limit": limit, **arguments.given()}
+    given |= {"misses": misses or None, "keep": not keep or None}
 
     def search(stored: StoredDataset) -> pd.DataFrame:
         space = DesignSpace.of(stored)
-        chosen, band = merged_selection(select, selection, space), frequency
-        given = {"where": where, "rank": rank, "pareto": pareto, "limit": limit}
-        warn_of_namesakes(
-            space, chosen, misses=misses, keep=not keep, **arguments.given(),
-            **{key: value is not None for key, value in given.items()},
-        )  # fmt: skip
+        chosen, band = merged_selection(select, selection, space, given), frequency
         if "frequency" in chosen and not is_each(frequency):
             if frequency is not None:
                 raise InputError("frequency is given twice, in select= and by keyword. Give it once.")
@@ -89,10 +86,8 @@ def find(
         limits, goals = parse_conditions(where, designs.names), parse_goals(rank, pareto, designs.names)
         if not limits and not goals:
             raise InputError('Give a condition such as "cross_polar_db < -25", or a metric to rank by.')
-        designs.measure(
-            [bound.name for bound in limits] + [goal.name for goal in goals],
-            MetricsCache(stored, arguments, keep),
-        )
+        names = [bound.name for bound in limits] + [goal.name for goal in goals]
+        designs.measure(names, MetricsCache(stored, arguments, keep))
         return _Verdicts(designs, limits, goals).table(limit, misses)
 
     return root.on_live(name, search)
