@@ -170,6 +170,12 @@ def test_numbered_designs_are_compared_by_their_parameters():
     )
 
 
+def test_numbered_designs_that_differ_are_all_compared_by_number():
+    a = pair()
+    found = patterndb.compare(a, a.assign_coords(width=a.width * [1, 1.01, 0.99]))
+    assert found.design.values.tolist() == [0, 1, 2] and "designs differ: width" in found.notes
+
+
 @pytest.mark.parametrize("dim", ["port", "source", "component", "packed", "result"])
 def test_every_function_treats_each_port_as_a_pattern(dim):
     ds = conform(pair().isel(design=[0], frequency=[0]).rename(port=dim))

@@ -102,9 +102,10 @@ def _scattered_parameters(a: xr.Dataset, b: xr.Dataset) -> list[str]:
 
 
 def _numbered_alike(a: xr.Dataset, b: xr.Dataset, remarks: list[str]) -> xr.Dataset:
-    """The designs of `b` whose parameters `a` has too, under its numbers, which are only places in a list.
+    """`b` under the numbers of `a`, if one holds all the other's designs: numbers are only places in a list.
 
-    Designs that have names, or that their parameters do not tell apart, are left to be paired by label.
+    Other designs are left to be paired by label, so that none is dropped for its parameters: those that
+    have names, that their parameters do not tell apart, or that differ, as in a study of tolerances.
     """
     names = _scattered_parameters(a, b)
     if not names or not all(ds["design"].dtype.kind in "iu" for ds in (a, b)):
@@ -114,7 +115,8 @@ def _numbered_alike(a: xr.Dataset, b: xr.Dataset, remarks: list[str]) -> xr.Data
         for ds in (a, b)
     )
     pairs = np.array([(place, theirs[key]) for key, place in ours.items() if key in theirs])
-    if not len(pairs) or (len(ours), len(theirs)) != (a.sizes["design"], b.sizes["design"]):
+    sizes = a.sizes["design"], b.sizes["design"]
+    if len(pairs) < max(min(sizes), 1) or (len(ours), len(theirs)) != sizes:
         return b
     labels = a["design"].variable[pairs[:, 0]]
     if not np.array_equal(labels.values, b["design"].values[pairs[:, 1]]):
@@ -223,7 +225,7 @@ def _differing_parameters(a: xr.Dataset, b: xr.Dataset) -> list[str]:
         and not (a[name].isnull() and b[name].isnull())
     ]
     differing += [
-        f"{name}, between designs of the same name"
+        f"{name}, between designs of the same name or number"
         for name in _scattered_parameters(a, b)
         if _keys(a[name].values) != _keys(b[name].values)
     ]
