@@ -81,7 +81,7 @@ def merged_selection(
     """The axes named in `select=` and those named by keyword, as one selection.
 
     `arguments` are the call's own, None where they were not given. It warns of one that has the name of a
-    parameter, unless that is selected too.
+    parameter that varies, unless that is selected too.
     """
     if not isinstance(select, Mapping | None):
         if "select" not in {*space.all_axes, *space.units}:
@@ -91,12 +91,12 @@ def merged_selection(
         raise InputError(f"{twice[0]} is given twice, in select= and by keyword. Give it once.")
     selection = {**keywords, **(select or {})}
     for name, value in arguments.items():
-        if value is not None and name in {*space.all_axes, *space.units} and name not in selection:
+        if value is not None and name in {*space.all_axes, *space.dependent} and name not in selection:
             meaning = "the dish's half angle" if name == "half_angle" else "an argument of this call"
             warnings.warn(
                 f"{name}= is taken as {meaning}, not as the parameter {name} of {space.name}. "
                 f'To select that parameter, write select={{"{name}": value}}.',
-                stacklevel=3,
+                stacklevel=6,  # the caller of `Database.metrics` or `Database.find`
             )
     return selection
 

@@ -41,10 +41,13 @@ def test_half_angle_stays_that_of_the_dish_with_a_warning_beside_its_namesake(db
     with pytest.warns(UserWarning, match='select={"half_angle"'):
         found = db.metrics("feeds/renamed", "edge_taper_e_db", half_angle=60, radius=0.01, frequency=9e9)
     assert found.edge_taper_e_db.values == pytest.approx([taper(0.01, 9e9)] * 5, abs=1e-5)
-    with pytest.warns(UserWarning, match="dish"):
+    with pytest.warns(UserWarning, match="dish") as caught:
         db.find("feeds/renamed", "edge_taper_db < 0", half_angle=60)
+    assert caught[0].filename == __file__
+    db.add(feeds().assign_coords(half_angle=20.0), "feeds/fixed")
     with warnings.catch_warnings(action="error"):
         db.find("feeds/renamed", "edge_taper_db < 0", half_angle=60, select={"half_angle": ".."})
+        db.find("feeds/fixed", "edge_taper_db < 0", half_angle=60)
 
 
 @pytest.mark.parametrize(
