@@ -18,7 +18,7 @@ from patterndb.analysis.search.ranking import Goal, best_first, pareto_front, pa
 from patterndb.analysis.stored import merged_selection
 from patterndb.core.errors import InputError, short_repr
 from patterndb.lookup.design_space import DesignSpace, Picks
-from patterndb.pattern.status import Status, is_open
+from patterndb.pattern.status import Status, is_open, is_solved
 from patterndb.store.dataset import StoredDataset
 from patterndb.store.root import DatabaseRoot
 
@@ -106,6 +106,7 @@ class _Designs:
         self.names = SearchNames(stored, dims)
         self._values: dict[str, np.ndarray] = {}
         self._extremes: dict[tuple[str, bool], np.ndarray] = {}
+        self._is_all_done = False
 
     def measure(self, names: list[str], cache: MetricsCache) -> None:
         measured = [name for name in names if name not in self.names.parameters]
@@ -117,6 +118,7 @@ class _Designs:
                 f"Its metrics are: {', '.join(possible) or 'none'}."
             )
         self._values = cache.values([*wanted, "status"], self.picks)
+        self._is_all_done = bool((self._values["status"] == int(Status.DONE)).all())
         if self.band:
             axis = self.stored.dims.index("frequency")
             self._values = {name: np.moveaxis(values, axis, -1) for name, values in self._values.items()}
@@ -134,10 +136,10 @@ class _Designs:
         return self._extremes[name, highest]
 
     def anywhere(self, test: Callable[[np.ndarray], np.ndarray]) -> np.ndarray:
-        """The rows in whose band some status passes a test."""
-        passed = test(self._values["status"])
-        if not passed.any():
+        """The rows in whose band some status passes a test, which DONE must fail."""
+        if self._is_all_done:
             return np.zeros(self.count, bool)
+        passed = test(self._values["status"])
         return np.ravel(passed.any(axis=-1) if self.band else passed)
 
     def columns(self, rows: np.ndarray) -> dict[str, np.ndarray]:
@@ -173,11 +175,11 @@ class _Verdicts:
             else:
                 self.considered &= limit.is_met(margin)
         self.costs = [goal.cost(designs.extreme(goal.name, goal.is_minimised)) for goal in goals]
-        unsolved = designs.anywhere(lambda status: (status != Status.DONE) & (status != Status.OUT_OF_RANGE))
+        unsolved = designs.anywhere(lambda status: ~is_solved(status))
         for undefined in (unsolved, *map(np.isnan, self.costs)):
             self.qualifies &= ~undefined
             self.margin[undefined] = np.nan
-        self.in_range = ~unsolved & ~designs.anywhere(lambda status: status == Status.OUT_OF_RANGE)
+        self.in_range = ~unsolved & ~designs.anywhere(lambda status: status == int(Status.OUT_OF_RANGE))
 
     def _margin(self, limit: Limit, rows: Any = slice(None)) -> np.ndarray:
         margin = limit.margin(self.designs.extreme(limit.name, limit.is_upper)[rows])
