@@ -1,6 +1,9 @@
 """The element of an array, which is any pattern or the isotropic one, and whether neighbours overlap."""
 
+import contextlib
 import itertools
+import json
+import math
 from collections.abc import Iterator
 from typing import Any
 
@@ -14,12 +17,11 @@ from patterndb.core.errors import InputError, PatternDBError, short_repr
 from patterndb.core.units import format_quantity, round_significant
 from patterndb.lookup.design_space import DesignSpace
 from patterndb.pattern.schema import conform, design_dims, field_names, require_angles
-from patterndb.recipes.grid import Grid
-from patterndb.solvers.registry import builtin_model
-from patterndb.solvers.spec import Model, call
+from patterndb.recipes.plan import stored_grid
+from patterndb.solvers.registry import builtin_methods
+from patterndb.solvers.spec import Model, Solver, call
 
 ISOTROPIC = "isotropic"
-_MAX_DESIGNS = 256
 _TOUCHING = 1 - 1e-9
 
 
@@ -94,11 +96,12 @@ def angular_steps(element: xr.Dataset) -> tuple[float, float]:
 
 def describe_overlap(element: xr.Dataset, geometry: Geometry) -> str | None:
     """A sentence if apertures overlap in any of the element's designs. An imported one has no size."""
-    model = builtin_model(str(element.attrs.get("model")))
-    if model is None or len(geometry.positions) < 2:
+    methods = builtin_methods(str(element.attrs.get("model")))
+    if not methods or len(geometry.positions) < 2:
         return None
-    mouths = {mouth for point in _extreme_designs(element) if (mouth := _mouth(model, point))}
-    for mouth in sorted(mouths, key=np.prod, reverse=True):
+    solver = methods.get(str(element.attrs.get("method"))) or next(iter(methods.values()))
+    mouths = {mouth for point in _extreme_designs(element, solver) if (mouth := _mouth(solver.model, point))}
+    for mouth in _largest(mouths):
         if pair := _closest_overlap(mouth, geometry):
             size = " by ".join(format_quantity(side, "m", 4) for side in mouth)
             distance = format_quantity(np.linalg.norm(np.subtract(*geometry.positions[list(pair)])), "m", 4)
@@ -110,17 +113,28 @@ def describe_overlap(element: xr.Dataset, geometry: Geometry) -> str | None:
     return None
 
 
-def _extreme_designs(element: xr.Dataset) -> Iterator[dict[str, Any]]:
+def _extreme_designs(element: xr.Dataset, solver: Solver) -> Iterator[dict[str, Any]]:
     """Every parameter, at the corners of the part of the design space that the element holds."""
     try:
         # A selected part of a dataset has no `space.grid`, but its recipe still gives the other parameters.
-        space, grid = DesignSpace(element, design_dims(element)), Grid.from_recipe(element.attrs["recipe"])
-        ends = {dim: _ends(space.axis(dim).values) for dim in grid.axes if dim not in ("mode", "frequency")}
-        fixed = {dim: grid.axes[dim][0] for dim in ("mode", "frequency") if dim in grid.axes}
-        for corner in itertools.islice(itertools.product(*ends.values()), _MAX_DESIGNS):
-            yield grid.point_at({**fixed, **dict(zip(ends, corner, strict=True))})
+        grid = stored_grid(solver, json.loads(element.attrs["recipe"]))
+        space = DesignSpace(element, design_dims(element))
+        ends = {dim: _ends(space.axis(dim).values) for dim in grid.geometry_dims}
     except (KeyError, PatternDBError):  # the dataset was stripped of its recipe or its coordinates
         return
+    waves = {dim: values[0] for dim, values in grid.axes.items() if dim not in ends}
+    for corner in itertools.product(*ends.values()):
+        with contextlib.suppress(PatternDBError):  # an impossible design
+            yield grid.point_at(waves | dict(zip(ends, corner, strict=True)))
+
+
+def _largest(mouths: set[tuple[float, ...]]) -> list[tuple[float, ...]]:
+    """Those that fit inside no other, by falling area. If none of them overlaps, no mouth does."""
+    kept: list[tuple[float, ...]] = []
+    for mouth in sorted(mouths, reverse=True):
+        if not kept or mouth[-1] > kept[-1][-1]:
+            kept.append(mouth)
+    return sorted(kept, key=math.prod, reverse=True)
 
 
 def _ends(values: np.ndarray) -> list:

@@ -1,3 +1,4 @@
+import json
 import warnings
 
 import dask
@@ -191,6 +192,22 @@ def test_overlapping_apertures_give_a_warning(model, method, size, fitting, too_
         assert "overlap" not in array_pattern(element, lattice("rectangular", 2, fitting), **ANGLES).attrs
     with pytest.warns(patterndb.ValidityWarning, match="overlap"):
         assert "overlap" in array_pattern(element, lattice("rectangular", 2, too_close), **ANGLES).attrs
+
+
+def test_the_last_of_many_designs_may_be_the_one_that_overlaps():
+    sides = [(0.02 + 1e-6 * i, 0.008) for i in range(300)] + [(0.019, 0.0101), (0.018, 0.009)]
+    designs = [{"width": width, "height": height} for width, height in sides]
+    element = patterndb.solve("rectangular_guide", "hfk", designs=designs, frequency="10 GHz", **ANGLES)
+    with pytest.warns(patterndb.ValidityWarning, match="19 mm by 10.1 mm"):
+        array_pattern(element, lattice("rectangular", 2, (0.022, 0.01)), **ANGLES)
+
+
+def test_overlap_is_found_in_a_dataset_from_before_its_model_gained_a_parameter():
+    element = patterndb.solve("circular_guide", "hfk", radius="12 mm", frequency="10 GHz")
+    recipe = json.loads(element.attrs["recipe"])
+    del recipe["geometry"]["flare_radius"], recipe["units"]["flare_radius"]
+    with pytest.warns(patterndb.ValidityWarning, match="24 mm across"):
+        array_pattern(element.assign_attrs(recipe=json.dumps(recipe)), lattice("line", 2, 0.02), **ANGLES)
 
 
 @pytest.mark.parametrize(
