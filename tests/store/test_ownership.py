@@ -96,6 +96,17 @@ def test_another_programs_zarr_store_is_no_dataset(tmp_path):
     assert (db.names(), db.verify(repair=True), files(tmp_path)) == ([], [], set(mine))
 
 
+@pytest.mark.filterwarnings("ignore:Consolidated metadata")
+def test_an_export_that_is_named_like_a_generation_is_left(db):
+    export = Path(db.root.folder(NAME).url, "2-20240131.zarr")
+    db[NAME].to_zarr(export)
+    mine = files(export)
+    build(db, 0.013)
+    with pytest.warns(UserWarning, match=export.name):
+        db.remove(NAME)
+    assert files(export.parent) == mine
+
+
 def test_the_check_of_data_that_is_gone_does_not_pass_to_the_next_build(db):
     sidecars.write_json(db.root.folder(NAME), sidecars.CHECK, {"summary": "good"})
     StorePath(db.location(NAME)).remove()

@@ -162,7 +162,9 @@ def _own_keys(folder: StorePath, generation: str) -> Callable[[str], bool] | Non
     )
     for source in sources:
         listed = source()
-        if names := metadata.array_names(listed.get("status") or {}):
+        status = listed.get("status") or {}
+        # A user's copy by `to_zarr` has the attributes that name the arrays, but no checksums.
+        if (names := metadata.array_names(status)) and {"name": "crc32c"} in status.get("codecs", ()):
             return functools.partial(_is_own_key, {name: _spec(listed.get(name)) for name in names})
     return None
 
