@@ -6,6 +6,7 @@ import shutil
 from collections import defaultdict
 from pathlib import Path
 
+import numpy as np
 import pytest
 import xarray as xr
 
@@ -164,6 +165,16 @@ def test_a_flipped_bit_in_the_metadata_changes_no_answer(sound, name, tmp_path):
         except patterndb.DamagedStore:
             refused += 1
     assert refused > 150
+
+
+def test_repair_keeps_the_sound_chunks_of_added_data(sound, tmp_path):
+    db = patterndb.Database(shutil.copytree(sound[ADDED], tmp_path / "db"))
+    before = db[ADDED].e_theta.values
+    next(Path(db.location(ADDED)).glob("status/c*")).unlink()
+    db.verify(repair=True)
+    assert db.verify() == [] and db[ADDED].e_theta.isnull().all()
+    assert np.isfinite(before).any()
+    np.testing.assert_array_equal(xr.open_zarr(db.location(ADDED)).e_theta, before)
 
 
 def test_a_changed_row_of_the_index_hides_nothing(sound, tmp_path):

@@ -238,4 +238,5 @@ def _mark_pending(
     if reason_key in broken:
         (stored.place / reason_key).write(stored.variables["reason"].encode(0 * status))
     ownership.remove_files(stored.place, set(broken) - {status_key, reason_key})
-    writing.write_block(stored, index, writing.read_block(stored, index), changed=lost, durable=True)
+    cleared = lost & stored.metadata.built  # added data cannot be solved again, so its sound chunks stay
+    writing.write_block(stored, index, writing.read_block(stored, index), changed=cleared, durable=True)
