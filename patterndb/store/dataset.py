@@ -85,21 +85,18 @@ class StoredDataset(Generation):
         return DatasetTemplate.of(self.template.copy(deep=True)).dataset(variables)
 
     def _read_region(self, seen: dict[Any, NDArray], variable: str, region: Sequence[slice]) -> NDArray:
-        if (
-            self.pointer.counts
-            and not self.pointer.counts[Status.FAILED] + self.pointer.counts[Status.PENDING]
-        ):
+        counts = self.pointer.counts
+        if counts and not counts[Status.FAILED] + counts[Status.PENDING]:
             return self._read_live(variable, region)
         corner = tuple(part.start for part in region[: len(self.dims)])
-        status = (
-            seen[corner] if corner in seen else seen.setdefault(corner, self._read_live("status", region))
-        )
+        if corner not in seen:
+            seen.setdefault(corner, self._read_live("status", region))  # another thread may be first
+        status = seen[corner]
         if variable == "status":
             return status.copy()
         values = self._read_live(variable, region)
-        values[status == Status.PENDING if variable == "reason" else ~is_solved(status)] = self.variables[
-            variable
-        ].fill
+        unsolved = status == Status.PENDING if variable == "reason" else ~is_solved(status)
+        values[unsolved] = self.variables[variable].fill
         return values
 
     def _read_live(self, variable: str, region: Sequence[slice]) -> NDArray:

@@ -159,10 +159,12 @@ class Generation:
         """The design points of a block."""
         return chunking.region(index, self.block, self.shape)
 
+    def block_shape(self, index: Index) -> tuple[int, ...]:
+        return tuple(part.stop - part.start for part in self.region(index))
+
     def block_status(self, index: Index) -> NDArray:
         """A block's `status`."""
-        shape = [part.stop - part.start for part in self.region(index)]
-        chunk = self.read_chunk("status", index)
+        shape, chunk = self.block_shape(index), self.read_chunk("status", index)
         return np.zeros(shape, "uint8") if chunk is None else np.array(chunk[tuple(map(slice, shape))])
 
     def count_statuses(self) -> list[int]:

@@ -109,8 +109,9 @@ class DatabaseRoot:
 
         `opened` gives the live dataset in place of `open`, for a caller that keeps it between calls.
         """
+        opened = opened or (lambda: self.open(name))
         for _ in range(_ATTEMPTS - 1):
-            stored = opened() if opened else self.open(name)
+            stored = opened()
             try:
                 return work(stored)
             except StoreReplaced:
@@ -118,7 +119,7 @@ class DatabaseRoot:
             except DamagedStore:
                 if stored.is_live():
                     raise
-        return work(opened() if opened else self.open(name))
+        return work(opened())
 
     def not_found(self, name: str) -> NotFound:
         names = self.names()
@@ -142,7 +143,7 @@ class DatabaseRoot:
 
         Returns the paths of whatever else is in its folder. Those are left, with a warning.
         """
-        if is_part(name) or not (self.holds(name) or _holds_generation(self.folder(name))):
+        if is_part(name) or not (self.holds(name) or ownership.own_generations(self.folder(name))):
             raise self.not_found(name)
         folder = self.folder(name)
         if ownership.is_link(folder):
@@ -155,7 +156,9 @@ class DatabaseRoot:
             data = (folder / POINTER).read()
             is_foreign = data is not None and not is_own_pointer(data, folder)
             if not (is_foreign or ownership.is_link(folder / POINTER)):
-                _empty_pointer(folder)
+                # So that a removal that is cut short does not look like damage. A full disk does without.
+                with contextlib.suppress(NoSpace):
+                    Pointer().write(folder)
             ownership.remove_files(folder, ownership.partial_files(folder))
             ownership.remove_sidecars(folder)
             ownership.remove_generations(folder)
@@ -170,13 +173,8 @@ def _holds_results(folder: StorePath) -> bool:
     """Whether some generation has a written block, whatever the pointer says."""
     return any(
         any(map(_STATUS_CHUNK.fullmatch, (folder / generation / "status").list()))
-        and ownership.is_generation(folder, generation)
-        for generation in generations(folder)
+        for generation in ownership.own_generations(folder)
     )
-
-
-def _holds_generation(folder: StorePath) -> bool:
-    return any(ownership.is_generation(folder, generation) for generation in generations(folder))
 
 
 def _refuse_newer(folder: StorePath, name: str) -> None:
@@ -185,9 +183,3 @@ def _refuse_newer(folder: StorePath, name: str) -> None:
     for generation in generations(folder):
         with contextlib.suppress(DamagedStore, StoreReplaced):
             Generation(folder, name, generation)
-
-
-def _empty_pointer(folder: StorePath) -> None:
-    """So that a removal that is cut short does not look like damage. A full disk must do without."""
-    with contextlib.suppress(NoSpace):
-        Pointer().write(folder)

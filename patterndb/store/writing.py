@@ -177,10 +177,10 @@ def chunks_of_block(
 ) -> Iterator[tuple[Index, tuple[slice, ...]]]:
     """Each chunk of a variable in a block: its index in the array, and its design points within the block."""
     spec, origin = generation.variables[name], generation.region(index)
-    shape, box = [part.stop - part.start for part in origin], spec.chunks[: len(origin)]
+    shape, box = generation.block_shape(index), spec.chunks[: len(origin)]
     for within in np.ndindex(chunking.counts(shape, box)):
-        place = [part.start // size + i for part, size, i in zip(origin, box, within, strict=True)]
-        yield (*place, *[0] * (len(spec.dims) - len(origin))), chunking.region(within, box, shape)
+        chunk = [part.start // size + i for part, size, i in zip(origin, box, within, strict=True)]
+        yield (*chunk, *[0] * (len(spec.dims) - len(origin))), chunking.region(within, box, shape)
 
 
 def read_block(generation: Generation, index: Index) -> dict[str, NDArray]:

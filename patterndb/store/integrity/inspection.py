@@ -17,7 +17,7 @@ from patterndb.store.arrays.encoding import METADATA
 from patterndb.store.generation import Generation, Index
 from patterndb.store.integrity import metadata, ownership, reasons, seal, spare
 from patterndb.store.path import StorePath
-from patterndb.store.pointer import POINTER, Pointer, generations, is_own_pointer, read_pointer
+from patterndb.store.pointer import POINTER, Pointer, is_own_pointer, read_pointer
 
 
 @dataclass(frozen=True)
@@ -52,7 +52,7 @@ class Inspection:
             pointer = read_pointer(self.folder, self.name)
         if pointer and not pointer.live:
             return
-        present = [name for name in generations(self.folder) if ownership.is_generation(self.folder, name)]
+        present = ownership.own_generations(self.folder)
         if pointer and pointer.live in present and pointer.next in (None, *present):
             chosen = list(filter(None, (pointer.next, pointer.live)))
         elif not present:
@@ -178,12 +178,12 @@ class Inspection:
                 writing.publish_texts(stored, texts)
 
     def block_problems(self, stored: Generation, index: Index, texts: dict[int, str]) -> Iterator[Problem]:
-        shape = tuple(part.stop - part.start for part in stored.region(index))
+        shape = stored.block_shape(index)
         status, lost, broken = np.zeros(shape, "uint8"), np.zeros(shape, bool), []
         for name in reversed(stored.variables):  # `status` first
-            for place, part in writing.chunks_of_block(stored, name, index):
+            for chunk, part in writing.chunks_of_block(stored, name, index):
                 needed = (status != Status.PENDING if name == "reason" else is_solved(status))[part]
-                key, fault = stored.chunk_key(name, place), None
+                key, fault = stored.chunk_key(name, chunk), None
                 data = (stored.place / key).read()
                 if data is None and not (stored.place / METADATA).exists():
                     raise stored.damage(METADATA, "is missing")

@@ -15,7 +15,7 @@ from patterndb.store import lease, sidecars
 from patterndb.store.arrays.encoding import METADATA, ArraySpec
 from patterndb.store.integrity import metadata, reasons, seal, spare
 from patterndb.store.path import PARTIAL, StorePath
-from patterndb.store.pointer import GENERATION, POINTER, is_own_pointer
+from patterndb.store.pointer import GENERATION, POINTER, generations, is_own_pointer
 
 _PARTIAL = re.compile(rf"(.+)\.[0-9a-f]{{8}}{re.escape(PARTIAL)}")
 _SPARE = re.compile(GENERATION.pattern + re.escape(spare.SUFFIX))
@@ -31,9 +31,9 @@ def remove_generations(folder: StorePath, kept: Sequence[str | None] = ()) -> li
     return [path for generation in unwanted for path in _remove_generation(folder, generation)]
 
 
-def is_generation(folder: StorePath, generation: str) -> bool:
-    """Whether a folder with a generation's name holds one."""
-    return _own_keys(folder, generation) is not None
+def own_generations(folder: StorePath) -> list[str]:
+    """The folders with a generation's name that do hold one, oldest first."""
+    return [generation for generation in generations(folder) if _own_keys(folder, generation)]
 
 
 def generation_files(place: StorePath) -> list[str]:
