@@ -12,6 +12,7 @@ import numpy as np
 
 from patterndb.pattern.interpolation.folding import ANGLE_TOLERANCE
 from patterndb.physics.compiling import compiled
+from patterndb.physics.fast_sine import cosine_and_sine
 
 COVERED, VALID, STORED, NOT_FINITE = 1, 2, 4, 8  # the bits of a point's flags
 _RADIAN = math.pi / 180
@@ -125,23 +126,10 @@ def _fold(theta: np.ndarray, phi: np.ndarray) -> tuple[np.ndarray, np.ndarray, n
 
 
 @_compiled
-def _wave(phase: float) -> complex:
-    """exp(j phase) to 1e-9, by the series for half the angle; the library's sine is far slower."""
-    half = phase / 2 - math.pi * np.rint(phase / (2 * math.pi))
-    square, cos, sin = half * half, 1.0, 1.0
-    for n in (14, 12, 10, 8, 6, 4, 2):
-        cos = 1 - cos * (square * (1 / (n * (n - 1))))
-        sin = 1 - sin * (square * (1 / (n * (n + 1))))
-    root = complex(cos, sin * half)
-    return root * root
-
-
-@_compiled
 def _cos_sin(degrees: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     cos, sin = np.empty(len(degrees)), np.empty(len(degrees))
     for i in range(len(degrees)):
-        wave = _wave(degrees[i] * _RADIAN)
-        cos[i], sin[i] = wave.real, wave.imag
+        cos[i], sin[i] = cosine_and_sine(degrees[i] * _RADIAN)
     return cos, sin
 
 
@@ -189,7 +177,7 @@ def _design_weights(
                     u, rx, ry = (x[i, axis] - middle) / step, sin_t[i] * cos_p[i], sin_t[i] * sin_p[i]
                     slope = delay[0, 0] + delay[0, 1] * rx + delay[0, 2] * ry + delay[0, 3] * cos_t[i]
                     curvature = delay[1, 0] + delay[1, 1] * rx + delay[1, 2] * ry + delay[1, 3] * cos_t[i]
-                    own[node, i] *= _wave((u - v) * (slope + curvature * (v + u)))
+                    own[node, i] *= complex(*cosine_and_sine((u - v) * (slope + curvature * (v + u))))
             for old in range(size):
                 places[node * size + old] = places[old] + (first + node) * stride
                 for i in range(count):
@@ -252,7 +240,8 @@ def _turns(depth: float, cos_t: np.ndarray, cosines: np.ndarray, along_theta: _S
     if depth:
         for row in range(4):
             for i in range(len(cos_t)):
-                turns[row, i] = _wave(depth * (cos_t[i] - cosines[min(starts[i] + row, len(cosines) - 1)]))
+                cosine = cosines[min(starts[i] + row, len(cosines) - 1)]
+                turns[row, i] = complex(*cosine_and_sine(depth * (cos_t[i] - cosine)))
     return turns
 
 
