@@ -116,13 +116,7 @@ def check(
     record: bool = True,
     progress: Callable[[int, int], None] | None = None,
 ) -> CheckReport:
-    """Solve `samples` random off-grid points, compare lookups with them, and record that beside the store.
-
-    The error is the largest difference of the complex field over the stored angles, over the peak field.
-    Without a pattern it is the largest among the results. Points are drawn along the axes that are
-    interpolated; on the others, and among scattered designs, they take stored values. The solver must be
-    built in, registered, or a plugin of `recipe`. `progress` is told (done, wanted). See `Database.check`.
-    """
+    """`Database.check`, on the dataset `name` under `root`."""
     require_count(samples, "samples", 1, MAX_SAMPLES)
     require_count(seed, "seed", 0, 2**63)
     interpolator = open_with_solver(root, name, recipe)

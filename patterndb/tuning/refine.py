@@ -100,13 +100,7 @@ def refine(
     progress: bool = False,
     log: Callable[[str], None] | None = None,
 ) -> RefineReport:
-    """Halve the steps in which the estimated error exceeds `tolerance`, and solve only the new points.
-
-    `tolerance` is a ratio to the peak field, or a level such as "-60 dB". `budget` is the most design
-    points that may be added: by default three times as many as there are, or 500 if that is more.
-    `recipe` names the recipe whose plugins define a solver that is not registered yet. Scattered
-    designs stay as they are, and gain values on the axes beside them. See `Database.refine`.
-    """
+    """`Database.refine`, on the dataset `name` under `root`."""
     from patterndb.build.building import build_plans
 
     limit = parse_tolerance(tolerance)

@@ -60,8 +60,7 @@ def _scattered_pairs(theta: np.ndarray, phi: np.ndarray) -> np.ndarray:
 
 def phases(delay: np.ndarray, places: np.ndarray, basis: np.ndarray) -> np.ndarray:
     """The phase (..., places, directions) of a delay (..., 2, 4); `basis` is g, in shape (4, directions)."""
-    powers = np.stack([places, places * places], axis=-1).astype(np.float32)
-    return powers @ delay @ basis
+    return (places[..., None] ** (1.0, 2.0)).astype(np.float32) @ delay @ basis
 
 
 def unwind(phase: np.ndarray) -> np.ndarray:
