@@ -61,8 +61,10 @@ class HarmonicPacker:
                 values[rows[:, None], :, harmonics.searchsorted(part.harmonics)] = part.values.swapaxes(1, 2)
             depths[rows] = part.depths * remove_delay
         flat = values.reshape(len(nodes), -1).view(np.float32)
-        flips = changes_sign(self._reader.names[0])
-        return PackedPatterns(flat, depths, harmonics if series else harmonics[:0], shape[2], flips)
+        flips, has_angles = changes_sign(self._reader.names[0]), bool(self._reader.angles)
+        return PackedPatterns(
+            flat, depths, harmonics if series else harmonics[:0], shape[2], flips, has_angles
+        )
 
     def _parts(self, groups: list, statuses: Statuses, series: bool) -> list[Terms]:
         parts = []

@@ -38,6 +38,7 @@ class PackedPatterns(NamedTuple):
     harmonics: np.ndarray  # the terms: 2m is cos mφ and 2m − 1 is sin mφ; none if they are the nodes of φ
     terms: int
     changes_sign: bool
+    has_angles: bool
 
 
 class CellTable(NamedTuple):
@@ -87,6 +88,9 @@ def evaluate(
         t, p, flipped = _fold(theta[start:stop], phi[start:stop])
         cos_t, sin_t, cos_p, sin_p = _cos_sin(t) + _cos_sin(p)
         rows, weights = _design_weights(cells, cell, x[start:stop], (cos_t, sin_t, cos_p, sin_p), most)
+        if not packed.has_angles:
+            _sum_numbers(packed.values, rows, weights, results[start:stop], flags[start:stop])
+            continue
         row, on_row, in_theta = _locate(theta_axis, t)
         cut, on_cut, in_phi = _locate(phi_axis, p)
         along_theta = _stencils(theta_axis, t, row, on_row, most)
@@ -243,6 +247,20 @@ def _turns(depth: float, cos_t: np.ndarray, cosines: np.ndarray, along_theta: _S
                 cosine = cosines[min(starts[i] + row, len(cosines) - 1)]
                 turns[row, i] = complex(*cosine_and_sine(depth * (cos_t[i] - cosine)))
     return turns
+
+
+@_compiled
+def _sum_numbers(
+    values: np.ndarray, rows: np.ndarray, weights: np.ndarray, results: np.ndarray, flags: np.ndarray
+) -> None:
+    """Reduce each point's stencil, for a result that is the same in every direction."""
+    for i in range(len(results)):
+        total = 0j
+        for n in range(len(rows)):
+            total += weights[n, i] * complex(values[np.uintp(rows[n]), 0], values[np.uintp(rows[n]), 1])
+        is_finite = math.isfinite(total.real + total.imag)
+        results[i, 0] = total if is_finite else complex(np.nan, np.nan)
+        flags[i] = STORED * (len(rows) == 1) + (0 if is_finite else NOT_FINITE)
 
 
 @_compiled
