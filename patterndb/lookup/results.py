@@ -14,6 +14,7 @@ from patterndb.lookup.norms import relative
 from patterndb.lookup.reading import ChunkSource, Reader
 from patterndb.pattern.interpolation.resampling import known_order
 from patterndb.pattern.interpolation.stencils import FOLLOWS_ORDER
+from patterndb.pattern.schema import result_dims
 from patterndb.pattern.variables import FIELD_NAMES
 
 if TYPE_CHECKING:
@@ -47,7 +48,7 @@ class StoredResults:
 
     `patterns` vary with direction, and `numbers` do not; either may have dimensions of its own. The first
     pattern decides which angles are covered. The error of a lookup is that of the `judged`: the field, or
-    every result where there is none.
+    the other results where there is none.
     """
 
     def __init__(self, stored: "StoredDataset") -> None:
@@ -65,7 +66,7 @@ class StoredResults:
         results = [reader for reader in self.readers if reader.names[0] not in template.coords]
         self.patterns = [reader for reader in results if reader.angles]
         self.numbers = [reader for reader in results if not reader.angles]
-        self.judged = results[:1] if fields else [r for r in results if r.names[0] not in _SELF_CHECKS]
+        self.judged = results[:1] if fields else self._judged_without_field(results)
         self._orders = {reader: self._orders_of(reader, orders) for reader in self.patterns}
         self.common_valid: np.ndarray | None = None  # the mask, if all design points share one
         if self.patterns:
@@ -86,6 +87,15 @@ class StoredResults:
             if varies and variable.dtype.kind in "iufc":
                 names.append(str(name))
         return names
+
+    def _judged_without_field(self, results: list[Reader]) -> list[Reader]:
+        """What comes along with added results, such as a count, must not swamp the estimate for those."""
+        judged, stored = [r for r in results if r.names[0] not in _SELF_CHECKS], self.stored
+        dims = {*stored.dims, *result_dims(stored.template)}
+        main = [
+            k for k, v in stored.variables.items() if np.dtype(v.dtype).kind in "fc" and {*v.dims} <= dims
+        ]
+        return judged if stored.pointer.built else [r for r in judged if r.names[0] in main] or judged
 
     def _orders_of(self, reader: Reader, orders: "xr.Variable | None") -> np.ndarray:
         """Shape (design..., entries): the azimuthal orders, −1 where they are unknown or of no use."""

@@ -127,3 +127,12 @@ def test_check_and_refine_serve_a_matrix_on_a_grid_and_beside_scattered_designs(
         assert row.error == pytest.approx(np.abs(found - exact).max() / np.abs(exact).max(), rel=1e-3)
     refined = db.refine("c/exact", 1e-3, workers=1)
     assert refined.met and list(refined.added) == ["x"] and db.check("c/exact", 20).worst_error < 1e-3
+
+
+def test_a_count_beside_added_results_leaves_their_error_as_it_was(table_of, db):
+    x = xr.DataArray(np.linspace(0, 1, 8), dims="x")
+    ds = xr.Dataset({"s11": 0.1 * np.exp(-1j * x**3)}, {"x": x})
+    db.add(ds, "alone/added")
+    found = table_of(ds.assign(turns=("x", np.arange(8) ** 2 % 5)))(x=0.33)
+    assert "turns" in found
+    assert found.interpolation_error == db.lookup("alone/added")(x=0.33).interpolation_error < 1e-3
