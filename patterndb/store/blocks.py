@@ -9,8 +9,8 @@ the build, and S3 and some network disks have none. So a save takes the block aw
 3. Read `status`. If it has changed, add the new points to what is now stored, and start again.
 4. Move the staged files into place, `status` last. If one has been deleted, start again.
 
-Of two writers, the one that lists later finds all that the other has not yet moved, and deletes it before
-reading. So nothing is ever put in place on the strength of a reading that another's save has outdated.
+Of two writers, the one that ends step 1 later finds all that the other has not yet moved, and deletes it
+before reading. So no file is put in place that was made from a reading which another's save has outdated.
 The permit, `writers/<token>.permit`, is there while a build's workers may save. It and the staged files are
 deleted when the solving ends, or by the next holder of the lease, so a finished store has none.
 
@@ -19,13 +19,11 @@ condition that there is none yet. Any other save first makes sure that there is 
 """
 
 import contextlib
-import copy
 import itertools
 import os
 import random
 import time
 from collections.abc import Iterator, Mapping
-from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -35,9 +33,10 @@ from patterndb.pattern.status import Status, is_open, is_solved
 from patterndb.store import writing
 from patterndb.store.arrays.encoding import METADATA
 from patterndb.store.generation import Generation, Index
-from patterndb.store.lease import PERMIT, STAGED, check_held, end_permits
+from patterndb.store.lease import PERMIT, STAGED, check_held, end_permits, is_staged
 from patterndb.store.path import StorePath
 from patterndb.store.pointer import new_token
+from patterndb.store.writing import NewFile
 
 _ATTEMPTS = 30
 
@@ -50,9 +49,7 @@ def permit(lease: StorePath, name: str) -> Iterator[StorePath]:
     file = lease.parent / f"{new_token()}{PERMIT}"
     try:
         _put(file, b"")
-        check_held(
-            lease, name
-        )  # afterwards, as whoever takes the lease over deletes the permits that it finds
+        check_held(lease, name)  # only now: whoever takes the lease over deletes the permits that it finds
         yield file
     finally:
         with contextlib.suppress(StoreError):
@@ -86,8 +83,9 @@ class BlockWriter:
             if not new.any():
                 return
             merged = {name: _merged(new, arrays[name], stored[name]) for name in stored}
-            steps = self._steps(merged, new & is_solved(merged["status"]), texts, durable)
-            if self._create(steps) or self._replace(steps):
+            changed = new & is_solved(merged["status"])
+            files = list(writing.block_files(self.generation, self.index, merged, changed, durable, texts))
+            if self._create(files) or self._replace(files):
                 self._stored, self._has_status = merged, True
                 return
             time.sleep(attempt * random.SystemRandom().uniform(0, 0.05))  # two that met both step back
@@ -134,62 +132,48 @@ class BlockWriter:
             for name, spec in self.generation.variables.items()
         }
 
-    def _steps(
-        self, arrays: Arrays, changed: NDArray, texts: Mapping[int, str], durable: bool
-    ) -> list["_Step"]:
-        """What `writing` would do to save these arrays, in order."""
-        steps: list[_Step] = []
-        noted = copy.copy(self.generation)
-        noted.place = _NotedPath(self.generation.place, steps)
-        writing.write_texts(noted, texts)
-        writing.write_block(noted, self.index, arrays, changed, durable)
-        return steps
-
-    def _create(self, steps: list["_Step"]) -> bool:
+    def _create(self, files: list[NewFile]) -> bool:
         """A block's first save on S3. False if it is no such save, or if another writer got there first."""
         if self.permit.is_local or self._has_status:
             return False
         check_held(self.permit, self.generation.name)
-        writes = [step for step in steps if step.data is not None]
-        created = list(itertools.takewhile(lambda step: step.file.create(step.data or b""), writes))
-        if len(created) < len(writes):
-            marks = self._steps(self._pending(), np.zeros(self._shape, bool), {}, False)
-            created += [step for step in marks if step.data is not None and step.file.create(step.data)]
-        if not self.permit.exists() and not (self.generation.place / METADATA).exists():
-            for step in reversed(created):  # the generation was deleted while this worker was paused
-                step.file.remove()
-            return False
-        return bool(created) and created[-1] is writes[-1]
+        place = self.generation.place
 
-    def _replace(self, steps: list["_Step"]) -> bool:
+        def create(file: NewFile) -> bool:
+            return (place / file.key).create(file.data)
+
+        created = list(itertools.takewhile(create, files))
+        saved = len(created) == len(files)
+        if not saved:  # once there is a `status`, no other writer's first save can succeed
+            created += filter(create, writing.block_files(self.generation, self.index, self._pending()))
+        if not self.permit.exists() and not (place / METADATA).exists():
+            place.remove_files(file.key for file in created)  # it was deleted while this worker was paused
+            return False
+        return saved
+
+    def _replace(self, files: list[NewFile]) -> bool:
         """The module's four steps. False if they must start again."""
         folder, block, token = self.permit.parent, "b" + "-".join(map(str, self.index)), new_token()
-        names = [f"{block}.{token}.{number}{STAGED}" for number in range(len(steps))]
-        moved = False
+        staged = {f"{block}.{token}.{number}{STAGED}": file for number, file in enumerate(files)}
+        saved = False
         try:
-            for name, (_, data, durable) in zip(names, steps, strict=True):
-                if data is not None and not _put(folder / name, data, durable):
-                    return False
+            if not all(_put(folder / name, file.data, file.durable) for name, file in staged.items()):
+                return False
             listed = folder.list()
             if os.path.basename(self.permit.url) not in listed:
                 return False
-            for name in set(listed) - set(names):
-                if name.startswith(f"{block}.") and name.endswith(STAGED):
-                    (folder / name).remove()
+            others = set(listed) - set(staged)
+            folder.remove_files(name for name in others if name.startswith(f"{block}.") and is_staged(name))
             status = self._read_status()
             if not np.all(self._stored["status"] == (Status.PENDING if status is None else status)):
                 return False
-            for name, (file, data, _) in zip(names, steps, strict=True):
-                if data is None:
-                    file.sync()
-                elif not file.replace_with(folder / name):
-                    return False
-            moved = True
-            return True
+            place = self.generation.place
+            saved = all((place / file.key).replace_with(folder / name) for name, file in staged.items())
+            return saved
         finally:
-            if not (moved and folder.is_local):
+            if not (saved and folder.is_local):
                 with contextlib.suppress(StoreError):  # the lease's holder clears what is left
-                    folder.remove_files(names)
+                    folder.remove_files(staged)
 
 
 def _put(file: StorePath, data: bytes, durable: bool = False) -> bool:
@@ -202,32 +186,3 @@ def _put(file: StorePath, data: bytes, durable: bool = False) -> bool:
 
 def _merged(new: NDArray, mine: NDArray, stored: NDArray) -> NDArray:
     return np.where(new.reshape(new.shape + (1,) * (stored.ndim - new.ndim)), mine, stored)
-
-
-class _Step(NamedTuple):
-    """Write `data` to `file`, or with no data, sync it."""
-
-    file: StorePath
-    data: bytes | None
-    durable: bool = False
-
-
-class _NotedPath(StorePath):
-    """A path that notes its writes and syncs, and does not make them."""
-
-    def __init__(self, path: StorePath, steps: list[_Step]) -> None:
-        super().__init__(path.url, path.filesystem)
-        self.path, self.steps = path, steps
-
-    def __truediv__(self, name: str) -> StorePath:
-        return _NotedPath(self.path / name, self.steps)
-
-    @property
-    def parent(self) -> StorePath:
-        return _NotedPath(self.path.parent, self.steps)
-
-    def write(self, data: bytes, durable: bool = False) -> None:
-        self.steps.append(_Step(self.path, data, durable))
-
-    def sync(self) -> None:
-        self.steps.append(_Step(self.path, None))

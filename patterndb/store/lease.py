@@ -35,8 +35,8 @@ EMPTY_LEASE = re.compile(r"[0-9a-f]{8}-([0-9a-f]{8})-([0-9a-f]{8})-(\d+)-(\d+)\.
 _LEASE = re.compile(r"[0-9a-f]{8}\.json")
 _HALF_WRITTEN = re.compile(rf"{_LEASE.pattern}\.[0-9a-f]{{8}}{re.escape(PARTIAL)}")
 PERMIT, STAGED = ".permit", ".staged"
-_PERMIT = re.compile(rf"[0-9a-f]{{8}}{re.escape(PERMIT)}")
-_STAGED = re.compile(rf"b[\d-]*\.[0-9a-f]{{8}}\.\d+{re.escape(STAGED)}")
+is_permit = re.compile(rf"[0-9a-f]{{8}}{re.escape(PERMIT)}").fullmatch
+is_staged = re.compile(rf"b[\d-]*\.[0-9a-f]{{8}}\.\d+{re.escape(STAGED)}").fullmatch
 _CLOCK_DIFFERENCE = 300.0  # seconds by which two machines' clocks may disagree
 
 
@@ -226,8 +226,8 @@ class Lease:
 
 def end_permits(writers: StorePath) -> None:
     """Make sure that no worker saves anything more. Only the holder of the lease may."""
-    for kind in (_PERMIT, _STAGED):  # in this order, and each from a fresh listing
-        writers.remove_files(filter(kind.fullmatch, writers.list()))
+    for is_kind in (is_permit, is_staged):  # in this order, and each from a fresh listing
+        writers.remove_files(filter(is_kind, writers.list()))
 
 
 def check_held(lease: StorePath, name: str) -> None:

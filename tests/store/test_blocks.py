@@ -16,7 +16,7 @@ from patterndb.store.path import StorePath
 from tests.store.s3_mock import bucket as bucket
 
 NAME, POINTS, BLOCK = "study/label", 4, (0,)
-STEPS = ("read", "write", "create", "replace_with", "list", "remove", "exists")
+STEPS = ("read", "write", "create", "replace_with", "list", "remove", "remove_files", "exists")
 
 
 @pytest.fixture(params=["disk", pytest.param("s3", marks=pytest.mark.slow)])

@@ -23,16 +23,17 @@ def states_during(change, db, folder):
 
     def copying(method):
         def wrapped(place, *arguments, **keywords):
-            method(place, *arguments, **keywords)
+            result = method(place, *arguments, **keywords)
             if not place.url.endswith("zarr.json") or method.__name__ == "remove":
                 states.append(shutil.copytree(db.root.place.url, folder / str(len(states))))
+            return result
 
         return wrapped
 
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(lease, "RENEW_SECONDS", 600)  # its thread would copy while the change goes on
-        patch.setattr(StorePath, "write", copying(StorePath.write))
-        patch.setattr(StorePath, "remove", copying(StorePath.remove))
+        for name in ("write", "replace_with", "remove"):
+            patch.setattr(StorePath, name, copying(getattr(StorePath, name)))
         change()
     return [patterndb.Database(state) for state in states]
 
@@ -65,3 +66,4 @@ def test_a_change_cut_short_at_any_write_loses_and_mixes_nothing(tmp_path, kind)
             assert build(left, NEW).reused >= (2 if kind == "grow" else 0)
         assert left[NAME].equals(new)
         assert left.verify() == []
+        assert not (left.root.folder(NAME) / lease.FOLDER).exists()

@@ -30,7 +30,7 @@ MAX_LOSSES = 5
 _ASK_SECONDS = 2.0
 _ALONE_SECONDS = 30.0
 
-# On a worker: what the calls share, opened once and kept for as long as Dask keeps its bytes.
+# On a worker: the calls' function, unpickled once and kept for as long as Dask keeps its bytes.
 _OPENED: "weakref.WeakKeyDictionary[Callable[[], Any], Any]" = weakref.WeakKeyDictionary()
 _OPENING = threading.Lock()
 
@@ -41,11 +41,11 @@ def cluster_threads(client: Any) -> int:
 
 
 class ClusterCalls:
-    """Runs `function(shared, item)` on a cluster. After its `with` block, no task is left there."""
+    """Runs `function(item)` on a cluster. After its `with` block, no task is left there."""
 
-    def __init__(self, client: Any, function: Callable[[Any, Any], Any], shared: Any) -> None:
+    def __init__(self, client: Any, function: Callable[[Any], Any]) -> None:
         self.client, self._token, self._numbers = client, uuid.uuid4().hex, itertools.count()
-        self._packed = cloudpickle.dumps((function, shared))
+        self._packed = cloudpickle.dumps(function)
         self._shared: list[Any] = []
         self._running: dict[Any, tuple[int, bytes, int]] = {}  # a call's place in the order, item and losses
         self._ended: queue.SimpleQueue[Any] = queue.SimpleQueue()
@@ -164,5 +164,5 @@ def call(shared: Callable[[], Any], packed: bytes) -> Any:
     with _OPENING:
         if shared not in _OPENED:
             _OPENED[shared] = shared()
-        function, opened = _OPENED[shared]
-    return function(opened, pickle.loads(packed))
+        function = _OPENED[shared]
+    return function(pickle.loads(packed))

@@ -2,6 +2,7 @@
 
 import contextlib
 import dataclasses
+import functools
 import itertools
 import sys
 import time
@@ -35,7 +36,7 @@ Work = tuple[Index, Mapping[Index, Outcome]]
 
 @dataclasses.dataclass(eq=False)
 class Job:
-    """All that a worker needs to finish blocks of one generation. It may save while `lease` is there."""
+    """What workers need to finish blocks of one generation. `lease` is the file of the build's lease."""
 
     generation: Generation
     grid: Grid
@@ -43,13 +44,13 @@ class Job:
     run: Runner
     lease: StorePath
 
-    def finish_block(self, work: Work, advance: Advance | None = None) -> int:
+    def finish_block(self, permit_file: StorePath, work: Work, advance: Advance | None = None) -> int:
         """Solve a block's open points, saving as it goes, and return their number.
 
         It starts from what is stored, so that it can be run again after its worker has died.
         """
         index, tried = work
-        writer = BlockWriter(self.generation, index, self.lease)
+        writer = BlockWriter(self.generation, index, permit_file)
         block = Block(writer.arrays())
         wanted = np.array(is_open(block.arrays["status"]))
         count, saver = int(wanted.sum()), _Saver(writer, block)
@@ -67,12 +68,6 @@ class Job:
         finally:  # also when the build is called off
             saver.save()
         return count
-
-    @contextlib.contextmanager
-    def permitted(self) -> Iterator["Job"]:
-        """The job as workers get it: one that cannot save after the `with` block."""
-        with permit(self.lease, self.generation.name) as file:
-            yield dataclasses.replace(self, lease=file)
 
 
 class _Saver:
@@ -106,10 +101,14 @@ def run_here(job: Job, work: Iterable[Work], workers: int, advance: Advance) -> 
     from threadpoolctl import threadpool_limits
 
     def finish(item: Work) -> Callable[[], int]:
-        return lambda: permitted.finish_block(item, advance)
+        return lambda: job.finish_block(permit_file, item, advance)
 
     waiting = iter(work)
-    with job.permitted() as permitted, threadpool_limits(1), ThreadPoolExecutor(workers, "patterndb") as pool:
+    with (
+        permit(job.lease, job.generation.name) as permit_file,
+        threadpool_limits(1),
+        ThreadPoolExecutor(workers, "patterndb") as pool,
+    ):
         try:
             while wave := list(itertools.islice(waiting, _WAVE)):
                 # Of equal tasks, Dask starts the one with the last key.
@@ -123,7 +122,10 @@ def run_here(job: Job, work: Iterable[Work], workers: int, advance: Advance) -> 
 
 def run_on_cluster(job: Job, work: Iterable[Work], client: Any, advance: Advance) -> None:
     """Finish blocks on a `dask.distributed` cluster, whose workers write to the store themselves."""
-    with job.permitted() as permitted, ClusterCalls(client, Job.finish_block, permitted) as calls:
+    with (
+        permit(job.lease, job.generation.name) as permit_file,
+        ClusterCalls(client, functools.partial(job.finish_block, permit_file)) as calls,
+    ):
         for points in calls.map(work):
             advance(points)
 
@@ -131,12 +133,8 @@ def run_on_cluster(job: Job, work: Iterable[Work], client: Any, advance: Advance
 @contextlib.contextmanager
 def on_cluster(run: Runner, client: Any) -> Iterator[Callable[[Sequence[SolverCall]], list[Outcome]]]:
     """A runner that solves on a worker of the cluster, which may have what this machine lacks."""
-    with ClusterCalls(client, _outcomes, run) as calls:
+    with ClusterCalls(client, lambda groups: list(run(groups))) as calls:
         yield lambda groups: next(calls.map([groups]))
-
-
-def _outcomes(run: Runner, groups: Sequence[SolverCall]) -> list[Outcome]:
-    return list(run(groups))
 
 
 @contextlib.contextmanager
