@@ -3,6 +3,7 @@
 The antenna is two short dipoles off the origin, so its field has no symmetry that could hide a wrong sign.
 """
 
+import importlib.util
 import io
 
 import numpy as np
@@ -16,6 +17,10 @@ DIPOLES = (
 VOLTS = np.sqrt(2 * 376.730313668 / (4 * np.pi))  # rE for |F| = 1 and 1 W
 THETA, PHI = np.arange(0, 181, 45.0), np.arange(0, 361, 90.0)
 FREQUENCIES = (1e9, 2e9)
+needs_fits = pytest.mark.skipif(
+    not importlib.util.find_spec("astropy"), reason="the extra `fits` is not installed"
+)
+BEAMFITS = pytest.param("beamfits", marks=needs_fits)
 
 
 def field(theta, phi, frequency=1e9):

@@ -228,6 +228,7 @@ BINARY = {
     "nc": (lambda: to_bytes(samples.dataset(), "nc"), {}),
     "xlsx": (lambda: samples.workbook(samples.measured()), {}),
 }
+MUTATED = [samples.BEAMFITS if name == "beamfits" else name for name in TEXTS | BINARY]
 
 
 def survives_mutation(read, name, seeds):
@@ -241,13 +242,13 @@ def survives_mutation(read, name, seeds):
 
 
 @pytest.mark.filterwarnings("ignore::UserWarning", "ignore::UnicodeWarning", "error::RuntimeWarning")
-@pytest.mark.parametrize("name", TEXTS | BINARY)
+@pytest.mark.parametrize("name", MUTATED)
 def test_mutation_gives_a_result_or_our_error(read, name):
     survives_mutation(read, name, range(30))
 
 
 @pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::UserWarning", "ignore::UnicodeWarning", "error::RuntimeWarning")
-@pytest.mark.parametrize("name", TEXTS | BINARY)
+@pytest.mark.parametrize("name", MUTATED)
 def test_much_mutation_gives_a_result_or_our_error(read, name):
     survives_mutation(read, name, range(30, 630))

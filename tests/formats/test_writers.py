@@ -14,9 +14,9 @@ from patterndb import InputError, NotSolved, ValidityWarning
 from patterndb.formats.writing import export_formats, to_bytes
 from patterndb.pattern.variables import QUANTITIES
 from tests.formats import samples
-from tests.formats.samples import assert_is_the_antenna
+from tests.formats.samples import BEAMFITS, assert_is_the_antenna, needs_fits
 
-FIELD_FORMATS = ("cut", "grd", "sph", "ffs", "ffd", "ffe", "beamfits", "csv", "nc")
+FIELD_FORMATS = ("cut", "grd", "sph", "ffs", "ffd", "ffe", BEAMFITS, "csv", "nc")
 GAINS = ("realized gain", "gain", "directivity", "array gain")
 
 
@@ -65,7 +65,7 @@ def test_write_then_read_returns_the_pattern(tmp_path_factory, format, ds):
         np.testing.assert_allclose(back[name], ds[name], rtol=0, atol=1e-8 * float(abs(ds.e_theta).max()))
 
 
-@pytest.mark.parametrize("format", ["csv", "beamfits", "nc"])
+@pytest.mark.parametrize("format", ["csv", BEAMFITS, "nc"])
 @settings(max_examples=5)
 @given(ds=patterns())
 def test_write_then_read_returns_a_power_pattern(tmp_path_factory, format, ds):
@@ -148,7 +148,7 @@ def test_spherical_waves_warn_of_a_step(tmp_path):
         to_bytes(broken, "sph")
 
 
-@pytest.mark.parametrize("format", ["grd", "ffs", "ffd", "ffe", "beamfits", "sph"])
+@pytest.mark.parametrize("format", ["grd", "ffs", "ffd", "ffe", BEAMFITS, "sph"])
 def test_a_round_horn_is_rebuilt_from_two_cuts(tmp_path, format):
     def horn(phi):
         ds = samples.dataset(np.arange(0, 181, 20), phi, [1e9])
@@ -163,7 +163,7 @@ def test_a_round_horn_is_rebuilt_from_two_cuts(tmp_path, format):
             to_bytes(horn([0, 90]), format)
 
 
-@pytest.mark.parametrize("format", ["cut", "grd", "ffs", "ffd", "ffe", "beamfits"])
+@pytest.mark.parametrize("format", ["cut", "grd", "ffs", "ffd", "ffe", BEAMFITS])
 def test_uneven_angles_are_resampled(tmp_path, format):
     ds = samples.dataset([*range(0, 60, 2), *range(60, 181, 4)], np.arange(-180, 181, 20))
     back = through(ds, format, tmp_path)
@@ -253,8 +253,6 @@ def test_what_a_format_cannot_hold_is_refused():
         to_bytes(study(), "cut")
     with pytest.raises(NotSolved, match=r"no result at 1 GHz \(not applicable\)"):
         to_bytes(sphere().assign(status=("frequency", [2, 1])), "ffs")
-    with pytest.raises(InputError, match="evenly spaced frequencies"):
-        to_bytes(sphere(frequencies=[1e9, 2e9, 4e9]), "beamfits")
     with pytest.raises(InputError, match="holds one frequency"):
         to_bytes(sphere(), "msi")
     with pytest.raises(InputError, match="needs s11"):
@@ -263,6 +261,12 @@ def test_what_a_format_cannot_hold_is_refused():
     with pytest.raises(InputError, match="needs the complex fields"):
         to_bytes(level, "cut")
     assert set(export_formats(level)) == {"msi", "beamfits", "csv", "nc"}
+
+
+@needs_fits
+def test_beamfits_refuses_uneven_frequencies():
+    with pytest.raises(InputError, match="evenly spaced frequencies"):
+        to_bytes(sphere(frequencies=[1e9, 2e9, 4e9]), "beamfits")
 
 
 def test_invalid_angles_give_a_warning():
