@@ -8,6 +8,7 @@ import sys
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
+import cloudpickle
 import psutil
 import pytest
 
@@ -155,6 +156,16 @@ def test_a_child_with_another_version_of_the_solver_is_refused(lab, monkeypatch)
     monkeypatch.setattr(subprocess, "Popen", change_it_first)
     with pytest.raises(OtherVersion, match=r"version 2 of .*toy.*, but this build has version 1"):
         lab.build()
+    assert lab.calls() == []
+
+
+def test_a_lazy_sweep_is_refused_by_a_worker_of_another_release(lab, monkeypatch):
+    sent = cloudpickle.dumps(patterndb.sweep(lab.recipe()))
+    assert_right(pickle.loads(sent))
+    lab.calls()
+    monkeypatch.setattr(version, "__version__", "99.0")
+    with pytest.raises(OtherVersion, match=r"has patterndb 99\.0"):
+        pickle.loads(sent).compute()
     assert lab.calls() == []
 
 
