@@ -1,7 +1,9 @@
 """The commands that solve: `build` and `demo`."""
 
 import dataclasses
+import os
 import shlex
+import subprocess
 from typing import TYPE_CHECKING, Annotated
 
 import typer
@@ -86,7 +88,8 @@ def demo(
     from patterndb.recipes.recipe_file import bundled_recipes
 
     build(str(bundled_recipes()[DEMO_RECIPE]), workers=workers, db=db, as_json=as_json, as_csv=as_csv)
-    place = "" if db == DEFAULT_DATABASE else f" --db {shlex.quote(db)}"
+    join = subprocess.list2cmdline if os.name == "nt" else shlex.join  # cmd.exe knows no single quotes
+    place = "" if db == DEFAULT_DATABASE else f" --db {join([db])}"
     say(
         f"Try: patterndb lookup {DEMO_RECIPE}/mom radius=12.3mm flare_radius=3mm "
         f"frequency=10.1GHz mode=TE11{place}"
