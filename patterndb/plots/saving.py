@@ -58,6 +58,7 @@ def _save_picture(figure: Any, path: Path) -> None:
     import holoviews.plotting.mpl  # noqa: F401  (which registers the renderer)
     import matplotlib
 
+    matplotlib.use("agg")  # else Windows and macOS start a toolkit for windows, which may be missing
     still = figure.map(_with_matplotlib_options, [hv.Element, hv.Overlay])
     if isinstance(still, hv.Layout):
         still = still.opts(sublabel_format="", hspace=0.35, vspace=0.5, fig_inches=5.5, backend="matplotlib")
