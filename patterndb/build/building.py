@@ -19,6 +19,7 @@ from patterndb.build.preparing import PreparedPlan
 from patterndb.build.reports import BuildReport, DatasetReport, Estimate, progress_bar
 from patterndb.build.template import array_names, template_of
 from patterndb.build.workers import scheduling
+from patterndb.build.workers.remote import cluster_threads
 from patterndb.core.errors import InputError, StoreError
 from patterndb.core.names import check_portable, split_name
 from patterndb.pattern.status import Status, is_open
@@ -93,7 +94,7 @@ def build_plans(
         _refuse_bad_names(root, {one.plan: one.outputs for one in prepared})  # a trial finds more results
         estimating.refuse_if_no_room(root, prepared)
         if client:
-            count = max(scheduling.cluster_threads(client), count)
+            count = max(cluster_threads(client), count)
         else:
             for plan in plans:
                 screening.check_extra(plan.solver)

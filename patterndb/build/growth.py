@@ -20,7 +20,7 @@ from patterndb.recipes.grid import WAVE_AXES, Grid, needs
 from patterndb.recipes.plan import Plan, stored_grid, stored_options
 from patterndb.store import writing
 from patterndb.store.dataset import StoredDataset
-from patterndb.store.generation import Generation, Index
+from patterndb.store.generation import Generation
 from patterndb.store.pointer import Pointer, read_pointer
 from patterndb.store.root import DatabaseRoot
 
@@ -296,18 +296,11 @@ def copy_points(target: Generation, matches: list[Match]) -> None:
     for match in matches:
         writing.write_texts(target, match.stored.reason_texts())
     for index in target.blocks():
-        arrays = _pending(target, index)
+        arrays = {name: array.copy() for name, array in target.pending_block(index).items()}
         for match in matches:
             match.fill(arrays, target.region(index))
         if (arrays["status"] != Status.PENDING).any():
             writing.write_block(target, index, arrays, durable=True)
-
-
-def _pending(target: Generation, index: Index) -> dict[str, NDArray]:
-    shape = tuple(part.stop - part.start for part in target.region(index))
-    return {
-        name: np.full(shape + v.shape[len(shape) :], v.fill, v.dtype) for name, v in target.variables.items()
-    }
 
 
 def _indices_in(old: NDArray, new: NDArray) -> NDArray:

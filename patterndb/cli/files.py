@@ -158,8 +158,7 @@ def export(
 
 def _only(ds: "xr.Dataset", texts: list[str]) -> "xr.Dataset":
     """The dataset with these results, and with what tells how far to trust them."""
-    from patterndb.formats.shared.gridding import result_names
-    from patterndb.pattern.schema import angle_dims, field_names
+    from patterndb.pattern.schema import angle_dims, field_names, result_names
 
     names, known = [part.strip() for text in texts for part in text.split(",")], result_names(ds)
     if unknown := [name for name in names if name not in known]:

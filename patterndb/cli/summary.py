@@ -18,10 +18,9 @@ import xarray as xr
 from patterndb.cli.common import printable, say
 from patterndb.cli.printing import Printer, print_table, rows_of
 from patterndb.core.units import format_quantity
-from patterndb.formats.shared.gridding import result_names
 from patterndb.formats.writing import write
 from patterndb.pattern.polarization import level_db
-from patterndb.pattern.schema import angle_dims, design_dims, field_names, reasons, result_dims
+from patterndb.pattern.schema import angle_dims, design_dims, field_names, reasons, result_dims, result_names
 from patterndb.pattern.status import Status, is_solved
 
 MAIN_METRICS = (

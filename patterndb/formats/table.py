@@ -18,14 +18,14 @@ from patterndb.formats.shared.columns import (
     senses_of,
     values_of,
 )
-from patterndb.formats.shared.gridding import check_size, result_names
+from patterndb.formats.shared.gridding import check_size
 from patterndb.formats.shared.lines import NUMBER, hertz_of, put_rows
 from patterndb.formats.shared.notes import quantity_of
 from patterndb.formats.shared.samples import Contents, power_of, to_decibels
 from patterndb.formats.shared.source import InputFile
 from patterndb.formats.shared.tabular import Rows, add_parameter, fields_of, groups_of, patterns_of, table_of
 from patterndb.pattern.interpolation.resampling import parse_angles
-from patterndb.pattern.schema import angle_dims, design_dims, field_names
+from patterndb.pattern.schema import angle_dims, design_dims, field_names, result_names
 from patterndb.pattern.variables import ANGLE_DIMS, VARIABLES
 from patterndb.tables.cells import csv_safe, quoted
 from patterndb.tables.reading import Table, is_workbook

@@ -13,9 +13,8 @@ from numpy.typing import ArrayLike
 from patterndb.core.errors import InputError, ValidityWarning
 from patterndb.core.files import written_whole
 from patterndb.formats.registry import Format, all_formats, format_named, format_with_suffix
-from patterndb.formats.shared.gridding import result_names
 from patterndb.pattern.interpolation.resampling import resample
-from patterndb.pattern.schema import design_dims, field_names, require_angles, result_dims
+from patterndb.pattern.schema import design_dims, field_names, require_angles, result_dims, result_names
 from patterndb.pattern.status import Status
 from patterndb.pattern.variables import VARIABLES
 

@@ -1,7 +1,7 @@
 """The layout that every dataset shares: design dimensions first, then the results' own, then angles."""
 
 import json
-from collections.abc import Mapping
+from collections.abc import Hashable, Iterable, Mapping
 
 import numpy as np
 import xarray as xr
@@ -21,10 +21,18 @@ from patterndb.pattern.variables import (
     variable_attrs,
 )
 
+_ABOUT_RESULTS = ("status", "reason", "valid", "interpolation_error")
+
 
 def field_names(ds: xr.Dataset) -> tuple[str, ...]:
     """The variables that hold the pattern: the two fields, `amplitude`, `power`, or none for a port."""
     return tuple(name for name in FIELD_NAMES if name in ds.data_vars)
+
+
+def result_names(variables: Iterable[Hashable]) -> tuple[str, ...]:
+    """The variables that are results, the usual ones first; not those that tell how far to trust them."""
+    held = [str(name) for name in variables if name not in _ABOUT_RESULTS]
+    return tuple(name for name in dict.fromkeys([*VARIABLES, *held]) if name in held)
 
 
 def angle_dims(ds: xr.Dataset | xr.DataArray) -> tuple[str, ...]:

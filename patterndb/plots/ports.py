@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from patterndb.analysis.metrics import METRICS
-from patterndb.formats.shared.gridding import result_names
 from patterndb.pattern.polarization import decibels
+from patterndb.pattern.schema import result_names
 from patterndb.plots.labels import plain, symbol, words
 
 #: The results worth a plot of their own, in the order in which they are shown.

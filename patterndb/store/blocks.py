@@ -100,7 +100,7 @@ class BlockWriter:
         status = self._read_status()
         self._has_status = status is not None
         if status is None:
-            self._stored = self._pending()
+            self._stored = self.generation.pending_block(self.index)
             return
         for name in self.generation.variables:
             self._refresh(name)
@@ -110,7 +110,8 @@ class BlockWriter:
     def _read_status(self) -> NDArray | None:
         self._refresh("status")
         chunk = self.generation.read_chunk("status", self.index)
-        return None if chunk is None else np.array(chunk[tuple(map(slice, self._shape))])
+        shape = self.generation.block_shape(self.index)
+        return None if chunk is None else np.array(chunk[tuple(map(slice, shape))])
 
     def _refresh(self, name: str) -> None:
         """Open a variable's folders, which makes a network disk forget what it has cached of them."""
@@ -120,17 +121,6 @@ class BlockWriter:
         for folder in {os.path.dirname(self.generation.chunk_key(name, chunk)) for chunk, _ in chunks}:
             with contextlib.suppress(OSError):
                 os.scandir((self.generation.place / folder).url).close()
-
-    @property
-    def _shape(self) -> tuple[int, ...]:
-        return tuple(part.stop - part.start for part in self.generation.region(self.index))
-
-    def _pending(self) -> dict[str, NDArray]:
-        shape = self._shape
-        return {
-            name: np.broadcast_to(np.array(spec.fill, spec.dtype), shape + spec.shape[len(shape) :])
-            for name, spec in self.generation.variables.items()
-        }
 
     def _create(self, files: list[NewFile]) -> bool:
         """A block's first save on S3. False if it is no such save, or if another writer got there first."""
@@ -145,7 +135,8 @@ class BlockWriter:
         created = list(itertools.takewhile(create, files))
         saved = len(created) == len(files)
         if not saved:  # once there is a `status`, no other writer's first save can succeed
-            created += filter(create, writing.block_files(self.generation, self.index, self._pending()))
+            pending = self.generation.pending_block(self.index)
+            created += filter(create, writing.block_files(self.generation, self.index, pending))
         if not self.permit.exists() and not (place / METADATA).exists():
             place.remove_files(file.key for file in created)  # it was deleted while this worker was paused
             return False

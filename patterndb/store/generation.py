@@ -162,6 +162,14 @@ class Generation:
     def block_shape(self, index: Index) -> tuple[int, ...]:
         return tuple(part.stop - part.start for part in self.region(index))
 
+    def pending_block(self, index: Index) -> dict[str, NDArray]:
+        """Every variable over a block in which nothing is solved, read-only."""
+        shape = self.block_shape(index)
+        return {
+            name: np.broadcast_to(np.array(spec.fill, spec.dtype), shape + spec.shape[len(shape) :])
+            for name, spec in self.variables.items()
+        }
+
     def block_status(self, index: Index) -> NDArray:
         """A block's `status`."""
         shape, chunk = self.block_shape(index), self.read_chunk("status", index)

@@ -14,7 +14,6 @@ import numpy as np
 
 from patterndb.build.blocks import Block
 from patterndb.build.workers.remote import ClusterCalls
-from patterndb.build.workers.remote import cluster_threads as cluster_threads
 from patterndb.build.workers.runner import Runner
 from patterndb.core.errors import InputError
 from patterndb.pattern.status import is_open

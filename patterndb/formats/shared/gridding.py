@@ -2,9 +2,7 @@
 
 import math
 import warnings
-from collections.abc import Iterable
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -17,10 +15,8 @@ from patterndb.pattern.interpolation.folding import distinct_angles, fold
 from patterndb.pattern.interpolation.resampling import resample
 from patterndb.pattern.schema import design_dims, field_names, result_dims
 from patterndb.pattern.status import Status, is_solved
-from patterndb.pattern.variables import VARIABLES
 
 _STEP_BETWEEN_FEW_CUTS = 5.0
-_ABOUT_RESULTS = ("status", "reason", "valid", "interpolation_error")
 
 
 @dataclass(frozen=True)
@@ -34,12 +30,6 @@ class GriddedPatterns:
 
     def at(self, index: int) -> Fields:
         return {name: values[index] for name, values in self.fields.items()}
-
-
-def result_names(variables: Iterable[Any]) -> tuple[str, ...]:
-    """The variables that are results, the usual ones first; not those that tell how far to trust them."""
-    held = [str(name) for name in variables if name not in _ABOUT_RESULTS]
-    return tuple(name for name in dict.fromkeys([*VARIABLES, *held]) if name in held)
 
 
 def one_design(ds: xr.Dataset, title: str, needs_frequency: bool = True) -> xr.Dataset:
