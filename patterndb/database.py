@@ -261,13 +261,14 @@ class Database:
         seed: int = 0,
         recipe: "Recipe | None" = None,
         record: bool = True,
-        progress: Callable[[int, int], None] | None = None,
+        progress: bool | Callable[[int, int], None] | None = None,
     ) -> "CheckReport":
         """Solve `samples` random points between the stored ones, and report the true error of lookups there.
 
         An error is the largest difference of the complex field over the stored angles, as a ratio to the
         peak field. The solver must be built in, registered, or a plugin of `recipe`. With `record`, the
-        result is kept for `describe`. `progress` is called with the points done and wanted.
+        result is kept for `describe`. `progress` is True for a bar, or a function of the points done and
+        wanted.
 
         >>> db.check("guide/hfk", samples=3).worst_error < 0.01
         True

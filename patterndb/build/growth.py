@@ -300,7 +300,8 @@ def copy_points(target: Generation, matches: list[Match]) -> None:
         for match in matches:
             match.fill(arrays, target.region(index))
         if (arrays["status"] != Status.PENDING).any():
-            writing.write_block(target, index, arrays, durable=True)
+            writing.write_block(target, index, arrays)
+    writing.sync(target.place)
 
 
 def _indices_in(old: NDArray, new: NDArray) -> NDArray:

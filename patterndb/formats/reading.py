@@ -20,6 +20,7 @@ from patterndb.formats.shared.samples import Contents
 from patterndb.formats.shared.source import InputFile
 from patterndb.pattern.interpolation.resampling import parse_numbers
 from patterndb.pattern.schema import conform
+from patterndb.pattern.status import is_solved
 from patterndb.pattern.variables import POLARIZATIONS
 from patterndb.tables.text import one_line
 
@@ -98,7 +99,7 @@ def read_contents(
 def dataset_of(contents: Contents, name: str, mixed_angles: bool = True) -> xr.Dataset:
     """The dataset of a file's patterns, or of several files'."""
     ds = assemble(contents.patterns, contents.units, mixed_angles)
-    if not np.isin(ds["status"].values, (1, 4)).any():
+    if not is_solved(ds["status"].values).any():
         raise InputError(f"{name}: every value of the pattern is NaN. Export it again.")
     texts = {key: one_line(v, 2000) if isinstance(v, str) else v for key, v in contents.attrs.items() if v}
     ds.attrs = {**texts, "quantity": contents.quantity, "frame": contents.frame}

@@ -17,8 +17,11 @@ from patterndb.formats.shared.source import InputFile
 class Format:
     """A format's names and functions. The keyword-only arguments of `read` and `write` are its options.
 
-    `read(source)` gives `Contents` or a dataset; `write(ds, stream)` writes bytes, of a dataset that has one
-    of the variables in `holds`. Formats are tried on a file in the order of their `rank`.
+    Users choose it by `name`, and messages call it by its `title`. `suffixes` are in lower case with their
+    dot, the usual one first. `recognises(source)` says from a file's first lines whether it is of this
+    format; formats are asked in the order of their `rank`. `read(source)` gives `Contents` or a dataset.
+    `write(ds, stream)` writes bytes, of a dataset that has one of the variables in `holds`, and the service
+    sends them as `media_type`.
     """
 
     name: str

@@ -44,20 +44,12 @@ class Lookup:
     NotApplicable beside such a point, and NotSolved beside one that is pending, failed or absent. With
     outside="nan" these give NaN and their `status` instead.
 
+    The examples of its methods start from this one:
+
     >>> db = patterndb.Database("patterns")
     >>> grid = {"radius": "11mm:15mm:1mm", "frequency": "9GHz:11GHz:0.5GHz", "theta": "0:90:5"}
     >>> db.add(patterndb.solve("circular_guide", "hfk", **grid), "guide/solved", overwrite=True)
     >>> table = db.lookup("guide/solved")
-    >>> ds = table(radius="12.3 mm", frequency="10.1 GHz")
-    >>> ds["e_theta"].dims, bool(ds["interpolation_error"] < 0.01)
-    (('theta', 'phi'), True)
-    >>> table(radius="12.3 mm", frequency="10GHz..", theta="0:30:10", phi=90)["e_theta"].shape
-    (3, 4)
-    >>> pairs = {"radius": ["11.5 mm", "14.2 mm"], "frequency": ["10.7 GHz", "9.2 GHz"]}
-    >>> table(designs=pairs, theta=0, phi=90)["e_theta"].dims
-    ('design',)
-    >>> table.points(**pairs, theta=[[0], [20], [40]], phi=90)["e_theta"].shape
-    (3, 2)
     """
 
     def __init__(self, root: "DatabaseRoot", name: str) -> None:
@@ -91,6 +83,15 @@ class Lookup:
 
         The results have the dimensions (designs..., their own..., theta, phi). `interpolation_error`
         estimates the largest error at each design point, as a ratio to the peak field.
+
+        >>> ds = table(radius="12.3 mm", frequency="10.1 GHz")
+        >>> ds["e_theta"].dims, bool(ds["interpolation_error"] < 0.01)
+        (('theta', 'phi'), True)
+        >>> table(radius="12.3 mm", frequency="10GHz..", theta="0:30:10", phi=90)["e_theta"].shape
+        (3, 4)
+        >>> pairs = {"radius": ["11.5 mm", "14.2 mm"], "frequency": ["10.7 GHz", "9.2 GHz"]}
+        >>> table(designs=pairs, theta=0, phi=90)["e_theta"].dims
+        ('design',)
         """
         flags = _check_flag(remove_delay), check_outside(outside)
         _warn_of_crossed_arrays({**values, "theta": theta, "phi": phi})
@@ -123,6 +124,10 @@ class Lookup:
         "a:b:step" and "a..b" stand for arrays along one axis. It gives the patterns, `status` and `valid` in
         the broadcast shape, followed by those of a result's own dimensions that are not given. Without angles
         it gives the results that have none, such as `s11`, and reads no pattern. It estimates no error.
+
+        >>> pairs = {"radius": ["11.5 mm", "14.2 mm"], "frequency": ["10.7 GHz", "9.2 GHz"]}
+        >>> table.points(**pairs, theta=[[0], [20], [40]], phi=90)["e_theta"].shape
+        (3, 2)
         """
         from patterndb.lookup.points import look_up_points
 

@@ -1,4 +1,4 @@
-"""The small file that names a dataset's live generation. It is written last, and whole."""
+"""The small file that names a dataset's live generation. It is replaced whole, in one step."""
 
 import dataclasses
 import json

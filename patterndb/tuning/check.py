@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from patterndb.build.reports import progress_bar
 from patterndb.build.solving import solve_at
 from patterndb.core.errors import InputError, NotApplicable, NotSolved, PatternDBError, StoreError, short_repr
 from patterndb.core.units import round_significant
@@ -114,7 +115,7 @@ def check(
     seed: int = 0,
     recipe: Recipe | None = None,
     record: bool = True,
-    progress: Callable[[int, int], None] | None = None,
+    progress: bool | Callable[[int, int], None] | None = None,
 ) -> CheckReport:
     """`Database.check`, on the dataset `name` under `root`."""
     require_count(samples, "samples", 1, MAX_SAMPLES)
@@ -123,15 +124,12 @@ def check(
     if not interpolator.results.stored.pointer.built:
         _require_unchanged(interpolator)
     rows = []
-    for answer, solved in solved_samples(interpolator, samples, seed):
-        plain = interpolator.at(answer.place, interpolator.results.judged, remove_delay=False, lenient=False)
-        near = interpolator.breaks.cutoff_distance(answer.place) <= CLEAR_OF_CUTOFF
-        error, with_delay = (true_error(interpolator.results, each, solved) for each in (answer, plain))
-        errors = {"error": error, "error_with_delay": with_delay}
-        parameters = {key: answer.coords[key] for key in interpolator.space.design_parameters}
-        rows.append({**answer.place, **parameters, **errors, "estimate": answer.error, "near_cutoff": near})
-        if progress:
-            progress(len(rows), samples)
+    with progress_bar(name, 0, samples, shown=bool(progress) and not callable(progress)) as show:
+        for answer, solved in solved_samples(interpolator, samples, seed):
+            rows.append(_row(interpolator, answer, solved))
+            show(len(rows))
+            if callable(progress):
+                progress(len(rows), samples)
     if not rows:
         raise NotSolved(f"{name} has no solved cell to check: build it, on at least two values of an axis.")
     grid = {axis.name: len(axis.nodes) for axis in interpolator.axes}
@@ -142,6 +140,19 @@ def check(
         except StoreError as error:
             warnings.warn(f"The result of the check is not recorded: {error}", stacklevel=2)
     return report
+
+
+def _row(interpolator: GridInterpolator, answer: PointResult, solved: xr.Dataset) -> dict[str, Any]:
+    """One checked point: where it lies, its true error with and without the delay, and the estimate."""
+    plain = interpolator.at(answer.place, interpolator.results.judged, remove_delay=False, lenient=False)
+    return {
+        **answer.place,
+        **{key: answer.coords[key] for key in interpolator.space.design_parameters},
+        "error": true_error(interpolator.results, answer, solved),
+        "error_with_delay": true_error(interpolator.results, plain, solved),
+        "estimate": answer.error,
+        "near_cutoff": interpolator.breaks.cutoff_distance(answer.place) <= CLEAR_OF_CUTOFF,
+    }
 
 
 def solved_samples(

@@ -312,6 +312,8 @@ def test_a_selection_of_a_few_angles_is_measured_as_far_as_it_goes(theta, phi):
 @pytest.mark.parametrize(
     ("arguments", "cause"),
     [
+        ({"half_angle": "peak_gain_db"}, "give names="),
+        ({"half_angle": [20, 30]}, "give select="),
         ({"half_angle": 0}, "between 0° and 180°"),
         ({"half_angle": "60 mm"}, "wrong unit"),
         ({"focus": "best"}, '"band", "each"'),

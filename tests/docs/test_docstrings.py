@@ -57,5 +57,4 @@ def test_the_example_runs(name, tmp_path, monkeypatch):
     names = {"patterndb": patterndb, "np": np, "xr": xr}
     if owner := OWNERS.get(name.partition(".")[0]):  # a method's example goes on from its class's
         run_examples(owner, names)
-    if owner is not Lookup or ">>>" in FUNCTIONS[name].__doc__:
-        run_examples(FUNCTIONS[name], names)
+    run_examples(FUNCTIONS[name], names)

@@ -54,6 +54,14 @@ def test_check_measures_the_true_error_and_records_it(db):
     assert recorded["worst_error"] == pytest.approx(max(error for error, _ in expected))
 
 
+def test_check_tells_its_progress_to_a_function_or_as_a_build_does(db, capsys):
+    name, told = build(db, "exact"), []
+    db.check(name, 2, progress=lambda *counts: told.append(counts))
+    assert told == [(1, 2), (2, 2)] and not capsys.readouterr().err
+    db.check(name, 2, progress=True)
+    assert "0 of 2 points" in capsys.readouterr().err
+
+
 def test_refine_meets_the_tolerance_and_adds_values_only_where_they_are_needed(db):
     name = build(db, "exact")
     table = db.lookup(name)

@@ -44,6 +44,11 @@ class Arguments:
 
     @classmethod
     def parse(cls, half_angle: Any = None, focus: Any = "band", polarization: Any = None) -> "Arguments":
+        if isinstance(half_angle, list | tuple) or (isinstance(half_angle, str) and half_angle in METRICS):
+            raise InputError(
+                f"half_angle: {short_repr(half_angle)} is not one angle. To choose metrics, give names=; "
+                "to select an axis called half_angle, give select=."
+            )
         if half_angle is not None:
             half_angle = parse_quantity(half_angle, "deg", "half_angle")
             if not 0 < half_angle < 180:

@@ -32,7 +32,10 @@ class Samples:
 
 @dataclass
 class Contents:
-    """A file's patterns, in its order, and what it says about them."""
+    """A file's patterns, in its order, and what it says about them.
+
+    `quantity` is what their level means, one of `QUANTITIES`; `frame` names the file's axes, in words.
+    """
 
     patterns: list[Samples]
     quantity: str
