@@ -109,6 +109,7 @@ class Database:
         `name`, `study`, `label`, `model`, `method`, `quantity` and `polarization` must equal the value given,
         or one of a list. `mode`, `frequency` or any parameter must lie within a dataset's range, and so must
         all of a list; "from..to" need only overlap it. `text` is sought in the name, title and model.
+        A dataset that cannot be read is listed too, with its `problem`, unless its name rules it out.
 
         >>> db.search(model="circular_guide", frequency="10.2 GHz").name.tolist()
         ['guide/hfk']

@@ -231,9 +231,7 @@ def _publish(
         pointer = finishing.make_live(target, pointer, after, built=True, lineage=lineage)
     if after[Status.FAILED]:  # they will be tried again, and small blocks share that work out
         return
-    with warnings.catch_warnings(action="ignore"):  # the store has warned of these arrays' names already
-        copy = finishing.merged(target)
-    if copy:
+    if copy := finishing.merged(target):
         check_held(lease.place, target.name)
         finishing.make_live(copy, pointer, after)
 

@@ -190,7 +190,7 @@ def _difference(plan: Plan, stored: Generation) -> str | None:
         return f"it was made by {attrs['model']}/{attrs['method']}, not {solver.name}"
     if str(attrs["solver_version"]) != str(solver.version):
         return f"the solver's version was {attrs['solver_version']}, and is now {solver.version}"
-    for name, value in stored_options(solver, attrs).items():
+    for name, value in stored_options(solver, json.loads(attrs["options"])).items():
         if value != plan.options.get(name):
             return f"the option {name} was {value}, and is now {plan.options.get(name)}"
     for name, values in plan.angles.items():

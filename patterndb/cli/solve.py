@@ -95,18 +95,23 @@ def _check_output(path: Path, overwrite: bool) -> None:
 
 
 def _arguments(context: typer.Context, model: str, given: dict[str, str]) -> dict[str, Any]:
-    """The texts as they are, but a list for several names. The library reads lists of numbers itself."""
+    """The texts as they are, but a list for several choices. The library reads other lists itself."""
     from patterndb.core.selection import Selection
     from patterndb.solvers import registry
 
     solvers = list(registry.methods_of(model).values())
     settings = [setting for solver in solvers for setting in (*solver.model.parameters, *solver.options)]
     refuse_options(context, given, {setting.name for setting in settings})
-    labels = {"mode": (), **{s.name: tuple(map(str, s.choices)) for s in settings if s.choices}}
+    labels = {s.name: tuple(map(str, s.choices)) for s in settings if s.choices}
     names = {key: Selection.parse(given[key], key, labels[key]) for key in given.keys() & labels.keys()}
-    # The library refuses 0,90 as a possible decimal comma; in a command it is a list. 0,012 stays refused.
-    given = {key: re.sub(r"(?<=\d),(?=[1-9]|0(?!\d))", ", ", text) for key, text in given.items()}
+    numeric = {"frequency", "theta", "phi", *(s.name for s in settings if s.kind in ("number", "integer"))}
+    given = {key: _with_spaced_commas(text) if key in numeric else text for key, text in given.items()}
     return given | {key: list(selection.items) for key, selection in names.items() if not selection.single}
+
+
+def _with_spaced_commas(text: str) -> str:
+    """In a command 0,90 is a list. 0,012 and 0:10:2,5 are left for the library to refuse as decimals."""
+    return text if ":" in text else re.sub(r"(?<=\d),(?=[1-9]|0(?!\d))", ", ", text)
 
 
 def _main_metrics(ds: "xr.Dataset") -> "xr.Dataset | None":

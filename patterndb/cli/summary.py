@@ -61,7 +61,6 @@ def _notes(ds: xr.Dataset) -> list[str]:
 
 def _rows(ds: xr.Dataset) -> pd.DataFrame:
     """Every coordinate and variable as a column, with the level in dB, and each reason in words."""
-
     ds = ds.assign(reason=reasons(ds).variable)
     if field_names(ds) and "level_db" not in ds:
         ds = ds.assign(level_db=level_db(ds).variable)
@@ -70,7 +69,6 @@ def _rows(ds: xr.Dataset) -> pd.DataFrame:
 
 
 def _print_points(ds: xr.Dataset, cuts: bool, named: Container[str]) -> None:
-
     fields, quantity = field_names(ds), ds.attrs.get("quantity", "level")
     for point in _each(ds, design_dims(ds)):
         typer.echo(
@@ -142,7 +140,6 @@ def _number(value: Any, unit: str) -> str:
 
 def _level_rows(pattern: xr.Dataset, named: Container[str]) -> list[dict[str, str]]:
     """Levels by θ and φ; angles that were not asked for by name are thinned to fit a screen."""
-
     theta, phi = (np.atleast_1d(pattern[key].values) for key in ("theta", "phi"))
     levels, valid = (array.values.reshape(len(theta), -1) for array in (level_db(pattern), pattern["valid"]))
     rows = range(0, len(theta), 1 if "theta" in named else -(-len(theta) // _MAX_ROWS))

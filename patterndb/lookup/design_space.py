@@ -232,7 +232,7 @@ class DesignSpace:
         from patterndb.recipes.plan import stored_options
 
         options = _json_object(self._attrs.get("options"))
-        return stored_options(self.solver, {"options": json.dumps(options)}) if self.solver else options
+        return stored_options(self.solver, options) if self.solver else options
 
     def point(self, place: Mapping[str, Any]) -> dict[str, Any] | None:
         """Every parameter and option at a place on or off the grid; None if there is no `grid`."""

@@ -99,7 +99,7 @@ def plan_of(attrs: Mapping[str, Any]) -> Plan:
         name,
         recipe["title"],
         solver,
-        stored_options(solver, attrs),
+        stored_options(solver, json.loads(attrs["options"])),
         stored_grid(solver, recipe),
         angles,
         reference_frequency=recipe.get("reference_frequency"),
@@ -118,9 +118,9 @@ def stored_grid(solver: Solver, recipe: Mapping[str, Any]) -> Grid:
     return GeometryReader(solver, wavelength, Path(), "").completed(grid)
 
 
-def stored_options(solver: Solver, attrs: Mapping[str, Any]) -> dict[str, Any]:
-    """The options in a dataset's attributes. Those that the method has gained take their defaults."""
-    options = json.loads(attrs["options"])
+def stored_options(solver: Solver, stored: Mapping[str, Any]) -> dict[str, Any]:
+    """A dataset's options. Those that the method has gained take their defaults."""
+    options = dict(stored)
     for option in solver.options:
         if option.name not in options:
             options[option.name] = option.default

@@ -84,7 +84,9 @@ def _plain(key: Hashable, array: xr.Variable) -> xr.Variable | None:
     """A copy if it is big-endian, as from FITS, of extended precision, or of a pandas type; else None."""
     dtype = array.dtype
     if not isinstance(dtype, np.dtype):
-        return xr.Variable(array.dims, np.asarray(array.values), array.attrs)
+        has_zone = getattr(dtype, "tz", None)  # NumPy's times would lose it
+        values = array.to_index().astype(str) if has_zone else array.values
+        return xr.Variable(array.dims, np.asarray(values), array.attrs)
     if dtype.kind == "V":
         raise InputError(
             f"{key}: its values are records, which cannot be stored. Give each field its own name."

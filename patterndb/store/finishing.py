@@ -78,6 +78,7 @@ def merged(generation: Generation) -> Generation | None:
         generation.read_template(),
         writing.result_layouts(generation.sizes, results, best),
         generation.metadata.built,
+        is_copy=True,
     )
     writing.write_texts(copy, generation.reason_texts())
     for index in copy.blocks():

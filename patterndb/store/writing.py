@@ -38,6 +38,8 @@ from patterndb.store.pointer import Pointer, generations, new_token
 
 _MAX_TEXTS_IN_ATTRIBUTES = 1000
 _MAX_SYNCED_SINGLY = 64  # files
+#: Elsewhere, as on FUSE, `syncfs` may succeed before the server has the data.
+_LOCAL_DISKS = ("ext3", "ext4", "xfs", "btrfs", "zfs", "f2fs", "overlay", "tmpfs")
 _SYNC_THREADS = 8  # a disk commits what waits at one time together
 
 #: A result's dimensions after those of the design (its own, then the angles), its type and its attributes.
@@ -85,10 +87,11 @@ def create_generation(
     template: DatasetTemplate,
     variables: Mapping[str, ArraySpec],
     built: bool = True,
+    is_copy: bool = False,
 ) -> Generation:
     """A new generation that holds `template`, with every point pending.
 
-    `built` is false for data that no build may take for its own.
+    `built` is false for data that no build may take for its own. A copy's names were checked before.
     """
     given = template.data | template.coords
     arrays = {key: _constant(key, array.values) for key, array in given.items()}
@@ -106,7 +109,8 @@ def create_generation(
     )
     number = max((int(old.partition("-")[0]) for old in generations(folder)), default=0) + 1
     generation = f"{number}-{new_token()}.zarr"
-    check_portable(folder / generation, specs)
+    if not is_copy:
+        check_portable(folder / generation, specs)
     attrs = plain_attributes({**template.attrs, "name": name, "format_version": FORMAT_VERSION})
     files = {specs[key].chunk_key(key): specs[key].encode(array) for key, array in arrays.items()}
     files |= metadata_files(attrs, specs)
@@ -140,12 +144,17 @@ def sync(place: StorePath) -> None:
 
 
 def _sync_disk(place: StorePath) -> bool:
-    """Sync the whole file system that holds a folder. False if that fails; only Linux can do it."""
+    """Sync the whole file system that holds a folder. False unless that is done, on a local disk of Linux."""
     if sys.platform == "linux":
+        import psutil
+
         with contextlib.suppress(OSError, AttributeError):
             descriptor = os.open(place.url, os.O_RDONLY)
             try:
-                return ctypes.CDLL(None).syncfs(descriptor) == 0
+                disks = [disk for disk in psutil.disk_partitions(all=True) if disk.fstype in _LOCAL_DISKS]
+                device = os.fstat(descriptor).st_dev
+                is_local = any(os.stat(disk.mountpoint).st_dev == device for disk in disks)
+                return is_local and ctypes.CDLL(None).syncfs(descriptor) == 0
             finally:
                 os.close(descriptor)
     return False

@@ -170,6 +170,13 @@ def test_numbered_designs_are_compared_by_their_parameters():
     )
 
 
+def test_pairing_by_number_warns_of_equal_designs_under_other_numbers():
+    a = pair()
+    shifted = a.assign_coords({name: ("design", [*a[name].values[1:], 9.0]) for name in ("width", "height")})
+    with pytest.warns(patterndb.ValidityWarning, match="under other numbers"):
+        assert patterndb.compare(a, shifted).sizes["design"] == 3
+
+
 def test_numbered_designs_that_differ_are_all_compared_by_number():
     a = pair()
     found = patterndb.compare(a, a.assign_coords(width=a.width * [1, 1.01, 0.99]))

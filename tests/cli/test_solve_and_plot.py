@@ -111,5 +111,20 @@ def test_solve_takes_a_list_of_two_whole_numbers_as_other_commands_do(cli):
     words = ["solve", "circular_guide", "hfk", "frequency=10GHz", "theta=10,0", "phi=0,90", "--json"]
     found = json.loads(cli(*words, "radius=12mm")[1])
     assert (sorted(found["theta"]), found["phi"]) == ([0, 10], [0, 90])
-    status, _, err = cli(*words, "radius=0,012")
-    assert status == 2 and "decimal" in err
+    for doubtful in ("radius=0,012", "radius=1:10:2,5"):
+        status, _, err = cli(*words, doubtful)
+        assert status == 2 and "decimal" in err
+
+
+def test_solve_keeps_the_commas_in_a_text_and_in_the_name_of_a_mode(cli, tmp_path):
+    (tmp_path / "deck.py").write_text(
+        "import patterndb\n"
+        "@patterndb.solver('typed_deck')\n"
+        "def deck(frequency, card='GW'):\n"
+        "    return {'s11': 0j, 'letters': len(card)}\n"
+    )
+    out = cli("solve", "typed_deck", "frequency=1GHz", "card=GW,1,21,0", "--plugin", "deck.py")[1]
+    assert "letters: 9" in out
+    words = ["solve", "circular_guide", "hfk", "radius=200mm", "frequency=10GHz", "--json"]
+    assert json.loads(cli(*words, "mode=TE1,11")[1])["mode"] == "TE1_11"
+    assert json.loads(cli(*words, "mode=TE11,TM01")[1])["mode"] == ["TE11", "TM01"]

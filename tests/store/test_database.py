@@ -181,6 +181,7 @@ def test_big_endian_numbers_keep_their_values(tmp_path):
         (np.array(["horn", "é"], ">U4"), ["horn", "é"]),
         (pd.array([3, 4], "Int64"), [3, 4]),
         (pd.Categorical(["horn", "dish"]), ["horn", "dish"]),
+        (pd.to_datetime(["2026-01-01 09:00+01:00"] * 2).array, ["2026-01-01 09:00:00+01:00"] * 2),
     ],
 )
 def test_types_that_zarr_lacks_keep_their_values(tmp_path, values, stored):

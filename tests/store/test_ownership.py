@@ -3,11 +3,13 @@
 import contextlib
 import errno
 import os
+import shutil
 import sqlite3
 import sys
 from pathlib import Path
 
 import pytest
+import xarray as xr
 
 import patterndb
 from patterndb.store import path as store_path
@@ -97,9 +99,17 @@ def test_another_programs_zarr_store_is_no_dataset(tmp_path):
 
 
 @pytest.mark.filterwarnings("ignore:Consolidated metadata")
-def test_an_export_that_is_named_like_a_generation_is_left(db):
+@pytest.mark.parametrize(
+    "copy",
+    [
+        lambda db, to: db[NAME].to_zarr(to),
+        lambda db, to: xr.open_zarr(db.location(NAME)).to_zarr(to),
+        lambda db, to: shutil.copytree(db.location(NAME), to),
+    ],
+)
+def test_an_export_that_is_named_like_a_generation_is_left(db, copy):
     export = Path(db.root.folder(NAME).url, "2-20240131.zarr")
-    db[NAME].to_zarr(export)
+    copy(db, export)
     mine = files(export)
     build(db, 0.013)
     with pytest.warns(UserWarning, match=export.name):

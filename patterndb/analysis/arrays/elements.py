@@ -120,7 +120,7 @@ def _extreme_designs(element: xr.Dataset, solver: Solver) -> Iterator[dict[str, 
         grid = stored_grid(solver, json.loads(element.attrs["recipe"]))
         space = DesignSpace(element, design_dims(element))
         ends = {dim: _ends(space.axis(dim).values) for dim in grid.geometry_dims}
-    except (KeyError, PatternDBError):  # the dataset was stripped of its recipe or its coordinates
+    except (KeyError, TypeError, ValueError, PatternDBError):  # its recipe or coordinates were changed
         return
     waves = {dim: values[0] for dim, values in grid.axes.items() if dim not in ends}
     for corner in itertools.product(*ends.values()):

@@ -59,7 +59,7 @@ def align(a: xr.Dataset, b: xr.Dataset, normalize: bool) -> Pair:
     warnings = _conventions(a, b, normalize) if has_patterns else []
     compared = [*(FIELD_NAMES if has_patterns else ()), "s11", *results]
     a, b = (_without_other_dims(ds, compared) for ds in (a, b))
-    a, b = _shared_points(a, _numbered_alike(a, b, remarks))
+    a, b = _shared_points(a, _numbered_alike(a, b, warnings, remarks))
     remarks += _differing_parameters(a, b)
     if has_patterns:
         a, b = _shared_angles(a, b, remarks)
@@ -101,7 +101,7 @@ def _scattered_parameters(a: xr.Dataset, b: xr.Dataset) -> list[str]:
     ]
 
 
-def _numbered_alike(a: xr.Dataset, b: xr.Dataset, remarks: list[str]) -> xr.Dataset:
+def _numbered_alike(a: xr.Dataset, b: xr.Dataset, warnings: list[str], remarks: list[str]) -> xr.Dataset:
     """`b` under the numbers of `a`, if one holds all the other's designs: numbers are only places in a list.
 
     Other designs are left to be paired by label, so that none is dropped for its parameters: those that
@@ -116,10 +116,18 @@ def _numbered_alike(a: xr.Dataset, b: xr.Dataset, remarks: list[str]) -> xr.Data
     )
     pairs = np.array([(place, theirs[key]) for key, place in ours.items() if key in theirs])
     sizes = a.sizes["design"], b.sizes["design"]
-    if len(pairs) < max(min(sizes), 1) or (len(ours), len(theirs)) != sizes:
+    if not len(pairs) or (len(ours), len(theirs)) != sizes:
         return b
     labels = a["design"].variable[pairs[:, 0]]
-    if not np.array_equal(labels.values, b["design"].values[pairs[:, 1]]):
+    renumbered = not np.array_equal(labels.values, b["design"].values[pairs[:, 1]])
+    if len(pairs) < min(sizes):
+        if renumbered:
+            warnings.append(
+                "The designs were paired by their numbers, though some have equal parameters under other "
+                "numbers. Select the shared designs in one dataset to pair those."
+            )
+        return b
+    if renumbered:
         remarks.append("The designs were paired by their parameters, and are numbered as in a.")
     return b.isel(design=pairs[:, 1]).assign_coords(design=labels)
 

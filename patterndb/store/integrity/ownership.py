@@ -6,6 +6,7 @@ content; kept metrics and half-written files by their names. No link is followed
 
 import contextlib
 import functools
+import json
 import os
 import re
 import warnings
@@ -155,6 +156,8 @@ def _is_plain_file(folder: StorePath, key: str) -> bool:
 def _own_keys(folder: StorePath, generation: str) -> Callable[[str], bool] | None:
     """A test for the keys of a generation's files and folders; None if nothing shows it to be one."""
     place = folder / generation
+    if _is_copy(folder, generation):
+        return None
     sources = (
         lambda: metadata.listed(seal.parsed((spare.read(folder, generation, True) or {}).get(METADATA))),
         lambda: {"status": seal.parsed((place / "status" / METADATA).read())},
@@ -163,10 +166,21 @@ def _own_keys(folder: StorePath, generation: str) -> Callable[[str], bool] | Non
     for source in sources:
         listed = source()
         status = listed.get("status") or {}
-        # A user's copy by `to_zarr` has the attributes that name the arrays, but no checksums.
-        if (names := metadata.array_names(status)) and {"name": "crc32c"} in status.get("codecs", ()):
-            return functools.partial(_is_own_key, {name: _spec(listed.get(name)) for name in names})
+        # A user's export by `to_zarr` has the attributes that name the arrays, but no checksums.
+        with contextlib.suppress(*metadata.MALFORMED):
+            if (names := metadata.array_names(status)) and {"name": "crc32c"} in status["codecs"]:
+                return functools.partial(_is_own_key, {name: _spec(listed.get(name)) for name in names})
     return None
+
+
+def _is_copy(folder: StorePath, generation: str) -> bool:
+    """Whether this is a user's copy in format 2: it has no spare, and no seal that holds for its name."""
+    if (folder / (generation + spare.SUFFIX)).exists():
+        return False
+    data = (folder / generation / METADATA).read() or b""
+    with contextlib.suppress(*metadata.MALFORMED):
+        return json.loads(data)["attributes"]["format_version"] > 1 and not seal.is_sound(data, generation)
+    return False
 
 
 def _spec(array: metadata.Json | None) -> ArraySpec | None:
