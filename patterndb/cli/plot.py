@@ -82,7 +82,8 @@ def _opened(database: "Database", name: str, selection: dict[str, str]) -> "xr.D
     from patterndb.formats.reading import read
     from patterndb.lookup.design_space import DesignSpace
     from patterndb.pattern.interpolation.resampling import resample
-    from patterndb.pattern.schema import design_dims, field_names
+    from patterndb.pattern.schema import design_dims, field_names, reasons
+    from patterndb.pattern.status import is_solved
 
     wanted = dict(selection)
     theta, phi = wanted.pop("theta", None), wanted.pop("phi", None)
@@ -95,6 +96,8 @@ def _opened(database: "Database", name: str, selection: dict[str, str]) -> "xr.D
         coords = database.root.open(name).template.coords
         ds = StoredSelection(database.root, name, {k: v for k, v in wanted.items() if k in coords}).dataset()
         say_if_interpolated(name, ds)
+        if ds["status"].size == 1 and not is_solved(ds["status"].values).any():
+            say(f"Warning: {name} has no result here: {reasons(ds).item() or 'it is not solved'}")
     return resample(ds, theta, phi) if (theta or phi) and field_names(ds) else ds
 
 

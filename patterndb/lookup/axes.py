@@ -45,6 +45,7 @@ class Axis:
         self.numeric = values.dtype.kind in "fiu" and bool(np.all(values[1:] > values[:-1]))
         self.continuous = self.numeric and not whole and name not in ("mode", "design")
         self._wavelength, self._canonical = wavelength, canonical
+        self._ascending: Axis | None = None  # for numbers that are labels in an order of their own
         if self.numeric:
             sizes = np.abs(values.astype(float))
             step = np.diff(values).min() if len(values) > 1 else np.inf
@@ -52,6 +53,8 @@ class Axis:
             self._reach = (values + self.tolerances).tolist()
         else:
             self._places = {str(label): place for place, label in enumerate(self.nodes)}
+            if values.dtype.kind in "fiu" and (finite := np.isfinite(values)).any():
+                self._ascending = Axis(name, np.unique(values[finite]), unit, True, wavelength)
 
     def parse(self, value: Any) -> Any:
         """A user's value as a number in this axis's unit, or as one of its labels."""
@@ -79,14 +82,14 @@ class Axis:
 
     def parse_selection(self, given: Any) -> Selection:
         """A user's value, list or range, in which a stored label stays whole."""
-        return Selection.parse(given, self.name, None if self.numeric else self)
+        return Selection.parse(given, self.name, None if self.numeric or self._ascending else self)
 
     def selected(self, given: Any) -> list[Any]:
         """The values that a selection names, stored or not, in its own order."""
-        values = self.parse_selection(given).values(self.parse, self.values)
+        values = self.parse_selection(given).values((self._ascending or self).parse, self.values)
         if not values:
             raise InputError(f"{self.name}: no stored value is selected. They are: {self.describe()}.")
-        return values
+        return list(map(self.parse, values)) if self._ascending else values
 
     def places(self, given: Any) -> np.ndarray:
         """The ascending places of the values that a selection names, all of which must be stored."""
@@ -162,9 +165,12 @@ class Axis:
         if text in self._places:
             return self._places[text]
         spellings = [text.strip()]
-        if self._canonical:
-            with contextlib.suppress(InputError):
+        with contextlib.suppress(InputError):
+            if self._canonical:
                 spellings.append(self._canonical(text))
+        with contextlib.suppress(InputError):
+            if numbers := self._ascending:
+                spellings.append(str(numbers.nodes[numbers.place(numbers.parse(text))]))
         for spelling in spellings:
             alike = [place for label, place in self._places.items() if label.lower() == spelling.lower()]
             if len(alike) == 1:

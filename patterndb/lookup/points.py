@@ -16,7 +16,7 @@ from patterndb.lookup.results import NON_NEGATIVE, PointResult, StoredResults
 from patterndb.lookup.scattered import ScatteredInterpolator
 from patterndb.pattern.interpolation.folding import ANGLE_TOLERANCE, fold_theta, turn_at_pole, wrap_phi
 from patterndb.pattern.interpolation.gridded import GridSampler
-from patterndb.pattern.interpolation.resampling import is_selection, require_cover, select_angles
+from patterndb.pattern.interpolation.resampling import is_selection, require_cover, select_numbers
 from patterndb.pattern.status import Status, is_solved
 from patterndb.pattern.variables import variable_attrs
 
@@ -109,7 +109,7 @@ def _parse(results: StoredResults, name: str, value: Any, located_by: Collection
     """Numbers, or places among labels and along the results' own dimensions."""
     space = results.space
     if name in ("theta", "phi"):
-        return select_angles(value, name, results.angles.selectable(name))
+        return select_numbers(value, "deg", name, results.angles.selectable(name))
     if name in space.dependent and name not in located_by:
         raise space.not_an_axis(name)
     axis = space.axis(name)

@@ -92,11 +92,12 @@ class DatasetRoutes:
         if file_format is None:
             return json_answer(ds)
         stem = re.sub(r"[^A-Za-z0-9.+-]", "_", name)
+        content = to_bytes(ds, kind)  # first, as it refuses a format that cannot hold this dataset
         headers = {
             "Content-Disposition": f'attachment; filename="{stem}{file_format.suffix}"',
             **_caveats(ds, file_format),
         }
-        return Response(to_bytes(ds, kind), media_type=file_format.media_type, headers=headers)
+        return Response(content, media_type=file_format.media_type, headers=headers)
 
     async def points(self, request: Request, study: str, label: str) -> Response:
         """The field at scattered points. The body maps each axis and angle to values that broadcast."""

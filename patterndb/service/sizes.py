@@ -9,7 +9,7 @@ import numpy as np
 from patterndb.core.errors import InputError
 from patterndb.core.selection import Interval
 from patterndb.lookup.design_space import DesignSpace
-from patterndb.pattern.interpolation.resampling import select_angles
+from patterndb.pattern.interpolation.resampling import select_numbers
 from patterndb.store.dataset import StoredDataset
 
 
@@ -35,7 +35,7 @@ class RequestSizes:
         if "design" not in given and (parameters := {k: given[k] for k in self._parameters if k in given}):
             named["design"] = self._design_count(parameters)
         for name in self._angles.keys() & given.keys():
-            angles = select_angles(given[name], name, self._angles[name]).ravel()
+            angles = select_numbers(given[name], "deg", name, self._angles[name]).ravel()
             steps = np.ptp(angles) / np.diff(np.unique(angles)).min(initial=np.inf) if is_regridded else 0
             named[name] = max(len(angles), round(np.fmin(steps, 1e9)) + 1)
         if {"theta", "phi"} <= set(named):  # a grid, in place of any scattered directions
@@ -51,7 +51,7 @@ class RequestSizes:
                 continue
             axis = self._space.all_axes.get(name) or self._parameters.get(name) or self._space.fixed.get(name)
             if name in self._angles:
-                arguments[name] = select_angles(text, name, self._angles[name])
+                arguments[name] = select_numbers(text, "deg", name, self._angles[name])
             elif axis and not axis.parse_selection(text).single:
                 arguments[name] = np.array(axis.selected(text), None if axis.numeric else object)
         return arguments

@@ -118,6 +118,12 @@ def test_ranking_selection_and_conditions_on_parameters(root):
     assert find(root, NAME, {"return_loss_db": (20.5, None)}, rank="max:radius")["radius"][0] == 0.015
 
 
+def test_a_condition_takes_a_length_in_wavelengths(db):
+    db.add(feeds().assign_attrs(reference_frequency=299_792_458 / 0.01), NAME)
+    found = db.find(NAME, "radius > 1.55 lambda", frequency="10 GHz")
+    assert set(found["radius"]) == {radius for radius in RADII.round(12) if radius > 0.0155}
+
+
 def test_a_pareto_front_trades_one_metric_for_the_other(root):
     table = find(root, NAME, pareto=("return_loss_db", "max:radius"))
     assert designs(table) == [(radius, 0) for radius in RADII]

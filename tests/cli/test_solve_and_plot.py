@@ -90,6 +90,12 @@ def test_plot_draws_between_stored_values_and_overlays_a_file(cli, db, tmp_path)
     assert "loud.nc" in picture and NAME in picture and "H plane" not in picture
 
 
+def test_plot_says_why_a_point_has_no_curve(cli, db):
+    values = {"geometry": {"radius": "12 mm"}, "frequency": ["6 GHz", "10 GHz"]}
+    db.build({"name": "g", "model": "circular_guide", "methods": ["hfk"], **values}, workers=1)
+    assert "cut-off" in cli("plot", "g/hfk", "frequency=6GHz", "-o", "a.svg")[2]
+
+
 def test_plot_gives_a_page_sliders_and_refuses_a_picture_of_several_designs(cli, db, tmp_path):
     db.add(feeds(), NAME)
     words = ["plot", NAME, "radius=17mm..", "step=0", "--kind", "s11"]

@@ -60,6 +60,20 @@ def test_a_pattern_over_ports_is_interpolated_in_design_and_angle(table_of):
     assert error(again, embedded(*np.ix_(X, range(3), theta, phi))) < 1e-4 and "s_matrix" in again
 
 
+def test_numbers_in_an_order_of_their_own_take_ranges_steps_and_units(table_of):
+    ds = ported(patterns=False)
+    table = table_of(ds.assign_coords(port=("port", [0.03, 0.01, 0.02], ds.port.attrs | {"units": "m"})))
+    for given, places in {
+        "15mm..": [0, 2],
+        "10mm:20mm:10mm": [1, 2],
+        "2cm,30mm": [2, 0],
+        "10 mm": 1,
+    }.items():
+        np.testing.assert_allclose(table(x=0.33, port=given).s_matrix, matrix(0.33)[places], rtol=1e-4)
+    with pytest.raises(InputError, match="not in this dataset"):
+        table(x=0.33, port="15 mm")
+
+
 def test_an_own_dimension_is_selected_among_its_stored_values(table_of):
     table = table_of(ported())
     whole = table(x=0.33)

@@ -95,6 +95,7 @@ def test_points_broadcast(client, db, count):
         (None, {"raduis": "12mm"}, 400, "Did you mean 'radius'"),
         (None, {"self": "1"}, 400, "no such axis"),
         (None, {"format": "pdf"}, 400, "cut"),
+        (None, {"format": "s1p"}, 400, "needs s11"),
         (None, {"mode": "TM01", "radius": "10mm"}, 422, "cut-off"),
         (None, {"theta": "0:180:0.01", "phi": "0:359:1"}, 413, "1,000,000"),
         (None, {"theta": "0,0.0001,180", "format": "ffs"}, 413, "1,000,000"),

@@ -61,7 +61,7 @@ def _at_frequency(element: xr.Dataset, frequency: Any) -> xr.Dataset:
         if not is_known:
             raise InputError("The element has no frequency. Give one, such as frequency='10 GHz'.")
         return element
-    wanted = np.asarray(round_significant(parse_frequencies(frequency)))
+    wanted = np.asarray(round_significant(parse_frequencies(frequency, own.ravel() if is_known else None)))
     if not is_known:
         if element.sizes.get("frequency", 1) > 1:
             raise InputError("The element holds several patterns of unknown frequency; select one with isel.")

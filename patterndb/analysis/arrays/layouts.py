@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from patterndb.core.constants import SPEED_OF_LIGHT
 from patterndb.core.errors import InputError, short_repr, suggest
 from patterndb.core.units import parse_quantity, split_quantity
-from patterndb.pattern.interpolation.resampling import parse_numbers
+from patterndb.pattern.interpolation.resampling import parse_numbers, select_numbers
 from patterndb.tables.reading import Table, read_table
 
 #: One or more values: numbers in SI or degrees, or texts with their units, such as "15 mm".
@@ -84,9 +84,9 @@ def is_whole(value: Any) -> bool:
     return isinstance(value, numbers.Real) and not isinstance(value, bool) and float(value) % 1 == 0
 
 
-def parse_frequencies(frequency: Any) -> np.ndarray:
-    """One positive frequency in Hz, or an axis of them."""
-    values = parse_numbers(frequency, "Hz", "frequency")
+def parse_frequencies(frequency: Any, stored: np.ndarray | None = None) -> np.ndarray:
+    """One positive frequency in Hz, or an axis of them. `a..b` selects among those `stored`."""
+    values = select_numbers(frequency, "Hz", "frequency", stored)
     if values.ndim > 1 or not values.size or values.min() <= 0:
         raise InputError("frequency: give a positive frequency, such as '10 GHz', or a list of them.")
     return values

@@ -89,7 +89,7 @@ def _from_text(text: str, known: SearchNames) -> list[Limit]:
         Limit(
             name,
             (pieces[at + side][0] == "<") == (side > 0),
-            _value(pieces[at + 2 * side], name, known.units[name]),
+            _value(pieces[at + 2 * side], name, known),
             "=" not in pieces[at + side],
         )
         for name in _names(pieces[at], known)
@@ -104,7 +104,7 @@ def _from_pair(spelling: str, ends: Any, known: SearchNames) -> list[Limit]:
     limits = []
     for name in _names(spelling, known):
         low, high = (
-            none if end is None else _value(end, name, known.units[name])
+            none if end is None else _value(end, name, known)
             for end, none in zip(ends, (-math.inf, math.inf), strict=True)
         )
         bounds = zip((False, True), sorted((low, high)), strict=True)
@@ -123,10 +123,11 @@ def _names(spelling: str, known: SearchNames) -> tuple[str, ...]:
     raise InputError(f"There is no metric or parameter {short_repr(spelling)}. {known.hint(spelling)}")
 
 
-def _value(text: Any, name: str, unit: str) -> float:
+def _value(text: Any, name: str, known: SearchNames) -> float:
+    unit = known.units[name]
     parts = split_quantity(text) if isinstance(text, str) else None
     if parts and unit in ("dB", "dBi") and parts[1].lower() in ("db", "dbi"):
         return parse_quantity(parts[0], "dB", name)
     if parts and unit == "1" and parts[1] == "%":
         return parse_quantity(parts[0] / 100, "1", name)
-    return parse_quantity(text, unit, name)
+    return parse_quantity(text, unit, name, known.space.wavelength)

@@ -24,7 +24,8 @@ class SearchNames:
 
     def __init__(self, stored: StoredDataset, dims: list[str]) -> None:
         self.metrics = DatasetMetrics.of_stored(stored)
-        units, coords = DesignSpace.of(stored).units, stored.template.variables
+        self.space = DesignSpace.of(stored)
+        units, coords = self.space.units, stored.template.variables
         self.parameters = {
             name: coords[name]
             for name in units

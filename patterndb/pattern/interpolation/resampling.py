@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from patterndb.core.errors import InputError, short_repr
 from patterndb.core.selection import Selection
-from patterndb.core.units import parse_quantity, round_significant
+from patterndb.core.units import format_quantity, parse_quantity, round_significant
 from patterndb.pattern.interpolation.folding import fold
 from patterndb.pattern.interpolation.gridded import GridSampler
 from patterndb.pattern.schema import require_angles, with_core_dims
@@ -103,22 +103,22 @@ def is_selection(value: Any) -> bool:
     return any(issubclass(kind, str | slice | Selection) for kind in kinds)
 
 
-def select_angles(value: Any, key: str, stored: np.ndarray | None = None) -> np.ndarray:
-    """As `parse_angles`, but a list or a range in the selection grammar gives an array along one axis."""
+def select_numbers(value: Any, unit: str, key: str, stored: np.ndarray | None = None) -> np.ndarray:
+    """As `parse_numbers`, but a list or a range in the selection grammar gives an array along one axis."""
     if not is_selection(value):
-        return parse_angles(value, key)
+        return parse_numbers(value, unit, key)
     selection = Selection.parse(value, key)
-    angles = selection.numbers("deg", stored)
-    if not angles and stored is not None:
-        raise InputError(
-            f"{key}: no stored angle is selected. They run from {min(stored):g}° to {max(stored):g}°."
-        )
-    return np.array(angles[0] if selection.single else angles, float)
+    numbers = selection.numbers(unit, stored)
+    if not numbers and stored is not None:
+        low, high = (format_quantity(end, unit) for end in (min(stored), max(stored)))
+        noun = "angle" if unit == "deg" else "value"
+        raise InputError(f"{key}: no stored {noun} is selected. They run from {low} to {high}.")
+    return np.array(numbers[0] if selection.single else numbers, float)
 
 
 def parse_axis(value: Any, key: str, stored: np.ndarray | None = None) -> np.ndarray:
     """One angle or a list of them, rounded as coordinates are. `a..b` selects among those `stored`."""
-    angles = select_angles(value, key, stored)
+    angles = select_numbers(value, "deg", key, stored)
     if angles.ndim > 1 or not angles.size:
         raise InputError(f"{key}: give one angle or a list of angles, not an array of shape {angles.shape}.")
     return np.asarray(round_significant(angles))

@@ -77,6 +77,13 @@ def test_the_transform_equals_the_sum(box, most_cells, monkeypatch):
     assert abs(found[::7, ::7] - expected).max() < 1e-7 * abs(found).max()
 
 
+@pytest.mark.parametrize("frequency", ["10GHz,11GHz", "9.5GHz..", "10GHz:11GHz:1GHz"])
+def test_frequencies_are_selected_in_the_one_grammar(frequency):
+    element = patterndb.solve("circular_guide", "hfk", radius="12 mm", frequency=[9e9, 10e9, 11e9])
+    found = array_pattern(element, POSITIONS, frequency=frequency, theta=0, phi=0)
+    assert found.frequency.values.tolist() == [10e9, 11e9]
+
+
 def test_it_is_lazy_and_each_point_is_its_own_array():
     elements = patterndb.sweep(GUIDES, "hfk")
     panel = lattice("triangular", 3, "27 mm")
