@@ -122,6 +122,13 @@ def test_what_is_stored_survives_netcdf_and_an_import(db, run, exact, tmp_path, 
             assert_exact(one, exact(**{key: float(one[key]) for key in BETWEEN}))
 
 
+def test_a_netcdf_file_of_one_own_result_is_read_back(db, tmp_path):
+    only = db[GRID][["s_matrix"]]
+    np.testing.assert_array_equal(
+        patterndb.read(patterndb.write(only, tmp_path / "s.nc")).s_matrix, only.s_matrix
+    )
+
+
 @pytest.mark.parametrize(("name", "point"), [(GRID, BETWEEN), (SCATTERED, BETWEEN | DESIGNS[2])])
 def test_the_library_the_command_and_the_service_look_it_up(db, run, client, exact, tmp_path, name, point):
     expected, address = exact(**point), f"/api/datasets/{name}"

@@ -37,8 +37,8 @@ def read(source: InputFile) -> xr.Dataset:
         ds = ds.assign_coords(
             {name: c.astype(object) for name, c in ds.coords.items() if c.dtype.kind in "UT"}
         )
-        is_ours = "status" in ds.data_vars and "format_version" in ds.attrs  # perhaps of a user's solver
-        if not is_ours and not any(name in ds.data_vars for name in VARIABLES):
+        is_ours = "format_version" in ds.attrs and ("status" in ds.data_vars or "model" in ds.attrs)
+        if not is_ours and not any(name in ds.data_vars for name in VARIABLES):  # ours may be a user's
             raise source.error(f"this NetCDF file holds none of our variables ({', '.join(VARIABLES)}).")
         if field_names(ds) and not {"theta", "phi"} <= set(ds.coords):
             raise source.error("this NetCDF file has a pattern without the coordinates theta and phi.")

@@ -27,6 +27,8 @@ def plain(value: Any) -> Any:
 
 def _plain_array(values: np.ndarray) -> Any:
     if values.dtype.kind == "c":
+        if (unknown := np.isnan(values)).any():  # NumPy makes nan+0j of a plain NaN
+            values = np.where(unknown, complex(np.nan, np.nan), values)
         return {"re": _plain_array(values.real), "im": _plain_array(values.imag)}
     if values.dtype.kind == "f" and not (finite := np.isfinite(values)).all():
         return np.where(finite, values, np.array(None)).tolist()

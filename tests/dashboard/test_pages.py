@@ -416,6 +416,17 @@ def ported(tmp_path):
     return studies.with_ports(tmp_path / "patterns")
 
 
+def test_the_address_takes_the_selection_grammar_and_a_designs_parameters(db, ported):
+    app = opened(db, at={"radius": "13.5mm..", "frequency": "1GHz,10.1GHz", "mode": "h11"})
+    assert [address(app)[f"at.{key}"] for key in ("radius", "frequency", "mode")] == [
+        "14mm",
+        "10.1GHz",
+        "TE11",
+    ]
+    assert address(opened(ported, dataset="pair/a", at={"gap": "3mm"}))["at.design"] == "2"
+    assert "Another design is shown" in text_of(opened(ported, dataset="pair/a", at={"gap": "9mm"}))
+
+
 def test_a_port_and_a_scattered_design_are_chosen_like_any_axis(ported):
     app = opened(ported, dataset="pair/a", at={"design": "2", "port": "right", "frequency": "10GHz"})
     assert list(app.page.controls.rows) == ["design", "frequency", "port", "port_in"]

@@ -83,6 +83,13 @@ def test_points_broadcast(client, db, count):
     np.testing.assert_array_equal(field(answer, "e_theta"), db.lookup("guide/hfk").points(**body)["e_theta"])
 
 
+@pytest.mark.parametrize("count", [1, 1000])
+def test_a_value_that_is_not_known_is_null_in_both_parts(client, count):
+    body = POINT | {"radius": ["99 mm"] * count, "theta": 0, "phi": 0, "outside": "nan"}
+    answer = client.post(f"{GUIDE}/points", json=body).json()
+    assert answer["e_theta"] == {"re": [None] * count, "im": [None] * count}
+
+
 @pytest.mark.parametrize(
     ("path", "change", "status", "cause"),
     [

@@ -101,7 +101,9 @@ class Array(Page):
         self.controls = PointControls(session, {}, {}, self.redraw)
         if self.source:
             together([self.source])
-            self.controls = PointControls(session, self.source.swept, self.source.start(), self.redraw)
+            self.controls = PointControls(
+                session, self.source.swept, self.source.start(), self.redraw, space=self.source.space
+            )
         side, top = self._element_controls(), self._lattice_controls()
         self.theta = self.form.number("scan_theta", "Scan angle θ (°)", 0.0, (-80, 80), 0.5, slider=True)
         self.phi = self.form.number("scan_phi", "Plane of scan φ (°)", 0.0, (0, 180), 1.0, slider=True)

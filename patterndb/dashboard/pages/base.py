@@ -231,7 +231,7 @@ class OverlayPage(Page):
             }
             if more:
                 axes, start = axes | more, source.start([self.main]) | start
-        return PointControls(self.session, axes, start, self.redraw)
+        return PointControls(self.session, axes, start, self.redraw, space=self.main.space)
 
     def _ends(self) -> list[Point]:
         numeric = {dim: axis.nodes for dim, axis in self.main.swept.items() if axis.numeric}

@@ -48,7 +48,9 @@ class DesignSpacePage(Page):
         self.quantity = str(main.stored.attrs.get("quantity", ""))
         known = searchable(main.stored, half_angle=45)
         self.metrics = {name: m for name, m in known.items() if m.kind != "parameter" and name != "focus_z"}
-        self.controls = PointControls(session, main.swept, main.start(), self.redraw, stepped=True)
+        self.controls = PointControls(
+            session, main.swept, main.start(), self.redraw, stepped=True, space=main.space
+        )
         self.plane = PlaneChoice(self.form, main.swept_design)
         self.map = GridMap("metric map", colours.LEVELS, self.open_design)
         self.trade = _TradeFigure(self.open_design)

@@ -1,5 +1,6 @@
 """Widgets that keep their values in the address, and sliders made from a dataset's axes."""
 
+import contextlib
 import math
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any
@@ -12,6 +13,7 @@ from patterndb.core.units import parse_quantity, round_significant
 from patterndb.dashboard.axes import address_text, covers, nearest, shown_unit, span
 from patterndb.dashboard.session import Session
 from patterndb.lookup.axes import Axis
+from patterndb.lookup.design_space import DesignSpace
 from patterndb.plots.labels import quantity_text, words
 
 #: A design parameter's key in the address is its name after this.
@@ -182,6 +184,7 @@ class PointControls:
     """A slider for each numeric axis, in its natural unit, and a list for each other. `point` is in SI.
 
     A slider stops only at stored values where the controls are `stepped`, or its axis is not continuous.
+    With the main dataset's `space`, the address may name a scattered design by its parameters.
     """
 
     def __init__(
@@ -191,8 +194,10 @@ class PointControls:
         start: Mapping[str, Any],
         changed: Changed,
         stepped: bool = False,
+        space: DesignSpace | None = None,
     ) -> None:
         self.session, self.axes, self._changed, self._stepped = session, dict(axes), changed, stepped
+        start = {**start, **self._named_design(space)} if space else start
         self.point = {name: self._first_value(name, start[name]) for name in axes}
         self.widgets: dict[str, list[Any]] = {}
         self.rows = {name: self._row(name, axis) for name, axis in axes.items()}
@@ -215,16 +220,27 @@ class PointControls:
                 self._echoing = False
             self._changed()
 
+    def _named_design(self, space: DesignSpace) -> dict[str, Any]:
+        """The first of the scattered designs that have the parameters in the address, if it gives any."""
+        view = self.session.view
+        named = {name: view[AT + name] for name in space.design_parameters if AT + name in view}
+        named = {name: text for name, text in named.items() if name not in self.axes}
+        if not named or AT + "design" in view:
+            return {}
+        try:
+            return {"design": space.axes["design"].nodes[space.select(named)["design"][0]]}
+        except InputError as error:
+            self.session.complaints.append(f"{error} Another design is shown.")
+            return {}
+
     def _first_value(self, name: str, default: Any) -> Any:
         axis, text = self.axes[name], self.session.view.get(AT + name)
         if text is None:
             return default
-        try:
-            value = parse_quantity(text, axis.unit, name) if axis.numeric else text
-        except InputError:
-            value = text
-        if covers(axis, value):
-            return self._allowed(axis, value)
+        with contextlib.suppress(InputError):
+            for value in axis.selected(text):  # a page shows one point
+                if covers(axis, value):
+                    return self._allowed(axis, value)
         self.session.complaints.append(
             f"{words(name)} {short_repr(text)} is not in this dataset ({span(axis.values, axis.unit)}); "
             f"{quantity_text(default, axis.unit)} is shown."

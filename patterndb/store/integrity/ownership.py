@@ -174,8 +174,10 @@ def _own_keys(folder: StorePath, generation: str) -> Callable[[str], bool] | Non
 
 
 def _is_copy(folder: StorePath, generation: str) -> bool:
-    """Whether this is a user's copy in format 2: it has no spare, and no seal that holds for its name."""
+    """Whether this is a user's copy in format 2: no spare, pointer or seal bears its name."""
     if (folder / (generation + spare.SUFFIX)).exists():
+        return False
+    if generation.encode() in ((folder / POINTER).read() or b""):
         return False
     data = (folder / generation / METADATA).read() or b""
     with contextlib.suppress(*metadata.MALFORMED):
