@@ -1,5 +1,6 @@
 """Workers that retire, die, or run another release or solver version. Every cluster is on loopback."""
 
+import asyncio
 import os
 import pickle
 import shutil
@@ -124,6 +125,24 @@ def test_a_build_outlasts_workers_that_die_with_its_block(lab, cluster, backgrou
     assert build.result(120).failed == 0
     assert_right(lab.db[NAME])
     assert not (lab.place / NAME / "writers").exists()
+
+
+@pytest.mark.slow
+def test_a_call_is_made_again_if_its_result_never_comes(cluster, background, monkeypatch):
+    """Dask waits like this when it asks a suspended worker just as it gives that worker up."""
+    monkeypatch.setattr(remote, "_FETCH_SECONDS", 3)
+
+    def hang_once(dask_scheduler):
+        async def gather(**_):
+            dask_scheduler.handlers["gather"] = dask_scheduler.gather
+            await asyncio.sleep(600)
+
+        dask_scheduler.handlers["gather"] = gather
+
+    cluster.add()
+    cluster.client.run_on_scheduler(hang_once)
+    with remote.ClusterCalls(cluster.client, abs) as calls:
+        assert background(lambda: list(calls.map([-7]))).result(60) == [7]
 
 
 @pytest.mark.slow

@@ -29,6 +29,8 @@ from patterndb.core.errors import PatternDBError
 MAX_LOSSES = 5
 _ASK_SECONDS = 2.0
 _ALONE_SECONDS = 30.0
+#: Dask would wait for ever for the result of a worker that has been suspended since.
+_FETCH_SECONDS = 30.0
 
 # On a worker: the calls' function, unpickled once and kept for as long as Dask keeps its bytes.
 _OPENED: "weakref.WeakKeyDictionary[Callable[[], Any], Any]" = weakref.WeakKeyDictionary()
@@ -118,7 +120,9 @@ def _result(future: Any) -> Any:
     import distributed
 
     try:
-        worker, found, result = future.result()
+        worker, found, result = future.result(timeout=_FETCH_SECONDS)
+    except TimeoutError:
+        raise Stopped("its worker did not hand the result over") from None
     except (distributed.CancelledError, asyncio.CancelledError, ImportError) as error:
         raise _unfinished(str(error)) from None
     if found != versions.release():
