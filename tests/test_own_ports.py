@@ -147,6 +147,7 @@ def test_the_library_the_command_and_the_service_look_it_up(db, run, client, exa
         client.get(f"{address}/pattern", params=point | {"format": "nc"}).content
     )
     assert_exact(patterndb.read(tmp_path / "one.nc"), expected)
+    pytest.importorskip("aiohttp", reason="xarray reads over HTTP with aiohttp, from the dev extra")
     xr.testing.assert_equal(xr.open_zarr(f"{client.base_url}/zarr/{name}").s_matrix.load(), db[name].s_matrix)
 
 

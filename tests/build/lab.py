@@ -56,10 +56,11 @@ class Lab:
 
     def calls(self, forget=True):
         """The points solved since this was last asked."""
-        log = self.folder / "calls"
-        lines = log.read_text().splitlines() if log.exists() else []
+        logs = list(self.folder.glob("calls-*"))
+        lines = [line for log in logs for line in log.read_text().splitlines()]
         if forget:
-            log.unlink(missing_ok=True)
+            for log in logs:
+                log.unlink()
         return [tuple(line.split()[:4]) for line in lines]
 
     def start(self, *arguments, preexec_fn=lambda: None):

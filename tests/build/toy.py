@@ -2,6 +2,7 @@
 
 import os
 import signal
+import threading
 import time
 from pathlib import Path
 
@@ -19,7 +20,8 @@ def field(a, b, mode, frequency, theta, phi, scale=1.0):
 
 
 def behave(a, b, mode, frequency):
-    with open(LAB / "calls", "a") as log:
+    # A file for each thread, as Windows loses lines that are appended at one time.
+    with open(LAB / f"calls-{os.getpid()}-{threading.get_ident()}", "a") as log:
         log.write(f"{a!r} {b!r} {mode} {frequency!r} {os.getpid()}\n")
     if (LAB / "delay").exists():
         time.sleep(float((LAB / "delay").read_text()))

@@ -100,9 +100,8 @@ def test_msi_points_our_boresight_ahead_and_y_up():
 
 
 def test_graspfile_reads_our_cut():
-    from graspfile.cut import GraspCut
-
-    ds, theirs = sphere(45), GraspCut()
+    graspfile = pytest.importorskip("graspfile.cut", reason="it needs python-graspfile, from the dev extra")
+    ds, theirs = sphere(45), graspfile.GraspCut()
     theirs.read(io.StringIO(to_bytes(ds, "cut").decode()))
     assert [len(found.cuts) for found in theirs.cut_sets] == [8, 8]
     for frequency, found in zip(samples.FREQUENCIES, theirs.cut_sets, strict=True):
@@ -114,8 +113,7 @@ def test_graspfile_reads_our_cut():
 
 
 def test_scikit_rf_reads_our_s1p(tmp_path):
-    import skrf
-
+    skrf = pytest.importorskip("skrf", reason="it needs scikit-rf, from the dev extra")
     ds = sphere(45).assign(s11=("frequency", [0.1 - 0.2j, -0.3 + 1e-5j])).assign_attrs(title="a\n# GHz S MA")
     network = skrf.Network(str(patterndb.write(ds, tmp_path / "horn.s1p")))
     np.testing.assert_allclose(network.f, ds.frequency)

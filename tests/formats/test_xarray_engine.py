@@ -1,5 +1,6 @@
 """`xarray.open_dataset(path, engine="patterndb")`."""
 
+import importlib.metadata
 import subprocess
 import sys
 
@@ -10,6 +11,10 @@ import patterndb
 from patterndb.formats.xarray_engine import PatternBackend
 from tests.analysis.test_search import feeds
 
+# xarray finds an engine by name only in an installed package.
+INSTALLED = any(importlib.metadata.distributions(name="patterndb"))
+needs_installing = pytest.mark.skipif(not INSTALLED, reason="patterndb is on the path, but not installed")
+
 
 @pytest.fixture(scope="module")
 def ds():
@@ -19,10 +24,11 @@ def ds():
 @pytest.mark.parametrize("suffix", ["cut", "grd", "ffs", "ffe", "csv", "nc"])
 def test_it_gives_what_read_gives(ds, tmp_path, suffix):
     path = patterndb.write(ds, tmp_path / f"feed.{suffix}")
-    with xr.open_dataset(path, engine="patterndb") as opened:
+    with xr.open_dataset(path, engine="patterndb" if INSTALLED else PatternBackend) as opened:
         xr.testing.assert_identical(opened, patterndb.read(path))
 
 
+@needs_installing
 def test_keywords_go_to_read(ds, tmp_path):
     path = patterndb.write(ds, tmp_path / "feed.FFS")
     opened = xr.open_dataset(
@@ -44,6 +50,7 @@ def test_it_claims_no_file_of_another_kind():
         assert not PatternBackend().guess_can_open(name)
 
 
+@needs_installing
 def test_loading_it_loads_no_reader():
     program = "import sys, xarray; xarray.backends.list_engines()['patterndb']; print(*sys.modules)"
     loaded = subprocess.run(

@@ -4,11 +4,14 @@ import subprocess
 import sys
 from pathlib import Path
 
+import pytest
+
 from tests.released.surface import child_environment, served
 
 
 def test_the_program_still_runs(tmp_path):
     """It has a process of its own, so that its solvers are not registered in other tests."""
+    pytest.importorskip("intake", reason="the program exports a catalog, which needs the extra `intake`")
     (tmp_path / "patterns").mkdir()
     with served(tmp_path / "patterns") as client:
         ended = subprocess.run(

@@ -59,6 +59,8 @@ def solved(model, method, scale):
 @pytest.mark.parametrize(("model", "method"), METHODS)
 def test_layout_units_and_scaling(model, method, capfd):
     """Scaling all lengths with the wavelength changes nothing but results that are lengths themselves."""
+    if method == "fem":
+        pytest.importorskip("ngsolve", reason="the extra `fem` is not installed")
     solver, ds = registry.builtin_solver(model, method), solved(model, method, 1)
     assert capfd.readouterr() == ("", "")
     assert set(ds.data_vars) - {"valid"} == {*solver.outputs, "status", "reason"}
