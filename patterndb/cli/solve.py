@@ -111,7 +111,7 @@ def _arguments(context: typer.Context, model: str, given: dict[str, str]) -> dic
 
 def _with_spaced_commas(text: str) -> str:
     """In a command 0,90 is a list. 0,012 and 0:10:2,5 are left for the library to refuse as decimals."""
-    return text if ":" in text else re.sub(r"(?<=\d),(?=[1-9]|0(?!\d))", ", ", text)
+    return text if re.search(r":\d+,\d+$", text) else re.sub(r"(?<=\d),(?=[1-9]|0(?!\d))", ", ", text)
 
 
 def _main_metrics(ds: "xr.Dataset") -> "xr.Dataset | None":

@@ -42,18 +42,23 @@ class Axis:
     ) -> None:
         self.name, self.values, self.unit = name, values, unit
         self.nodes: list[Any] = values.tolist()
-        self.numeric = values.dtype.kind in "fiu" and bool(np.all(values[1:] > values[:-1]))
+        # A number is read to 12 digits, so longer serial numbers are labels.
+        is_serial = (
+            (whole or name == "design") and values.dtype.kind in "iu" and (abs(values * 1.0) >= 1e12).any()
+        )
+        has_numbers = values.dtype.kind in "fiu" and not is_serial
+        self.numeric = has_numbers and bool(np.all(values[1:] > values[:-1]))
         self.continuous = self.numeric and not whole and name not in ("mode", "design")
         self._wavelength, self._canonical = wavelength, canonical
         self._ascending: Axis | None = None  # for numbers that are labels in an order of their own
         if self.numeric:
             sizes = np.abs(values.astype(float))
-            step = np.diff(values).min() if len(values) > 1 else np.inf
+            step = np.diff(values.astype(float)).min() if len(values) > 1 else np.inf
             self.tolerances = np.minimum(SAME_VALUE * np.where(sizes, sizes, sizes.max()), step / 4)
             self._reach = (values + self.tolerances).tolist()
         else:
             self._places = {str(label): place for place, label in enumerate(self.nodes)}
-            if values.dtype.kind in "fiu" and (finite := np.isfinite(values)).any():
+            if has_numbers and (finite := np.isfinite(values)).any():
                 self._ascending = Axis(name, np.unique(values[finite]), unit, True, wavelength)
 
     def parse(self, value: Any) -> Any:
@@ -86,10 +91,16 @@ class Axis:
 
     def selected(self, given: Any) -> list[Any]:
         """The values that a selection names, stored or not, in its own order."""
-        values = self.parse_selection(given).values((self._ascending or self).parse, self.values)
+        values = self.parse_selection(given).values(self._parse_item, self.values)
         if not values:
             raise InputError(f"{self.name}: no stored value is selected. They are: {self.describe()}.")
         return list(map(self.parse, values)) if self._ascending else values
+
+    def _parse_item(self, item: Any) -> Any:
+        """As `parse`; but the end of a range of numbered labels need not be one of them."""
+        if self._ascending and str(item) not in self._places:
+            return self._ascending.parse(item)
+        return self.parse(item)
 
     def places(self, given: Any) -> np.ndarray:
         """The ascending places of the values that a selection names, all of which must be stored."""
@@ -164,13 +175,13 @@ class Axis:
     def _find_label(self, text: str) -> int | None:
         if text in self._places:
             return self._places[text]
+        if numbers := self._ascending:
+            with contextlib.suppress(InputError):
+                return self._places[str(numbers.nodes[numbers.place(numbers.parse(text))])]
         spellings = [text.strip()]
-        with contextlib.suppress(InputError):
-            if self._canonical:
+        if self._canonical:
+            with contextlib.suppress(InputError):
                 spellings.append(self._canonical(text))
-        with contextlib.suppress(InputError):
-            if numbers := self._ascending:
-                spellings.append(str(numbers.nodes[numbers.place(numbers.parse(text))]))
         for spelling in spellings:
             alike = [place for label, place in self._places.items() if label.lower() == spelling.lower()]
             if len(alike) == 1:

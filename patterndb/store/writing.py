@@ -146,18 +146,21 @@ def sync(place: StorePath) -> None:
 def _sync_disk(place: StorePath) -> bool:
     """Sync the whole file system that holds a folder. False unless that is done, on a local disk of Linux."""
     if sys.platform == "linux":
-        import psutil
-
         with contextlib.suppress(OSError, AttributeError):
             descriptor = os.open(place.url, os.O_RDONLY)
             try:
-                disks = [disk for disk in psutil.disk_partitions(all=True) if disk.fstype in _LOCAL_DISKS]
-                device = os.fstat(descriptor).st_dev
-                is_local = any(os.stat(disk.mountpoint).st_dev == device for disk in disks)
-                return is_local and ctypes.CDLL(None).syncfs(descriptor) == 0
+                return is_on_local_disk(place.url) and ctypes.CDLL(None).syncfs(descriptor) == 0
             finally:
                 os.close(descriptor)
     return False
+
+
+def is_on_local_disk(folder: str) -> bool:
+    """Whether a folder lies on a kind of file system that one `syncfs` is known to make durable."""
+    import psutil
+
+    mounts = [disk.mountpoint for disk in psutil.disk_partitions(all=True) if disk.fstype in _LOCAL_DISKS]
+    return os.stat(folder).st_dev in {os.stat(mount).st_dev for mount in mounts if os.path.exists(mount)}
 
 
 def _with_attrs(spec: ArraySpec, attrs: Mapping[str, Any]) -> ArraySpec:

@@ -144,6 +144,12 @@ def test_a_call_is_made_again_if_its_result_never_comes(cluster, background, mon
     with remote.ClusterCalls(cluster.client, abs) as calls:
         assert background(lambda: list(calls.map([-7]))).result(60) == [7]
 
+    def time_out(item):
+        raise TimeoutError("the licence server")
+
+    with remote.ClusterCalls(cluster.client, time_out) as calls, pytest.raises(TimeoutError, match="licence"):
+        next(calls.map([0]))
+
 
 @pytest.mark.slow
 def test_a_block_that_kills_every_worker_is_reported(lab, cluster, background, monkeypatch):

@@ -117,6 +117,7 @@ def test_solve_takes_a_list_of_two_whole_numbers_as_other_commands_do(cli):
     words = ["solve", "circular_guide", "hfk", "frequency=10GHz", "theta=10,0", "phi=0,90", "--json"]
     found = json.loads(cli(*words, "radius=12mm")[1])
     assert (sorted(found["theta"]), found["phi"]) == ([0, 10], [0, 90])
+    assert json.loads(cli(*words[:4], "radius=12mm", "theta=0,30:60:30", "--json")[1])["theta"] == [0, 30, 60]
     for doubtful in ("radius=0,012", "radius=1:10:2,5"):
         status, _, err = cli(*words, doubtful)
         assert status == 2 and "decimal" in err

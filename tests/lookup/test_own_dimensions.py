@@ -74,6 +74,15 @@ def test_numbers_in_an_order_of_their_own_take_ranges_steps_and_units(table_of):
         table(x=0.33, port="15 mm")
 
 
+@pytest.mark.parametrize("offsets", [[3, 1, 0], [0, 1, 3]])
+def test_long_serial_numbers_are_told_apart(table_of, offsets):
+    ds, ports = ported(patterns=False), [20260101120000 + offset for offset in offsets]
+    table = table_of(ds.assign_coords(port=("port", ports, ds.port.attrs)))
+    np.testing.assert_allclose(table(x=0.33, port=ports[:2]).s_matrix, matrix(0.33)[:2], rtol=1e-4)
+    with pytest.raises(InputError, match="not in this dataset"):
+        table(x=0.33, port=20260101120002)
+
+
 def test_an_own_dimension_is_selected_among_its_stored_values(table_of):
     table = table_of(ported())
     whole = table(x=0.33)

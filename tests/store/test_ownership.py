@@ -3,7 +3,6 @@
 import contextlib
 import errno
 import os
-import shutil
 import sqlite3
 import sys
 from pathlib import Path
@@ -104,7 +103,6 @@ def test_another_programs_zarr_store_is_no_dataset(tmp_path):
     [
         lambda db, to: db[NAME].to_zarr(to),
         lambda db, to: xr.open_zarr(db.location(NAME)).to_zarr(to),
-        lambda db, to: shutil.copytree(db.location(NAME), to),
     ],
 )
 def test_an_export_that_is_named_like_a_generation_is_left(db, copy):
@@ -266,10 +264,10 @@ def test_a_build_resumes_where_a_power_cut_left_empty_files(db, variable):
 
 @pytest.mark.parametrize("whole_disk", [True, False])
 def test_a_generation_of_many_files_is_synced_at_once_or_else_file_by_file(db, monkeypatch, whole_disk):
-    if whole_disk and sys.platform != "linux":
-        pytest.skip("only Linux can sync one file system")
+    if whole_disk and not (sys.platform == "linux" and writing.is_on_local_disk(db.location(NAME))):
+        pytest.skip("only a local disk under Linux is synced at once")
     if not whole_disk:
-        monkeypatch.setattr(writing, "_sync_disk", lambda place: False)
+        monkeypatch.setattr(writing, "_LOCAL_DISKS", ())
     synced = set()
     monkeypatch.setattr(StorePath, "sync", lambda path: synced.add(Path(path.url)))
     db.add(db[NAME].compute().assign({f"note{i}": ((), i) for i in range(40)}), "mine/many")

@@ -156,3 +156,11 @@ def test_an_annotated_dataset_that_lost_its_spare_still_resumes(db):
     Path(db.location(NAME) + ".spare").unlink()
     assert [problem.repaired for problem in db.verify(repair=True)] == [True]
     assert (db[NAME].remark, db.build(RECIPE).solved, db.verify()) == ("later", 0, [])
+
+
+def test_an_annotated_generation_alone_is_found_again(db):
+    zarr.open_group(location := db.location(NAME), mode="r+").attrs["remark"] = "later"
+    Path(location + ".spare").unlink()
+    Path(location).with_name("current.json").unlink()
+    db.verify(repair=True)
+    assert db[NAME].remark == "later"

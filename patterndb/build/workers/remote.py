@@ -78,7 +78,7 @@ class ClusterCalls:
                 continue
             order, packed, losses = self._running.pop(future)
             try:
-                result = _result(future)
+                result = _result(future, _FETCH_SECONDS * 2**losses)  # a link may be slow
             except (distributed.KilledWorker, Stopped) as error:
                 if losses + 1 >= MAX_LOSSES:
                     raise _unfinished(str(error) or "its solver was stopped again and again") from None
@@ -116,12 +116,14 @@ class ClusterCalls:
         future.add_done_callback(self._ended.put)
 
 
-def _result(future: Any) -> Any:
+def _result(future: Any, seconds: float) -> Any:
     import distributed
 
     try:
-        worker, found, result = future.result(timeout=_FETCH_SECONDS)
+        worker, found, result = future.result(timeout=seconds)
     except TimeoutError:
+        if future.status == "error":  # the call's own
+            raise
         raise Stopped("its worker did not hand the result over") from None
     except (distributed.CancelledError, asyncio.CancelledError, ImportError) as error:
         raise _unfinished(str(error)) from None

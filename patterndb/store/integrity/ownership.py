@@ -6,7 +6,6 @@ content; kept metrics and half-written files by their names. No link is followed
 
 import contextlib
 import functools
-import json
 import os
 import re
 import warnings
@@ -156,8 +155,6 @@ def _is_plain_file(folder: StorePath, key: str) -> bool:
 def _own_keys(folder: StorePath, generation: str) -> Callable[[str], bool] | None:
     """A test for the keys of a generation's files and folders; None if nothing shows it to be one."""
     place = folder / generation
-    if _is_copy(folder, generation):
-        return None
     sources = (
         lambda: metadata.listed(seal.parsed((spare.read(folder, generation, True) or {}).get(METADATA))),
         lambda: {"status": seal.parsed((place / "status" / METADATA).read())},
@@ -166,23 +163,19 @@ def _own_keys(folder: StorePath, generation: str) -> Callable[[str], bool] | Non
     for source in sources:
         listed = source()
         status = listed.get("status") or {}
-        # A user's export by `to_zarr` has the attributes that name the arrays, but no checksums.
         with contextlib.suppress(*metadata.MALFORMED):
-            if (names := metadata.array_names(status)) and {"name": "crc32c"} in status["codecs"]:
+            names = metadata.array_names(status)
+            if names and (source is sources[0] or not _is_export(place, status)):
                 return functools.partial(_is_own_key, {name: _spec(listed.get(name)) for name in names})
     return None
 
 
-def _is_copy(folder: StorePath, generation: str) -> bool:
-    """Whether this is a user's copy in format 2: no spare, pointer or seal bears its name."""
-    if (folder / (generation + spare.SUFFIX)).exists():
-        return False
-    if generation.encode() in ((folder / POINTER).read() or b""):
-        return False
-    data = (folder / generation / METADATA).read() or b""
-    with contextlib.suppress(*metadata.MALFORMED):
-        return json.loads(data)["attributes"]["format_version"] > 1 and not seal.is_sound(data, generation)
-    return False
+def _is_export(place: StorePath, status: metadata.Json) -> bool:
+    """A user's copy by `to_zarr` has the attributes that name the arrays, but is encoded otherwise."""
+    if {"name": "crc32c"} not in status["codecs"]:
+        return True
+    group = seal.parsed((place / METADATA).read()) or {}
+    return ArraySpec.of(status).separator == "/" and group.get("attributes", {}).get("format_version", 1) > 1
 
 
 def _spec(array: metadata.Json | None) -> ArraySpec | None:
