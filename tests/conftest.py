@@ -1,5 +1,8 @@
+import asyncio
+import ctypes
 import itertools
 import os
+import sys
 
 import pytest
 from hypothesis import HealthCheck, settings
@@ -8,6 +11,9 @@ os.environ["AWS_EC2_METADATA_DISABLED"] = "true"
 # Tests run side by side, one on each core.
 os.environ.setdefault("OMP_NUM_THREADS", "1")
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+# Wine now and then loses a wake-up of asyncio's default loop, and a read by Zarr then waits for ever.
+if sys.platform == "win32" and hasattr(ctypes.windll.ntdll, "wine_get_version"):
+    asyncio.set_event_loop_policy(asyncio.WindowsSelectorEventLoopPolicy())
 
 settings.register_profile(
     "seeded",

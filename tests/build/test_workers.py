@@ -1,6 +1,7 @@
 """Workers that retire, die, or run another release or solver version. Every cluster is on loopback."""
 
 import asyncio
+import errno
 import os
 import pickle
 import shutil
@@ -162,6 +163,20 @@ def test_a_block_that_kills_every_worker_is_reported(lab, cluster, background, m
     worker.kill()
     with pytest.raises(patterndb.PatternDBError, match="could not finish a block"):
         build.result(120)
+
+
+def test_a_process_that_cannot_be_started_is_tried_again_and_then_reported(lab, monkeypatch):
+    start, refusals = subprocess.Popen, iter([True] * 4)
+
+    def scarce(*arguments, **options):
+        if next(refusals, False):
+            raise OSError(errno.ENOMEM, "no memory")
+        return start(*arguments, **options)
+
+    monkeypatch.setattr(subprocess, "Popen", scarce)
+    with pytest.raises(patterndb.PatternDBError, match="cannot be started: no memory"):
+        lab.build()
+    assert lab.build().solved == 6
 
 
 def test_a_child_of_another_release_is_refused(lab, monkeypatch):

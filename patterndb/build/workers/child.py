@@ -18,6 +18,8 @@ from typing import IO, Any
 
 import psutil
 
+from patterndb.core.errors import PatternDBError
+
 _THREAD_COUNTS = ("OMP", "OPENBLAS", "MKL", "NUMEXPR", "NUMBA", "NGS")
 _START = """
 import pickle, sys
@@ -26,22 +28,36 @@ from patterndb.build.workers import child
 child.main()
 """
 START_SECONDS = 600.0
+_START_PAUSES = (0, 0.2, 1)  # seconds before each try
 _ENDING_SIGNALS = {getattr(signal, f"SIG{name}", None) for name in ("TERM", "KILL", "HUP", "INT")}
+
+
+def _start_process() -> "subprocess.Popen[bytes]":
+    """A system that is short of memory or processes may refuse for a moment, so it is asked again."""
+    for pause in _START_PAUSES:
+        time.sleep(pause)
+        try:
+            return subprocess.Popen(
+                [sys.executable, "-P", "-c", _START],
+                stdin=subprocess.PIPE,
+                stdout=subprocess.PIPE,
+                env={**os.environ, **{f"{library}_NUM_THREADS": "1" for library in _THREAD_COUNTS}},
+                # Ctrl-C is for the parent, which saves what is solved.
+                start_new_session=True,
+                creationflags=getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0),
+            )
+        except OSError as error:
+            cause = error.strerror or error
+    raise PatternDBError(
+        f"A process for the solver cannot be started: {cause}. Try fewer workers; what is solved is kept."
+    )
 
 
 class Child:
     """The parent's handle on one process. A watchdog ends it, and all that it started, at its `deadline`."""
 
     def __init__(self, setup: Any) -> None:
-        self.process = subprocess.Popen(
-            [sys.executable, "-P", "-c", _START],
-            stdin=subprocess.PIPE,
-            stdout=subprocess.PIPE,
-            env={**os.environ, **{f"{library}_NUM_THREADS": "1" for library in _THREAD_COUNTS}},
-            # Ctrl-C is for the parent, which saves what is solved.
-            start_new_session=True,
-            creationflags=getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0),
-        )
+        self.process = _start_process()
         self.deadline, self.expired = time.monotonic() + START_SECONDS, False
         self._lock = threading.Lock()
         self.ready = False
