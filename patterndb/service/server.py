@@ -4,6 +4,7 @@ import contextlib
 import errno
 import gc
 import socket
+import sys
 from collections.abc import Callable, Iterable
 from typing import TYPE_CHECKING, Any
 
@@ -85,6 +86,7 @@ def serve(
             app, log_level="warning", access_log=False, server_header=False, proxy_headers=False,
             ws_max_size=2**22, timeout_graceful_shutdown=3,
         )  # fmt: skip
+        _allow_restart(listener)
         listener.listen(config.backlog)
         if announce:
             announce(_welcome(db, host, listener.getsockname()[1], token))
@@ -109,10 +111,14 @@ def _bound(host: str, port: int) -> socket.socket:
     # asyncio turns off Nagle's delay, 40 ms an answer, only where the protocol is named.
     listener = socket.socket(socket.AF_INET6 if ":" in host else socket.AF_INET, proto=socket.IPPROTO_TCP)
     try:
-        # On Windows, SO_REUSEADDR would let a second server take a port that is in use.
-        listener.setsockopt(socket.SOL_SOCKET, getattr(socket, "SO_EXCLUSIVEADDRUSE", socket.SO_REUSEADDR), 1)
-        listener.bind((host, port))
-        listener.listen()  # at once: until then, Linux lets another server bind the same port
+        if sys.platform == "win32":
+            listener.setsockopt(socket.SOL_SOCKET, socket.SO_EXCLUSIVEADDRUSE, 1)
+        try:
+            listener.bind((host, port))  # no other server can bind it now, and no client connect
+        except OSError:  # the last server's connections may linger
+            _allow_restart(listener)
+            listener.bind((host, port))
+            listener.listen()  # at once: until then, Linux lets another server bind a reusable port
     except (OSError, TypeError) as error:
         listener.close()
         is_port = getattr(error, "errno", 0) in (errno.EADDRINUSE, errno.EACCES)
@@ -121,6 +127,12 @@ def _bound(host: str, port: int) -> socket.socket:
             f"Cannot listen on {host} port {port}: {getattr(error, 'strerror', error)}. {hint}"
         ) from None
     return listener
+
+
+def _allow_restart(listener: socket.socket) -> None:
+    """Let closed connections not hold the port. On Windows, this would let a second server take it."""
+    if sys.platform != "win32":
+        listener.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
 
 
 def _welcome(db: "Database", host: str, port: int, token: str | None) -> str:

@@ -3,6 +3,7 @@
 import base64
 import json
 import re
+import socket
 import time
 
 import pytest
@@ -52,6 +53,16 @@ def test_another_address_needs_a_token_before_anything_listens(db, host, monkeyp
 def test_a_port_is_in_use_while_its_server_is_still_starting():
     with server._bound("127.0.0.1", 0) as first, pytest.raises(InputError, match="--port"):
         server._bound("127.0.0.1", first.getsockname()[1])
+
+
+def test_a_port_is_free_again_as_soon_as_its_server_has_stopped():
+    with server._bound("127.0.0.1", 0) as first:
+        server._allow_restart(first)
+        first.listen()
+        with socket.create_connection(address := first.getsockname()):
+            first.accept()[0].close()
+    with server._bound(*address), pytest.raises(InputError, match="--port"):
+        server._bound(*address)
 
 
 def test_a_port_in_use_is_explained(db, client):
