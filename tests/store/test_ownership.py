@@ -3,6 +3,7 @@
 import contextlib
 import errno
 import os
+import shutil
 import sqlite3
 import sys
 from pathlib import Path
@@ -103,6 +104,7 @@ def test_another_programs_zarr_store_is_no_dataset(tmp_path):
     [
         lambda db, to: db[NAME].to_zarr(to),
         lambda db, to: xr.open_zarr(db.location(NAME)).to_zarr(to),
+        lambda db, to: shutil.copytree(db.location(NAME), to),
     ],
 )
 def test_an_export_that_is_named_like_a_generation_is_left(db, copy):

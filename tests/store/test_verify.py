@@ -158,6 +158,20 @@ def test_an_annotated_dataset_that_lost_its_spare_still_resumes(db):
     assert (db[NAME].remark, db.build(RECIPE).solved, db.verify()) == ("later", 0, [])
 
 
+@pytest.mark.parametrize("edited", [False, True])
+def test_repair_does_not_take_a_users_copy_for_the_dataset(db, edited):
+    location = Path(db.location(NAME))
+    copy = shutil.copytree(location, location.with_name("9-20240131.zarr"))
+    if edited:
+        zarr.open_group(copy, mode="r+").attrs["remark"] = "mine"
+    location.with_name("current.json").unlink()
+    db.verify(repair=True)
+    assert Path(db.location(NAME)) == location
+    with pytest.warns(UserWarning, match=copy.name):
+        db.remove(NAME)
+    assert (copy / "zarr.json").exists() and not location.exists()
+
+
 def test_an_annotated_generation_alone_is_found_again(db):
     zarr.open_group(location := db.location(NAME), mode="r+").attrs["remark"] = "later"
     Path(location + ".spare").unlink()

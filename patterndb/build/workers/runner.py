@@ -118,7 +118,8 @@ class SolverProcessPool:
     def start(self, count: int) -> None:
         """Start children ahead of their work, so that they load side by side."""
         with self._lock:
-            self._idle[:0] = [Child(self.setup) for _ in range(count - len(self._idle))]
+            while len(self._idle) < count:  # one by one, so that none is lost if the next fails
+                self._idle.insert(0, Child(self.setup))
 
     def run(self, groups: Sequence[SolverCall]) -> Iterator[Outcome]:
         """The outcome of each group, in order."""

@@ -28,7 +28,10 @@ def remove_generations(folder: StorePath, kept: Sequence[str | None] = ()) -> li
     """Delete all generations but the `kept`. Returns the paths of what was in them, and is left."""
     stems = {name.removesuffix(spare.SUFFIX) for name in folder.list()}
     unwanted = sorted(stem for stem in stems if GENERATION.fullmatch(stem) and stem not in kept)
-    return [path for generation in unwanted for path in _remove_generation(folder, generation)]
+    tests = {generation: _own_keys(folder, generation) for generation in unwanted}  # before any spare goes
+    return [
+        path for name, is_own in tests.items() if is_own for path in _remove_generation(folder, name, is_own)
+    ]
 
 
 def own_generations(folder: StorePath) -> list[str]:
@@ -155,6 +158,8 @@ def _is_plain_file(folder: StorePath, key: str) -> bool:
 def _own_keys(folder: StorePath, generation: str) -> Callable[[str], bool] | None:
     """A test for the keys of a generation's files and folders; None if nothing shows it to be one."""
     place = folder / generation
+    if _is_copy(folder, generation):
+        return None
     sources = (
         lambda: metadata.listed(seal.parsed((spare.read(folder, generation, True) or {}).get(METADATA))),
         lambda: {"status": seal.parsed((place / "status" / METADATA).read())},
@@ -170,12 +175,32 @@ def _own_keys(folder: StorePath, generation: str) -> Callable[[str], bool] | Non
     return None
 
 
+def _is_copy(folder: StorePath, generation: str) -> bool:
+    """Whether this is a user's copy of a format-2 generation: no spare, pointer or seal bears its name.
+
+    An added attribute drops the seal. Such a folder may be the original, unless a generation has its spare.
+    """
+    if (folder / (generation + spare.SUFFIX)).exists():
+        return False
+    data = (folder / generation / METADATA).read() or b""
+    if seal.is_sound(data, generation) or generation.encode() in ((folder / POINTER).read() or b""):
+        return False
+    is_another_vouched_for = any(map(_SPARE.fullmatch, folder.list()))
+    return _format_of(data) > 1 and (seal.KEY.encode() in data or is_another_vouched_for)
+
+
+def _format_of(group: bytes | None) -> int:
+    """The format that a group's metadata states; 1 if it cannot be read."""
+    with contextlib.suppress(*metadata.MALFORMED, OverflowError):
+        return int((seal.parsed(group) or {})["attributes"]["format_version"])
+    return 1
+
+
 def _is_export(place: StorePath, status: metadata.Json) -> bool:
-    """A user's copy by `to_zarr` has the attributes that name the arrays, but is encoded otherwise."""
+    """A copy by `to_zarr` names our arrays, but lacks the checksums or format 2's flat chunk keys."""
     if {"name": "crc32c"} not in status["codecs"]:
         return True
-    group = seal.parsed((place / METADATA).read()) or {}
-    return ArraySpec.of(status).separator == "/" and group.get("attributes", {}).get("format_version", 1) > 1
+    return ArraySpec.of(status).separator == "/" and _format_of((place / METADATA).read()) > 1
 
 
 def _spec(array: metadata.Json | None) -> ArraySpec | None:
@@ -198,10 +223,8 @@ def _is_own_key(specs: Mapping[str, ArraySpec | None], key: str) -> bool:
     return spec.chunk_index(name, key) is not None
 
 
-def _remove_generation(folder: StorePath, generation: str) -> list[str]:
-    place, is_own = folder / generation, _own_keys(folder, generation)
-    if is_own is None:
-        return []
+def _remove_generation(folder: StorePath, generation: str, is_own: Callable[[str], bool]) -> list[str]:
+    place = folder / generation
     if is_link(place):
         left = [place.url]
     else:
