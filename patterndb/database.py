@@ -225,7 +225,7 @@ class Database:
         ([], [])
         """
         left = self.root.remove(name)
-        summaries.note_change(self.root, name)
+        summaries.note_change(self.root, name, removed=True)
         return left
 
     def verify(self, name: str | None = None, *, repair: bool = False) -> "list[Problem]":

@@ -75,14 +75,14 @@ def summaries(root: DatabaseRoot, seal_all: bool = False) -> list[Summary]:
     return found
 
 
-def note_change(root: DatabaseRoot, name: str) -> None:
+def note_change(root: DatabaseRoot, name: str, removed: bool = False) -> None:
     """Bring the index up to date after a dataset was written or removed."""
     file = root.place / INDEX_FILE
     if not index.is_own(file):
         return
     if not index.is_sealed(file):
         summaries(root, seal_all=True)
-    elif (stored := root.find(name)) and stored.pointer.counts:
+    elif not removed and (stored := root.find(name)) and stored.pointer.counts:
         index.write(file, {name: index.Row(stored.pointer.revision, summary_of(stored))}, ())
     else:
         index.write(file, {}, [name])
